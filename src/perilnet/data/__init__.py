@@ -1,0 +1,1 @@
+"""Reading, checking, folds, feature encoding and example portfolios."""

@@ -1,0 +1,18 @@
+"""Built-in portfolios. `study/examples.py` says what their columns mean."""
+
+from perilnet.data.examples import admissions, dependence, health_fund, rand_hie
+from perilnet.data.examples.tables import Example
+from perilnet.data.folds import random_generator
+
+_SIMULATIONS = {
+    "simulated_health_fund": health_fund,
+    "simulated_admissions": admissions,
+    "simulated_dependence": dependence,
+}
+
+
+def load_example(name: str, size: int | None = None, seed: int = 1) -> Example:
+    if name == "rand_hie":
+        return rand_hie.load()
+    simulation = _SIMULATIONS[name]
+    return simulation.simulate(size or simulation.PAPER_SIZE, random_generator(seed, name))

@@ -1,0 +1,107 @@
+"""A checked portfolio: what every fit and every score starts from."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.bundle import Tables
+
+_BY_NAME = ("counts", "amounts", "capped", "truth")
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """Rows of members. Outcomes are float64 and never negative, and exposure is positive.
+
+    Attributes:
+        row: Position in the user's members table, from 0 and ascending.
+        member: A code from 0 that the rows of one member share.
+        features: Features and monitored columns before any transform: Float64 if numeric,
+            String if categorical, null where missing.
+        counts: Claims per peril.
+        amounts: All that was paid, for the perils that have amounts.
+        capped: The same less the excess over the peril's cap. Severity is fitted on this.
+        claims: The single claims with a positive amount, as `row`, `peril` and capped `amount`.
+        premium: The current premium.
+        markers: The columns that define given splits, as text.
+        truth: For simulated data, the true means by `<frequency|severity|tariff>/<peril>`.
+    """
+
+    row: Ints
+    member: Ints
+    exposure: Floats
+    features: pl.DataFrame
+    counts: dict[str, Floats]
+    amounts: dict[str, Floats] = field(default_factory=dict)
+    capped: dict[str, Floats] = field(default_factory=dict)
+    claims: pl.DataFrame | None = None
+    premium: Floats | None = None
+    markers: pl.DataFrame | None = None
+    truth: dict[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def take(self, keep: Mask) -> Self:
+        row = self.row[keep]
+        in_rows = pl.col("row").is_in(pl.Series(row).implode())
+        return type(self)(
+            row=row,
+            member=self.member[keep],
+            exposure=self.exposure[keep],
+            features=self.features.filter(keep) if self.features.width else self.features,
+            claims=None if self.claims is None else self.claims.filter(in_rows),
+            premium=None if self.premium is None else self.premium[keep],
+            markers=None if self.markers is None else self.markers.filter(keep),
+            **{part: {k: v[keep] for k, v in getattr(self, part).items()} for part in _BY_NAME},
+        )
+
+    def has_severity(self, peril: str) -> Mask:
+        """The rows that show what a claim costs."""
+        return (self.counts[peril] > 0) & (self.capped[peril] > 0)
+
+    def single_claims(self, peril: str) -> tuple[Ints, Floats]:
+        """For each positive claim, the index of its row in this portfolio and its amount.
+
+        Without a claims table, these are the rows that have exactly one claim.
+        """
+        if self.claims is None:
+            rows = np.flatnonzero(self.has_severity(peril) & (self.counts[peril] == 1))
+            return rows, self.capped[peril][rows]
+        claims = self.claims.filter(pl.col("peril") == peril)
+        return np.searchsorted(self.row, claims["row"].to_numpy()), claims["amount"].to_numpy()
+
+    def to_tables(self) -> Tables:
+        rows = {"row": self.row, "member": self.member, "exposure": self.exposure}
+        premium = {} if self.premium is None else {"premium": self.premium}
+        tables = {
+            "rows": pl.DataFrame(rows | premium),
+            "features": self.features,
+            "claims": self.claims,
+            "markers": self.markers,
+            **{part: pl.DataFrame(getattr(self, part)) for part in _BY_NAME},
+        }
+        return {name: table for name, table in tables.items() if table is not None and table.width}
+
+    @classmethod
+    def from_tables(cls, tables: Tables) -> Self:
+        def columns(name: str) -> dict[str, Floats]:
+            return {column.name: column.to_numpy() for column in tables.get(name, pl.DataFrame())}
+
+        rows = tables["rows"]
+        return cls(
+            row=rows["row"].to_numpy(),
+            member=rows["member"].to_numpy(),
+            exposure=rows["exposure"].to_numpy(),
+            features=tables.get("features", pl.DataFrame()),
+            counts=columns("counts"),
+            amounts=columns("amounts"),
+            capped=columns("capped"),
+            claims=tables.get("claims"),
+            premium=columns("rows").get("premium"),
+            markers=tables.get("markers"),
+            truth=columns("truth"),
+        )

@@ -1,0 +1,31 @@
+"""Errors that are the user's to mend, and that are shown without a traceback."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class PerilnetError(Exception):
+    """Something in the study, the data or a saved file, with its remedy."""
+
+    @classmethod
+    def listing(cls, subject: str, problems: Sequence[str]) -> "PerilnetError":
+        """One error for all the problems of `subject`, so that one pass mends them."""
+        if len(problems) == 1:
+            return cls(f"{subject}: {problems[0]}")
+        lines = "".join(f"\n  - {problem}" for problem in problems)
+        return cls(f"{subject} has {len(problems)} problems:{lines}")
+
+
+class PerilnetWarning(UserWarning):
+    """Rows were priced under a stated rule, such as the one for unseen levels."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or else lists them."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    if near := difflib.get_close_matches(str(word).lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[near[0]]}'?"
+    if not by_lower_case:
+        return "There is none to choose from."
+    shown = list(by_lower_case.values())
+    return f"Choose from: {', '.join(shown[:30])}{', …' if len(shown) > 30 else '.'}"

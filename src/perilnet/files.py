@@ -1,0 +1,54 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from perilnet.errors import PerilnetError
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path, whose file or folder takes the place of `path` once it is whole."""
+    path = Path(path)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        if scratch.is_dir():
+            remove(path)
+        scratch.replace(path)
+    except OSError as error:
+        raise PerilnetError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Free some space or mend the folder's permissions, then run the same command again."
+        ) from None
+    finally:
+        if os.path.lexists(scratch):
+            remove(scratch)
+
+
+def write_file(path: str | Path, content: str | bytes) -> None:
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def fingerprint(*paths: str | Path) -> str:
+    """A short hash of the files' contents."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with Path(path).open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,168 @@
+"""The `data` and `splits` sections: where the portfolio is and what its columns mean."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
+
+from perilnet.errors import suggest
+from perilnet.study.examples import EXAMPLE_COLUMNS
+from perilnet.study.settings import OneOrMore, Settings
+
+RESERVED_PERIL_NAMES = ("all", "row", "fold", "total", "std")
+
+
+class FileFormat(Settings):
+    """How a file is written. Whatever is left out is detected, or asked for if ambiguous."""
+
+    encoding: str | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: PositiveInt | None = None
+    sheet: str | None = None
+    missing: Annotated[list[str], OneOrMore] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"'{name}' is no encoding. Try utf-8, utf-16 or cp1252.") from None
+
+
+class Feature(Settings):
+    type: Literal["numeric", "categorical"]
+    transform: Literal["log", "log1p"] | None = None
+
+    @model_validator(mode="after")
+    def _only_numbers_are_transformed(self) -> Self:
+        if self.transform and self.type == "categorical":
+            raise ValueError("only a numeric feature takes a `transform`.")
+        return self
+
+
+def _type_alone(value: Any) -> Any:
+    return {"type": value} if isinstance(value, str) else value
+
+
+FeatureOrType = Annotated[Feature, BeforeValidator(_type_alone)]
+
+
+class Peril(Settings):
+    count: str | None = None
+    amount: str | None = None
+    cap: PositiveFloat | None = None
+
+
+class ClaimsTable(Settings):
+    path: str
+    key: Annotated[list[str], OneOrMore, Field(min_length=1)]
+    amount: str
+    peril: str | None = None
+    format: FileFormat | None = None
+    unmatched: Literal["stop", "drop"] = "drop"
+
+
+class DataSettings(Settings):
+    members: str | None = None
+    example: str | None = None
+    size: Annotated[int, Field(ge=100)] | None = None
+    format: FileFormat = FileFormat()
+    id: str | None = None
+    exposure: str | None = None
+    features: dict[str, FeatureOrType] = {}
+    perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}
+    claims: ClaimsTable | None = None
+    premium: str | None = None
+    monitor: dict[str, FeatureOrType] = {}
+    min_level_rows: PositiveInt = 10
+    invalid_rows: Literal["stop", "drop"] = "stop"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _example_brings_its_columns(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(name := given.get("example"), str):
+            return given
+        if name not in EXAMPLE_COLUMNS:
+            raise ValueError(f"there is no example '{name}'. {suggest(name, EXAMPLE_COLUMNS)}")
+        return EXAMPLE_COLUMNS[name] | given
+
+    @model_validator(mode="after")
+    def _names_one_source(self) -> Self:
+        if (self.members is None) == (self.example is None):
+            raise ValueError("give either `members` (your file) or `example` (a built-in one).")
+        if self.size and not self.is_simulated:
+            raise ValueError("only a simulated example takes a `size`.")
+        if self.claims and self.example:
+            raise ValueError("an example brings its own claims. Remove `claims`.")
+        return self
+
+    @model_validator(mode="after")
+    def _perils_can_be_counted(self) -> Self:
+        if not self.perils and not self.claims:
+            raise ValueError("name the `perils` with their count columns, or a `claims` table.")
+        if self.claims and not self.claims.peril and len(self.perils) > 1:
+            raise ValueError(
+                "several perils need `claims.peril`, the column that tells them apart."
+            )
+        for name, peril in self.perils.items():
+            if name in RESERVED_PERIL_NAMES or name == self.id:
+                raise ValueError(f"'{name}' names a column of the results. Rename the peril.")
+            if not peril.count and not self.claims:
+                raise ValueError(f"peril '{name}' needs a `count` column, or a `claims` table.")
+            if peril.cap and not (peril.amount or self.claims):
+                raise ValueError(f"peril '{name}' has a `cap` but no `amount` to cap.")
+        return self
+
+    @model_validator(mode="after")
+    def _outcomes_are_no_features(self) -> Self:
+        outcomes = {column for p in self.perils.values() for column in (p.count, p.amount)}
+        if leaks := sorted(outcomes & set(self.features)):
+            raise ValueError(
+                f"'{leaks[0]}' is an outcome, which is unknown when a member is priced. "
+                "Remove it from `features`."
+            )
+        return self
+
+    @property
+    def is_simulated(self) -> bool:
+        return (self.example or "").startswith("simulated")
+
+    @property
+    def has_amounts(self) -> bool:
+        return self.claims is not None or any(peril.amount for peril in self.perils.values())
+
+    @property
+    def files(self) -> list[str]:
+        return [path for path in (self.members, self.claims and self.claims.path) if path]
+
+
+class Split(Settings):
+    """K-fold by member, a random share of members, or the rows that a column marks."""
+
+    folds: Annotated[int, Field(ge=2, le=1000)] | None = None
+    test_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    column: str | None = None
+    test: Annotated[list[str], OneOrMore] = []
+    train: Annotated[list[str], OneOrMore] = []
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        kinds = [self.folds, self.test_share, self.column]
+        if sum(kind is not None for kind in kinds) != 1 or bool(self.column) != bool(self.test):
+            raise ValueError("give `folds`, or `test_share`, or a `column` with its `test` values.")
+        if self.train and (not self.column or set(self.train) & set(self.test)):
+            raise ValueError("`train` lists values of `column` that are not in `test`.")
+        return self
+
+    @property
+    def fold_numbers(self) -> list[int]:
+        return list(range(1, (self.folds or 1) + 1))

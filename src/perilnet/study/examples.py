@@ -1,0 +1,59 @@
+"""The columns that each built-in example brings. A study may override any of these keys."""
+
+from typing import Any
+
+
+def _perils(*names: str) -> dict[str, dict[str, str]]:
+    return {name: {"count": f"{name}_count", "amount": f"{name}_amount"} for name in names}
+
+
+EXAMPLE_COLUMNS: dict[str, dict[str, Any]] = {
+    "rand_hie": {
+        "id": "zper",
+        "exposure": "time",
+        "features": {
+            "age": "numeric",
+            "gender": "categorical",
+            "site": "categorical",
+            "coinsurance": "categorical",
+            "self_rated_health": "categorical",
+            "chronic_diseases": "numeric",
+            "physical_limitation": "numeric",
+            "mental_health_index": "numeric",
+            "education": "numeric",
+            "income": {"type": "numeric", "transform": "log1p"},
+            "family_size": {"type": "numeric", "transform": "log"},
+        },
+        "perils": _perils("outpatient", "inpatient", "mental_health"),
+    },
+    "simulated_health_fund": {
+        "id": "member",
+        "features": {
+            "age": "numeric",
+            "gender": "categorical",
+            "permanence": "numeric",
+            "region": "categorical",
+            "firm_size": {"type": "numeric", "transform": "log"},
+            "relation": "categorical",
+        },
+        "perils": _perils("visits", "dental", "diagnostics"),
+    },
+    "simulated_admissions": {
+        "id": "member",
+        "exposure": "exposure",
+        "features": {
+            "age": "numeric",
+            "sex": "categorical",
+            "area": "categorical",
+            "state": "categorical",
+            "employment": "categorical",
+            "plan": "categorical",
+        },
+        "perils": {"admissions": {"count": "admissions_count"}},
+    },
+    "simulated_dependence": {
+        "id": "member",
+        "features": {"x1": "numeric", "x2": "numeric"},
+        "perils": _perils("claims"),
+    },
+}

@@ -1,0 +1,99 @@
+"""From a YAML file to a checked study."""
+
+import re
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from perilnet.errors import PerilnetError, suggest
+from perilnet.study.references import broken_references
+from perilnet.study.schema import Study
+
+
+def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a study file. `overrides` are merged into it, section by section."""
+    return parse_study(merge(read_yaml(path), overrides or {}), source=str(path))
+
+
+def parse_study(settings: Mapping[str, Any], source: str = "The study") -> Study:
+    try:
+        study = Study.model_validate(dict(settings))
+    except ValidationError as error:
+        problems = list(dict.fromkeys(_describe(problem) for problem in error.errors()))
+        raise PerilnetError.listing(source, problems) from None
+    if problems := broken_references(study):
+        raise PerilnetError.listing(source, problems)
+    return study
+
+
+def read_yaml(path: str | Path) -> dict[str, Any]:
+    try:
+        settings = yaml.load(Path(path).read_bytes(), _Loader)
+    except OSError as error:
+        raise PerilnetError(f"{path}: cannot read the study file ({error.strerror}).") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise PerilnetError(
+            f"{path}{line}: {error.problem}. Check the indentation (spaces, no tabs), and put "
+            "names that hold any of : , # [ ] { } in quotes."
+        ) from None
+    except yaml.YAMLError:
+        raise PerilnetError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    if not isinstance(settings, dict):
+        raise PerilnetError(f"{path}: this is no study file. `perilnet init DATA` drafts one.")
+    return settings
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overrides.items():
+        both_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = merge(merged[key], value) if both_sections else value
+    return merged
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML without its traps: `no`, `0870` and dates stay text, and no key may repeat."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key '{key.value}' appears twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+                key.tag = "tag:yaml.org,2002:str"
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {}
+for _tag, _pattern in {
+    "null": r"~|null|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9_]*)",
+    "float": r"[-+]?([0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
+
+
+def _describe(problem: ErrorDetails) -> str:
+    noise = ("[key]", "constrained-float", "str")
+    place = ".".join(str(step) for step in problem["loc"] if step not in noise)
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "missing":
+        message = "this key is required."
+    elif problem["type"] == "literal_error":
+        choices = re.findall(r"'([^']*)'", message)
+        message = f"'{problem['input']}' is not allowed. {suggest(problem['input'], choices)}"
+    elif problem["type"] == "model_type":
+        message = "expected keys and values here, such as {key: value}."
+    elif problem["type"] not in ("value_error", "unknown_key"):
+        message = f"{message[0].lower()}{message[1:]}, but it is {problem['input']!r}."
+    return f"{place}: {message}" if place else message

@@ -1,0 +1,270 @@
+"""The `models` and `tariffs` sections. A model is a family times a predictor."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from perilnet.errors import suggest
+from perilnet.study.settings import OneOrMore, Settings
+
+Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
+
+ZERO_MODIFIED = (
+    "zero_inflated_poisson",
+    "zero_inflated_negative_binomial",
+    "hurdle_poisson",
+    "hurdle_negative_binomial",
+)
+PLAIN_COUNTS = ("poisson", "negative_binomial", "negative_multinomial")
+PLAIN_AMOUNTS = ("gamma", "inverse_gaussian", "normal")
+CLUSTERED = ("gamma_mixed", "gamma_gee", "lognormal_mixed")
+DISPERSED = (*PLAIN_AMOUNTS, *(f for f in PLAIN_COUNTS + ZERO_MODIFIED if "negative" in f))
+KINDS: dict[str, Kind] = {
+    **dict.fromkeys((*PLAIN_COUNTS, *ZERO_MODIFIED, "binomial"), "frequency"),
+    **dict.fromkeys((*PLAIN_AMOUNTS, *CLUSTERED), "severity"),
+    "tweedie": "cost",
+    "logistic": "probability",
+    "quantile": "quantile",
+}
+FAMILIES_THAT_TAKE = {
+    "groups": ("negative_multinomial",),
+    "zero": ZERO_MODIFIED,
+    "trials": ("binomial",),
+    "dispersion": DISPERSED,
+    "count_dependent": PLAIN_AMOUNTS + CLUSTERED,
+    "max_gamma": PLAIN_AMOUNTS,
+    "power": ("tweedie",),
+    "levels": ("quantile",),
+    "level": ("quantile",),
+    "backtest": ("quantile",),
+}
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+Shares = Annotated[list[Share], OneOrMore, Field(min_length=1)]
+Seeds = Annotated[int, Field(ge=1, le=1000)]
+
+
+class FamilyModel(Settings):
+    """What all predictors share: the family, with its own settings, and the features."""
+
+    family: str
+    features: list[str] | None = None
+    balance: Literal["none", "scale", "glm"] = "scale"
+
+    groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
+    zero: Literal["features", "constant"] = "features"
+    trials: PositiveInt | None = None
+    dispersion: PositiveFloat | str = "learned"
+    count_dependent: bool = False
+    max_gamma: float | None = None
+    power: Annotated[float, Field(gt=1, lt=2)] = 1.5
+    levels: Shares = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
+    level: Share = 0.95
+    backtest: Shares = [0.7, 0.8, 0.9, 0.95]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_family_shorthand(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("family") == "gamma_count_dependent":
+            return given | {"family": "gamma", "count_dependent": True}
+        return given
+
+    @field_validator("family")
+    @classmethod
+    def _known_family(cls, family: str) -> str:
+        if family not in KINDS:
+            raise ValueError(f"there is no family '{family}'. {suggest(family, KINDS)}")
+        return family
+
+    @field_validator(*FAMILIES_THAT_TAKE)
+    @classmethod
+    def _suits_the_family(cls, value: Any, info: ValidationInfo) -> Any:
+        key, family = str(info.field_name), info.data.get("family")
+        takers = FAMILIES_THAT_TAKE[key]
+        if family and family not in takers and value != cls.model_fields[key].default:
+            raise ValueError(f"'{family}' has no such setting. It is for: {', '.join(takers)}.")
+        return value
+
+    @model_validator(mode="after")
+    def _family_is_complete(self) -> Self:
+        if self.family == "binomial" and not self.trials:
+            raise ValueError("a binomial model needs `trials`, the largest possible count.")
+        if self.max_gamma is not None and not self.count_dependent:
+            raise ValueError("`max_gamma` needs `count_dependent: true`.")
+        if self.dispersion == "claims" and self.family not in PLAIN_AMOUNTS:
+            raise ValueError("`dispersion: claims` is for severity models.")
+        return self
+
+    @property
+    def dispersion_model(self) -> str | None:
+        """The regression that lends this model its dispersion, if any."""
+        is_name = isinstance(self.dispersion, str) and self.dispersion not in ("learned", "claims")
+        return str(self.dispersion) if is_name else None
+
+    @property
+    def needs(self) -> list[str]:
+        """The models that must be fitted before this one."""
+        names = (getattr(self, "base", None), self.dispersion_model)
+        return list(dict.fromkeys(name for name in names if name))
+
+
+def _default_knots(value: Any) -> Any:
+    names = [value] if isinstance(value, str) else value
+    return dict.fromkeys(map(str, names), 7) if isinstance(names, list) else names
+
+
+class GlmSettings(FamilyModel):
+    predictor: Literal["glm"] = "glm"
+    splines: Annotated[
+        dict[str, Annotated[int, Field(ge=3, le=50)]], BeforeValidator(_default_knots)
+    ] = {}
+    interactions: list[tuple[str, str]] = []
+    max_iterations: PositiveInt = 100
+
+
+class NetworkSettings(FamilyModel):
+    predictor: Literal["network"] = "network"
+    base: str | None = None
+    train_base: bool = False
+    seeds: Seeds = 5
+
+    hidden: Annotated[list[Annotated[int, Field(ge=1, le=4096)]], Field(min_length=1)] = [32, 16]
+    activation: Literal["relu", "tanh", "elu", "silu"] = "relu"
+    numeric: Literal["piecewise", "min_max", "standard"] = "piecewise"
+    bins: Annotated[int, Field(ge=1, le=256)] = 16
+    categorical: Literal["one_hot", "embedding"] = "one_hot"
+    embedding_size: PositiveInt = 2
+    batch_norm: bool = False
+
+    optimizer: Literal["adamw", "adam", "nadam", "amsgrad"] = "adamw"
+    learning_rate: PositiveFloat = 0.005
+    schedule: Literal["constant", "one_cycle", "step"] = "constant"
+    decay: Share = 0.9
+    decay_every: PositiveInt = 5
+    averaging: bool = True
+    batch_size: Annotated[int, Field(ge=2)] | None = None
+    epochs: PositiveInt = 100
+    patience: PositiveInt = 5
+    validation: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    ridge: NonNegativeFloat = 0.0
+    weight_decay: NonNegativeFloat = 0.1
+
+    @model_validator(mode="after")
+    def _can_be_trained(self) -> Self:
+        if self.family in CLUSTERED:
+            raise ValueError(f"'{self.family}' is a regression. Use `predictor: glm`.")
+        if self.train_base and not self.base:
+            raise ValueError("`train_base` needs a `base`.")
+        if self.balance == "glm" and self.family == "quantile":
+            raise ValueError("quantiles are not balanced. Remove `balance`.")
+        return self
+
+
+class BoostingSettings(FamilyModel):
+    predictor: Literal["boosting"] = "boosting"
+    seeds: Seeds = 3
+    rounds: PositiveInt = 3000
+    patience: PositiveInt = 30
+    validation: Annotated[float, Field(ge=0, le=0.5)] = 0.15
+    learning_rate: PositiveFloat = 0.05
+    leaves: Annotated[int, Field(ge=2, le=4096)] | None = None
+    min_leaf_rows: PositiveInt = 200
+    feature_fraction: Annotated[float, Field(gt=0, le=1)] = 0.7
+    ridge: NonNegativeFloat = 10.0
+    monotone: dict[str, Literal["increasing", "decreasing"]] = {}
+
+    @model_validator(mode="after")
+    def _can_be_boosted(self) -> Self:
+        if self.family in (*CLUSTERED, *ZERO_MODIFIED, "negative_multinomial"):
+            raise ValueError(f"trees cannot fit '{self.family}'. Use `predictor: glm`.")
+        if self.balance == "glm":
+            raise ValueError("trees have no output layer to refit. Use `balance: scale`.")
+        return self
+
+
+class BlendSettings(Settings):
+    """A weighted mean of `parts`, or the best one, by cross-validation inside the training rows."""
+
+    predictor: Literal["blend"] = "blend"
+    family: str | None = None
+    parts: Annotated[list[str], Field(min_length=1)]
+    weights: Literal["fitted", "best"] = "fitted"
+    folds: Annotated[int, Field(ge=2, le=20)] = 3
+    trial_seeds: Seeds = 2
+
+    @property
+    def needs(self) -> list[str]:
+        return list(dict.fromkeys(self.parts))
+
+
+class CopulaSettings(Settings):
+    """Dependence between the perils of the count model `base`, whose means stay as they are."""
+
+    predictor: Literal["copula"] = "copula"
+    family: str | None = None
+    base: str
+
+    @property
+    def needs(self) -> list[str]:
+        return [self.base]
+
+
+FittedDirectly = GlmSettings | NetworkSettings | BoostingSettings
+ModelSettings = FittedDirectly | BlendSettings | CopulaSettings
+PREDICTORS: dict[str, type[ModelSettings]] = {
+    "glm": GlmSettings,
+    "network": NetworkSettings,
+    "boosting": BoostingSettings,
+    "blend": BlendSettings,
+    "copula": CopulaSettings,
+}
+
+
+def parse_model(given: Any) -> ModelSettings:
+    """The settings class that the `predictor` key selects."""
+    if isinstance(given, ModelSettings):
+        return given
+    if not isinstance(given, dict):
+        raise ValueError("write a model as {family: poisson, predictor: glm}.")
+    predictor = given.get("predictor", "copula" if given.get("family") == "copula" else None)
+    if predictor is None:
+        misspelt = [key for key in given if suggest(key, ["predictor"]).startswith("Did")]
+        hint = f" Did you mean 'predictor' by '{misspelt[0]}'?" if misspelt else ""
+        raise ValueError(f"it needs a `predictor`, one of: {', '.join(PREDICTORS)}.{hint}")
+    if not isinstance(predictor, str) or predictor not in PREDICTORS:
+        raise ValueError(f"there is no predictor '{predictor}'. {suggest(predictor, PREDICTORS)}")
+    return PREDICTORS[predictor].model_validate(given)
+
+
+class TariffSettings(Settings):
+    frequency: str | None = None
+    severity: str | None = None
+    cost: str | None = None
+    balance: Literal["none", "scale"] = "scale"
+    quantile: str | None = None
+    level: Share | None = None
+    weight: Annotated[float, Field(gt=0, le=1)] = 0.1
+
+    @model_validator(mode="after")
+    def _has_an_expected_cost(self) -> Self:
+        if bool(self.frequency) != bool(self.severity) or bool(self.cost) == bool(self.frequency):
+            raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
+        if not self.quantile and (self.level or self.weight != 0.1):
+            raise ValueError("`level` and `weight` need a `quantile` model.")
+        return self
+
+    @property
+    def models(self) -> dict[str, str]:
+        """The model in each role. A role is named as the kind of model that fills it."""
+        roles = ("frequency", "severity", "cost", "quantile")
+        return {role: name for role in roles if (name := getattr(self, role))}

@@ -1,0 +1,140 @@
+"""Checks that the names in a study lead somewhere, and to something that fits."""
+
+import graphlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from perilnet.errors import suggest
+from perilnet.study import variants
+from perilnet.study.layout import ALL_ROWS
+from perilnet.study.models import (
+    CLUSTERED,
+    DISPERSED,
+    PLAIN_COUNTS,
+    BlendSettings,
+    BoostingSettings,
+    CopulaSettings,
+    FamilyModel,
+    GlmSettings,
+    NetworkSettings,
+)
+from perilnet.study.schema import Study
+
+
+def broken_references(study: Study) -> list[str]:
+    """Every problem that lies between two sections of the study."""
+    problems = [*_clashing_names(study), *_unknown_names(study)]
+    if problems:  # the remaining checks follow these names
+        return problems
+    for name, model in study.models.items():
+        if isinstance(model, FamilyModel):
+            found = [*_feature_problems(study, model), *_lender_problems(study, model)]
+        else:
+            found = list(_combination_problems(study, model))
+        if study.kind(name) != "frequency" and not study.data.has_amounts:
+            found.append("it models amounts, so give a peril an `amount` column.")
+        problems += [f"models.{name}: {problem}" for problem in found]
+    if study.data.perils:
+        problems += group_problems(study, list(study.data.perils))
+    return [*problems, *_tariff_problems(study)]
+
+
+def group_problems(study: Study, perils: Sequence[str]) -> Iterator[str]:
+    for name, model in study.models.items():
+        groups = model.groups if isinstance(model, FamilyModel) else None
+        for peril, times in Counter(p for group in groups or [] for p in group).items():
+            if peril not in perils:
+                yield f"models.{name}.groups: there is no peril '{peril}'. {suggest(peril, perils)}"
+            elif times > 1:
+                yield f"models.{name}.groups: '{peril}' may be in one group only."
+
+
+def _clashing_names(study: Study) -> Iterator[str]:
+    # Names become files, and some file systems ignore letter case.
+    for names in (study.contestants, [*study.splits, ALL_ROWS]):
+        for name, times in Counter(name.casefold() for name in names).items():
+            if times > 1:
+                yield (
+                    f"the name '{name}' is used twice, or by perilnet itself. "
+                    "Give each split, model and tariff a name of its own."
+                )
+    for name, kind in ((variants.CONSTANT, "poisson"), (variants.CONSTANT_SEVERITY, "gamma")):
+        model = study.models.get(name)
+        if model and not (isinstance(model, GlmSettings) and model.features == []):
+            yield f"models.{name}: this name is kept for the {kind} model without features."
+
+
+def _unknown_names(study: Study) -> Iterator[str]:
+    models = study.all_models
+    uses = [(f"models.{name}", model.needs, list(models)) for name, model in study.models.items()]
+    uses += [(f"tariffs.{name}", study.models_of(name), list(models)) for name in study.tariffs]
+    uses += [("reference", study.reference, study.contestants)]
+    uses += [("explain.models", study.explain.models or [], [*models, *study.all_tariffs])]
+    for place, names, known in uses:
+        for name in names:
+            if name not in known:
+                yield f"{place}: there is no model '{name}'. {suggest(name, known)}"
+    try:
+        graphlib.TopologicalSorter({name: m.needs for name, m in models.items()}).prepare()
+    except graphlib.CycleError as error:
+        yield f"models: {' → '.join(error.args[1])} are built on each other in a circle."
+
+
+def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
+    declared = study.data.features
+    available = list(declared) if model.features is None else model.features
+    numeric = [*getattr(model, "splines", []), *getattr(model, "monotone", [])]
+    pairs = model.interactions if isinstance(model, GlmSettings) else []
+    for name in dict.fromkeys([*available, *numeric, *(name for pair in pairs for name in pair)]):
+        if name not in declared:
+            yield f"'{name}' is not under `data.features`. {suggest(name, declared)}"
+        elif name not in available:
+            yield f"'{name}' is not among this model's `features`."
+        elif name in numeric and declared[name].type != "numeric":
+            yield f"'{name}' is categorical, and only numbers take a spline or a monotone trend."
+    if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
+        yield "each interaction joins two different features, and is listed once."
+    if not available and not isinstance(model, GlmSettings):
+        yield "it needs at least one feature."
+
+
+def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
+    if name := model.dispersion_model:
+        lender = study.all_models[name]
+        if not isinstance(lender, GlmSettings) or lender.family not in DISPERSED:
+            yield f"`dispersion` must name a regression that has one, and '{name}' is none."
+        elif (lender.family, lender.groups) != (model.family, model.groups):
+            yield f"'{name}' can lend its dispersion only to the same family and groups."
+    if not isinstance(model, NetworkSettings) or not model.base:
+        return
+    base = study.all_models[model.base]
+    if not isinstance(base, GlmSettings | BoostingSettings) or base.family in CLUSTERED:
+        yield f"its base '{model.base}' must be a plain regression or boosted trees."
+    elif model.train_base and not isinstance(base, GlmSettings):
+        yield "`train_base` needs a regression as the base."
+    elif not {base.family, model.family} <= set(PLAIN_COUNTS):
+        for key in ("family", "zero", "trials", "count_dependent", "levels"):
+            if getattr(base, key) != getattr(model, key):
+                yield f"its `{key}` must be that of its base '{model.base}': {getattr(base, key)}."
+
+
+def _combination_problems(study: Study, model: BlendSettings | CopulaSettings) -> Iterator[str]:
+    kinds = {study.kind(name) for name in model.needs}
+    if isinstance(model, CopulaSettings):
+        if kinds != {"frequency"}:
+            yield f"a copula joins count models, and '{model.base}' is none."
+    elif len(kinds) > 1:
+        yield f"its parts must predict the same thing, not {' and '.join(sorted(kinds))}."
+    elif kinds == {"quantile"} and model.weights != "best":
+        yield "quantile models cannot be averaged. Set `weights: best`."
+
+
+def _tariff_problems(study: Study) -> Iterator[str]:
+    for name, tariff in study.tariffs.items():
+        for role, model in tariff.models.items():
+            if (kind := study.kind(model)) != role:
+                yield f"tariffs.{name}.{role}: '{model}' is a {kind} model."
+    if study.all_tariffs and not study.data.claims:
+        for name, peril in study.data.perils.items():
+            if not peril.amount:
+                yield f"data.perils.{name}: a tariff prices every peril, so it needs an `amount`."

@@ -1,0 +1,114 @@
+"""The study file as a whole."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+
+from perilnet.study import variants
+from perilnet.study.data import DataSettings, Split
+from perilnet.study.models import (
+    KINDS,
+    FamilyModel,
+    GlmSettings,
+    Kind,
+    ModelSettings,
+    TariffSettings,
+    parse_model,
+)
+from perilnet.study.settings import Name, OneOrMore, Settings
+
+
+class Compute(Settings):
+    """How the fits are spread over jobs. None of this changes a result beyond rounding."""
+
+    folds_per_job: PositiveInt = 10
+    seeds_per_job: PositiveInt = 25
+    threads: PositiveInt = 1
+    accelerator: Literal["cpu", "gpu", "cuda", "mps", "auto"] = "cpu"
+
+
+class Tracking(Settings):
+    uri: str | None = None
+
+
+class Explain(Settings):
+    models: Annotated[list[str], OneOrMore] | None = None
+    rows: Annotated[int, Field(ge=10)] = 20_000
+    dependence_rows: Annotated[int, Field(ge=10)] = 300
+    interaction_rows: Annotated[int, Field(ge=10, le=2000)] = 60
+    shapley_rows: Annotated[int, Field(ge=1)] = 50
+    repeats: Annotated[int, Field(ge=2)] = 5
+
+
+class Study(Settings):
+    study: Name
+    seed: Annotated[NonNegativeInt, Field(lt=2**63)] = 1
+    data: DataSettings
+    splits: Annotated[dict[Name, Split], Field(min_length=1)] = {"cv5": Split(folds=5)}
+    models: Annotated[
+        dict[Name, Annotated[ModelSettings, BeforeValidator(parse_model)]], Field(min_length=1)
+    ]
+    tariffs: dict[Name, TariffSettings] = {}
+    reference: Annotated[list[str], OneOrMore] = []
+    explain: Explain = Explain()
+    compute: Compute = Compute()
+    tracking: Tracking = Tracking()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_grids(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        given = {key: value for key, value in given.items() if value is not None}
+        if isinstance(given.get("models"), dict):
+            given["models"] = variants.expand_grids(given["models"], given.get("tariffs"))
+        return given
+
+    @cached_property
+    def all_models(self) -> dict[str, ModelSettings]:
+        """The study's models, after the baselines that every study gets."""
+        return variants.baselines(self.models, has_amounts=self.data.has_amounts) | self.models
+
+    @cached_property
+    def all_tariffs(self) -> dict[str, TariffSettings]:
+        compares_tariffs = self.tariffs or self.data.premium
+        return ({variants.FLAT: variants.FLAT_TARIFF} if compares_tariffs else {}) | self.tariffs
+
+    @property
+    def contestants(self) -> list[str]:
+        """Everything that is scored: models, tariffs and the current premium."""
+        current = [variants.CURRENT] if self.data.premium else []
+        return [*self.all_models, *self.all_tariffs, *current]
+
+    def kind(self, name: str) -> Kind | Literal["tariff"]:
+        model = self.all_models.get(name)
+        if model is None:
+            return "tariff"
+        return KINDS[model.family] if isinstance(model, FamilyModel) else self.kind(model.needs[0])
+
+    def lineage(self, name: str) -> dict[str, ModelSettings]:
+        """The settings of a model and of every model that it is built on."""
+        model = self.all_models[name]
+        return {name: model} | {k: v for n in model.needs for k, v in self.lineage(n).items()}
+
+    def models_of(self, name: str) -> list[str]:
+        """The models that a tariff is made of, or the model itself."""
+        if name in self.all_tariffs:
+            return list(self.all_tariffs[name].models.values())
+        return [name] if name in self.all_models else []
+
+    def is_regression(self, name: str) -> bool:
+        models = self.models_of(name)
+        return bool(models) and all(isinstance(self.all_models[m], GlmSettings) for m in models)
+
+    def is_loaded(self, name: str) -> bool:
+        """Whether a tariff adds a risk loading, and so is no estimate of the expected cost."""
+        return name in self.tariffs and self.tariffs[name].quantile is not None
+
+    def reference_for(self, name: str) -> str:
+        """What `name` is compared with: the chosen reference of its kind, or the first regression."""
+        written = [*self.models, *self.tariffs]
+        regressions = [n for n in written if self.is_regression(n) and not self.is_loaded(n)]
+        candidates = [*self.reference, *regressions, *self.contestants]
+        return next(n for n in candidates if self.kind(n) == self.kind(name))

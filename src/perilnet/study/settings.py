@@ -1,0 +1,58 @@
+"""The base of every section of the study file."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError, ValidationError
+
+from perilnet.errors import suggest
+
+
+class Settings(BaseModel):
+    """Immutable settings that answer a misspelt key with a suggestion."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any, validate: Any) -> Any:
+        if not isinstance(given, dict):
+            return validate(given)
+        problems = [
+            _problem(f"unknown key. {suggest(key, cls.model_fields)}", (str(key),))
+            for key in given
+            if key not in cls.model_fields
+        ]
+        if not problems:
+            return validate(given)
+        try:
+            validate(given)
+        except ValidationError as error:
+            problems += [
+                _problem(e["msg"], e["loc"], e["type"], e["input"]) for e in error.errors()
+            ]
+        raise ValidationError.from_exception_data(cls.__name__, problems)
+
+
+def _problem(
+    message: str, location: tuple[str | int, ...], kind: str = "unknown_key", value: Any = None
+) -> InitErrorDetails:
+    error = PydanticCustomError(kind, "{message}", {"message": message})
+    return InitErrorDetails(type=error, loc=location, input=value)
+
+
+def _usable_as_file_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,118}\w)?", name):
+        raise ValueError(
+            f"'{name}' becomes a file name, so use up to 120 letters, digits, spaces and _ . + -"
+        )
+    return name
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Name = Annotated[str, AfterValidator(_usable_as_file_name)]
+OneOrMore = BeforeValidator(_as_list)
