@@ -1,0 +1,58 @@
+"""What the checks find: rows of the data-quality table, and problems that stop the run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from perilnet.errors import PerilnetError
+
+EXAMPLES = 3
+_LONGEST_VALUE = 40
+
+
+class Finding(NamedTuple):
+    file: str
+    column: str
+    finding: str
+    rows: int
+    examples: str
+    rule: str
+    severity: Literal["note", "warning"]
+
+
+@dataclass
+class Findings:
+    found: list[Finding] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def stop_at_problems(self, subject: str = "The data") -> None:
+        problems = list(dict.fromkeys(self.problems))
+        if problems:
+            single = len(problems) == 1
+            raise PerilnetError(problems[0]) if single else PerilnetError.listing(subject, problems)
+
+    def to_table(self) -> pl.DataFrame:
+        """Warnings first, and otherwise in the order of the checks."""
+        schema = {name: pl.Int64 if name == "rows" else pl.String for name in Finding._fields}
+        found = sorted(dict.fromkeys(self.found), key=lambda finding: finding.severity == "note")
+        return pl.DataFrame(found, schema=schema, orient="row")
+
+
+def list_examples(numbers: Iterable[int], values: Iterable[object], total: int) -> str:
+    """Such as `row 4: -1; row 9: (empty); …`."""
+    shown = [f"row {number}: {show(value)}" for number, value in zip(numbers, values, strict=True)]
+    return "; ".join([*shown, "…"] if total > len(shown) else shown)
+
+
+def show(value: object) -> str:
+    if isinstance(value, tuple):
+        return " / ".join(map(show, value))
+    text = f"{value:.12g}" if isinstance(value, float) else "" if value is None else str(value)
+    text = "".join(c if c.isprintable() else " " for c in text[: 4 * _LONGEST_VALUE]).strip()
+    return f"{text[:_LONGEST_VALUE]}…" if len(text) > _LONGEST_VALUE else text or "(empty)"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

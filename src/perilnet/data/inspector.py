@@ -1,0 +1,164 @@
+"""Reads the columns of one table, and records what is odd or wrong in them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Mask
+from perilnet.data.findings import EXAMPLES, Finding, Findings, counted, list_examples
+from perilnet.data.reading import Table
+from perilnet.data.reading.levels import merge_cases, read_text
+from perilnet.data.reading.numbers import read_numbers
+from perilnet.data.reading.spellings import as_text, trimmed
+from perilnet.errors import suggest
+from perilnet.study.data import Feature
+
+Columns = str | Sequence[str]
+_LOWER_BOUNDS = {"log": 0, "log1p": -1}
+
+
+class Inspector:
+    """Checks go on after a fault, so that one pass lists them all.
+
+    `invalid_rows` is the study's setting, or None where no row may be left out. `kept` marks
+    the rows that no check has ruled out so far. `is_sound` turns false when a whole column is
+    of no use, which makes the checks that build on it pointless.
+    """
+
+    def __init__(
+        self, table: Table, findings: Findings, invalid_rows: Literal["stop", "drop"] | None
+    ) -> None:
+        self.table, self.findings, self.invalid_rows = table, findings, invalid_rows
+        self.kept: Mask = np.ones(len(table), dtype=bool)
+        self.is_sound = True
+        if page := table.guessed_encoding:
+            rule = (
+                f"Read as {page}. If letters look wrong, set {table.request.setting('encoding')}."
+            )
+            finding = Finding(
+                table.name, "", "text that is not UTF-8", len(table), "", rule, "note"
+            )
+            findings.found.append(finding)
+
+    def has(self, column: str) -> bool:
+        """Whether the column is there. It is a problem if not."""
+        if column not in self.table.columns:
+            hint = suggest(column, filter(None, self.table.header))
+            self.refuse("", f"there is no column '{column}'. {hint}")
+        return column in self.table.columns
+
+    def numbers(self, column: str, *, required: bool = False) -> Floats:
+        """Finite numbers, with NaN where they are missing or invalid."""
+        if not self.has(column):
+            return np.full(len(self.table), np.nan)
+        read = read_numbers(self.table, column)
+        if read.ambiguous.any():
+            self.refuse(
+                column,
+                f"a point or comma may mark decimals or thousands "
+                f"({self.examples(column, read.ambiguous)}). Set "
+                f'{self.table.request.setting("decimal")} to "." or ",".',
+            )
+        setting = self.table.request.setting("missing")
+        remedy = f"Correct it, list it under {setting} if it means that there is no value"
+        self.invalid(column, "text that is no number", read.unreadable, remedy)
+        infinite = np.isinf(read.values)
+        self.invalid(column, "an infinite value", infinite)
+        if required:
+            empty = np.isnan(read.values) & ~read.unreadable & ~read.ambiguous
+            self.invalid(column, "a missing value", empty, "Fill it in")
+        return np.where(infinite, np.nan, read.values) if infinite.any() else read.values
+
+    def levels(self, column: str) -> pl.Series:
+        if not self.has(column):
+            return pl.repeat(None, len(self.table), dtype=pl.String, eager=True)
+        text = read_text(self.table, column)
+        cells = self.table.columns[column]
+        if text.null_count() > cells.null_count() and self.table.request.format.missing is None:
+            worded = text.is_null() & (trimmed(as_text(cells)).fill_null("") != "")
+            setting = self.table.request.setting("missing")
+            rule = f"Read as missing. If it is a real level, list the true ones under {setting}."
+            self.report(column, "a word for missing", worded.to_numpy(), rule)
+        merged = merge_cases(text)
+        changed = text.ne_missing(merged).to_numpy()
+        rule = "Merged into the most frequent spelling."
+        self.report(column, "a level in another letter case", changed, rule)
+        return merged
+
+    def features(self, features: Mapping[str, Feature]) -> dict[str, pl.Series]:
+        columns = {}
+        for name, feature in features.items():
+            if feature.type == "categorical":
+                columns[name] = self.levels(name)
+                continue
+            values = self.numbers(name)
+            if feature.transform:
+                bound = _LOWER_BOUNDS[feature.transform]
+                finding = f"a value of {bound} or less under the `{feature.transform}` transform"
+                self.invalid(name, finding, values <= bound)
+            columns[name] = pl.Series(values, nan_to_null=True)
+        return columns
+
+    def report(
+        self,
+        columns: Columns,
+        finding: str,
+        where: Mask,
+        rule: str,
+        severity: Literal["note", "warning"] = "note",
+        *,
+        values: Sequence[Floats] = (),
+    ) -> None:
+        """Add a row to the data-quality table, if `where` marks any row."""
+        if rows := int(np.count_nonzero(where)):
+            label = columns if isinstance(columns, str) else ", ".join(columns)
+            examples = self.examples(columns, where, values)
+            self.findings.found.append(
+                Finding(self.table.name, label, finding, rows, examples, rule, severity)
+            )
+
+    def invalid(
+        self, columns: Columns, finding: str, where: Mask, remedy: str = "Correct it"
+    ) -> None:
+        """Rows that cannot be priced: they stop the run, or are left out if the study says so."""
+        if not where.any():
+            return
+        self.kept &= ~where
+        if self.invalid_rows == "drop":
+            self.report(columns, finding, where, "Left out, by `invalid_rows: drop`.", "warning")
+            return
+        if self.invalid_rows:
+            remedy += ", or set `data.invalid_rows: drop` to leave such rows out"
+        self.findings.problems.append(
+            f"{self._place(columns)}: {finding} in {self.count(columns, where)}. {remedy}."
+        )
+
+    def refuse(self, columns: Columns, problem: str) -> None:
+        self.is_sound = False
+        self.findings.problems.append(f"{self._place(columns)}: {problem}")
+
+    def count(self, columns: Columns, where: Mask) -> str:
+        """Such as `2 rows (row 4: -1; row 9: -3)`."""
+        return f"{counted(int(where.sum()), 'row')} ({self.examples(columns, where)})"
+
+    def examples(self, columns: Columns, where: Mask, values: Sequence[Floats] = ()) -> str:
+        """The first rows with their `values`, or else with the cells of `columns`."""
+        rows = np.flatnonzero(where)
+        first = rows[:EXAMPLES]
+        names = [name for name in _as_list(columns) if name in self.table.columns]
+        shown = [v[first].tolist() for v in values] or [
+            self.table.columns[name].gather(first).to_list() for name in names
+        ]
+        cells = [tuple(column[i] for column in shown) for i in range(len(first))]
+        return list_examples(self.table.row_numbers[first], cells, len(rows))
+
+    def _place(self, columns: Columns) -> str:
+        names = [f"'{name}'" for name in _as_list(columns) if name]
+        label = "column" if len(names) == 1 else "columns"
+        return f"{self.table.name}, {label} {' and '.join(names)}" if names else self.table.name
+
+
+def _as_list(columns: Columns) -> Sequence[str]:
+    return [columns] if isinstance(columns, str) else columns

@@ -1,0 +1,102 @@
+"""The rules for the columns of the members table that are no outcomes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data import limits
+from perilnet.data.inspector import Inspector
+from perilnet.data.reading import Source, Table, read_table
+from perilnet.data.reading.levels import read_key
+from perilnet.study.data import DataSettings, Split
+
+
+def read_members(source: Source, data: DataSettings, splits: Iterable[Split]) -> Table:
+    names = [data.id, data.exposure, data.premium, *data.features, *data.monitor]
+    names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
+    names += [split.column for split in splits]
+    names += data.claims.key if data.claims else []
+    return read_table(source, filter(None, names), data.format, name=data.example or "")
+
+
+def read_exposure(members: Inspector, column: str | None) -> Floats:
+    if column is None:
+        return np.ones(len(members.table))
+    exposure = members.numbers(column, required=True)
+    members.invalid(column, "negative exposure", exposure < 0)
+    return exposure
+
+
+def leave_out_unexposed(members: Inspector, column: str, exposure: Floats, claimed: Mask) -> None:
+    members.invalid(column, "zero exposure with claims", (exposure == 0) & claimed)
+    idle = (exposure == 0) & members.kept
+    members.report(column, "zero exposure without claims", idle, "Left out.")
+    members.kept &= ~idle
+
+
+def read_premium(members: Inspector, column: str) -> Floats:
+    premium = members.numbers(column)
+    if column in members.table.columns:
+        unusable = ~(premium > 0) & members.kept
+        members.invalid(column, "a premium that is missing, zero or negative", unusable)
+    return premium
+
+
+def member_codes(members: Inspector, column: str | None) -> Ints:
+    """Codes for the kept rows, by first appearance, which no kind of file changes."""
+    rows = np.arange(np.count_nonzero(members.kept))
+    if column is None or not members.has(column):
+        return rows
+    ids = read_key(members.table, column)
+    rule = "Each such row is a member of its own."
+    members.report(column, "a missing id", ids.is_null().to_numpy() & members.kept, rule, "warning")
+    frame = pl.DataFrame({"id": ids.filter(members.kept), "row": rows})
+    row = pl.col("row")
+    first = frame.select(pl.when(pl.col("id").is_null()).then(row).otherwise(row.min().over("id")))
+    first_row = first.to_series().to_numpy()
+    return (np.cumsum(first_row == rows) - 1)[first_row]
+
+
+def refuse_unlabelled_totals(members: Inspector, additive: list[Floats]) -> None:
+    """A last row without a label gives itself away by its sums, and by an empty cell."""
+    table = members.table
+    has_gap = any(
+        not str(cells[-1] or "").strip() for cells in table.columns.values() if cells[-1] != 0
+    )
+    sums = [(column[-1], np.nansum(column[:-1])) for column in additive]
+    are_sums = all(np.isclose(last, rest, rtol=1e-4) for last, rest in sums if last > 0)
+    if has_gap and are_sums and len(table) > 3 and any(last > 1 for last, _ in sums):
+        members.refuse("", f"row {table.row_numbers[-1]} is a totals row. Delete it.")
+
+
+def check_feature(members: Inspector, name: str, values: pl.Series, min_rows: int) -> None:
+    """Count what the encoder will do in each fold. The rules are those of `encoding.py`."""
+    if name not in members.table.columns:
+        return
+    is_numeric = values.dtype != pl.String
+    missing = values.is_null().to_numpy() & members.kept
+    rule = (
+        f"Takes the training median, with an effect of its own from {min_rows} training rows on."
+        if is_numeric
+        else "Forms a level of its own."
+    )
+    is_common = missing.sum() > members.kept.sum() / 5
+    members.report(name, "a missing value", missing, rule, "warning" if is_common else "note")
+    if is_numeric:
+        return
+    sizes = values.filter(members.kept).drop_nulls().alias("level").value_counts()
+    if sizes.height > limits.MAX_LEVELS:
+        members.refuse(
+            name,
+            f"it has {sizes.height:,} levels, and the limit is {limits.MAX_LEVELS:,}. "
+            "An id is no feature. Group the levels, or make it `numeric` if it is a quantity.",
+        )
+    elif rare := sizes.filter(pl.col("count") < min_rows)["level"].to_list():
+        members.report(
+            name,
+            f"a level with fewer than {min_rows} rows",
+            values.is_in(rare).fill_null(False).to_numpy() & members.kept,
+            "Pooled as (other), or priced as the base level if the pool is too small as well.",
+        )

@@ -1,0 +1,188 @@
+"""CSV and its kin, with every cell as text.
+
+polars reads a file in which every line is one well-formed row. Any other file goes through
+the `csv` module, which is slower, forgives stray quotes and knows the line of every fault.
+"""
+
+import csv
+import io
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Ints
+from perilnet.data.reading import layout
+from perilnet.data.reading.decoding import as_utf8
+from perilnet.data.reading.table import Cells, Request, Table
+
+SEPARATORS = ",;\t|"
+_BATCH_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """The top of a file as one separator divides it. `top` counts the lines above the data."""
+
+    separator: str
+    header: list[str]
+    top: int
+    sample: Cells
+
+    @classmethod
+    def under(cls, separator: str, content: bytes, request: Request) -> Self:
+        size = layout.HEAD_ROWS + (request.format.header_row or 0)
+        head: Cells = []
+        ends = {}
+        for first, last, cells in itertools.islice(_records(content, separator), size):
+            head += [cells, *[[]] * (last - first)]
+            ends[first - 1] = last
+        place = layout.find_header(head, request)
+        sample = [row for row in head[place + 1 :] if not layout.is_blank(row)]
+        return cls(separator, head[place], ends[place], sample)
+
+    @property
+    def width(self) -> int:
+        """The cells of a row. Either the header or the rows may end in a spare separator."""
+        widths = Counter(map(len, self.sample))
+        usual = widths.most_common(1)[0][0] if widths else len(self.header)
+        spare = [*self.header[usual:], *(c for row in self.sample for c in row[len(self.header) :])]
+        return usual if layout.is_blank(spare) else len(self.header)
+
+    def score(self, request: Request) -> tuple[float, ...]:
+        width = self.width
+        regular = np.mean([len(row) == width for row in self.sample] or [1])
+        names = layout.header_score(self.header, request)[0]
+        return names, width > 1 and regular > 0.5, width, float(regular)
+
+
+@dataclass(frozen=True)
+class _Body:
+    columns: list[pl.Series]
+    row_numbers: Ints
+    last: list[str]
+
+
+def read_delimited(content: bytes, request: Request) -> Table:
+    content, guessed_encoding = as_utf8(content, request)
+    if not content or content.isspace():
+        raise request.error("the file is empty. Export it again.")
+    request.limit_rows(content.count(b"\n") - 1)
+    try:
+        separators = request.format.separator or SEPARATORS
+        shapes = [_Shape.under(separator, content, request) for separator in separators]
+        shape = max(shapes, key=lambda shape: shape.score(request))
+        places = layout.match_columns(shape.header, request)
+        chosen = sorted(set(places.values()))
+        body = _read_regular(content, shape, chosen) or _read_any(content, shape, chosen, request)
+    except csv.Error as error:
+        raise request.error(f"this is no table, or a quote is never closed ({error}).") from None
+    if len(body.row_numbers):
+        above = shape.sample[: len(body.row_numbers) - 1]
+        layout.refuse_totals_row(body.last, body.row_numbers[-1], above, request)
+    return Table(
+        request,
+        [layout.tidy_name(name) for name in shape.header],
+        {name: body.columns[chosen.index(place)].alias("") for name, place in places.items()},
+        body.row_numbers,
+        sample=shape.sample,
+        separator=shape.separator if shape.width > 1 else "",
+        guessed_encoding=guessed_encoding,
+    )
+
+
+def _records(content: bytes, separator: str) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's first line, last line and cells."""
+    lines = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    first = 1
+    for cells in reader:
+        yield first, reader.line_num, cells
+        first = reader.line_num + 1
+
+
+def _read_regular(content: bytes, shape: _Shape, chosen: list[int]) -> _Body | None:
+    if not (shape.sample and chosen and shape.separator.isascii()):
+        return None
+    mark = rf"\x{ord(shape.separator):02x}"
+    cell = rf'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+    line = pl.col("line")
+    checks = {
+        "blank": line.str.contains(rf'^[\s"{mark}]*$'),
+        "whole": line.str.contains(rf"^{cell}(?:{mark}{cell}){{{shape.width - 1}}}$"),
+    }
+    try:
+        lines = pl.scan_lines(content, name="line").slice(shape.top).select(**checks).collect()
+        filled = ~lines["blank"]
+        if not (lines["blank"] | lines["whole"]).all():
+            return None
+        cells = pl.scan_csv(
+            content,
+            has_header=False,
+            separator=shape.separator,
+            skip_lines=shape.top,
+            schema={str(place): pl.String for place in range(shape.width)},
+            truncate_ragged_lines=True,
+            missing_columns="insert",
+            extra_columns="ignore",
+        )
+        frame = cells.select(map(str, chosen)).collect().filter(filled)
+    except pl.exceptions.PolarsError:
+        return None
+    last = next(
+        row
+        for _, _, row in _records(_last_line(content, shape.separator), shape.separator)
+        if not layout.is_blank(row)
+    )
+    return _Body(frame.get_columns(), np.flatnonzero(filled.to_numpy()) + shape.top + 1, last)
+
+
+def _last_line(content: bytes, separator: str) -> bytes:
+    end = len(content)
+    while True:
+        start = content.rfind(b"\n", 0, end) + 1
+        if content[start:end].decode().replace(separator, "").replace('"', "").strip():
+            return content[start:end]
+        end = start - 1
+
+
+def _read_any(content: bytes, shape: _Shape, chosen: list[int], request: Request) -> _Body:
+    records = (
+        record
+        for record in _records(content, shape.separator)
+        if record[0] > shape.top and not layout.is_blank(record[2])
+    )
+    width = shape.width
+    columns = [pl.Series(dtype=pl.String) for _ in chosen]
+    numbers: list[int] = []
+    last: list[str] = []
+    while batch := list(itertools.islice(records, _BATCH_ROWS)):
+        _refuse_broken_rows(batch, width, shape, request)
+        for column, place in zip(columns, chosen, strict=True):
+            column.append(pl.Series([cells[place] for _, _, cells in batch], dtype=pl.String))
+        numbers += [first for first, _, _ in batch]
+        last = batch[-1][2]
+    return _Body(columns, np.array(numbers, dtype=int), last)
+
+
+def _refuse_broken_rows(
+    batch: list[tuple[int, int, list[str]]], width: int, shape: _Shape, request: Request
+) -> None:
+    for first, last, cells in batch:
+        swallowed = (line for cell in cells for line in cell.split("\n")[1:])
+        if last > first and any(line.count(shape.separator) >= width - 1 > 0 for line in swallowed):
+            raise request.error(
+                f"a quote that opens in row {first} swallows the rows below it. Close or remove it."
+            )
+    if ragged := [(first, cells) for first, _, cells in batch if len(cells) != width]:
+        layout.refuse_totals_row(ragged[-1][1], ragged[-1][0], shape.sample[:2], request)
+        shown = ", ".join(f"row {first} has {len(cells)}" for first, cells in ragged[:3])
+        raise request.error(
+            f"the header has {width} cells, but {shown}{', …' if len(ragged) > 3 else ''}. "
+            f"Put values that hold a {shape.separator!r} in quotes, delete notes below the table, "
+            f"or set {request.setting('separator')} and {request.setting('header_row')}."
+        )

@@ -1,0 +1,112 @@
+"""A table from a path or a frame. A file is known by its content, whatever its name ends in."""
+
+import gzip
+import io
+import os
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from perilnet.data import limits
+from perilnet.data.reading.delimited import read_delimited
+from perilnet.data.reading.layout import match_columns, tidy_name
+from perilnet.data.reading.table import Request, Table
+from perilnet.study.data import FileFormat
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
+
+_PARQUET = b"PAR1"
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(
+    source: Source,
+    wanted: Iterable[str] | None,
+    format: FileFormat,
+    *,
+    section: str = "data.format",
+    name: str = "The table",
+) -> Table:
+    """Those of the `wanted` columns that `source` has, or all. A frame is called `name`."""
+    names = None if wanted is None else list(dict.fromkeys(wanted))
+    if isinstance(source, str | os.PathLike):
+        request = Request(os.fspath(source), names, format, section)
+        try:
+            return _read_file(Path(source), request)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise request.error("this gzip file is damaged or cut short. Copy it again.") from None
+        except OSError as error:
+            where = "" if Path(source).is_absolute() else f" Paths start from {Path.cwd()}."
+            raise request.error(f"cannot read it ({error.strerror or error}).{where}") from None
+    request = Request(name, names, format, section)
+    if isinstance(source, pl.DataFrame | pl.LazyFrame):
+        return _from_polars(source.lazy(), request)
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return _from_pandas(source, request)
+    raise TypeError(f"Expected a path or a polars or pandas frame, not {type(source).__name__}.")
+
+
+def _read_file(path: Path, request: Request) -> Table:
+    with path.open("rb") as file:
+        start = file.peek(4)
+        if start.startswith(_PARQUET):
+            return _read_parquet(path, request)
+        request.limit_bytes(path.stat().st_size)
+        content = _unzip(file, request) if start.startswith(_GZIP) else file.read()
+    if content.startswith(_PARQUET):
+        return _read_parquet(content, request)
+    if content.startswith(_WORKBOOKS):
+        from perilnet.data.reading.excel import read_workbook
+
+        return read_workbook(content, request)
+    return read_delimited(content, request)
+
+
+def _unzip(file: io.BufferedReader, request: Request) -> bytes:
+    content = io.BytesIO()
+    with gzip.open(file) as packed:
+        while chunk := packed.read(min(1 << 24, limits.MAX_BYTES)):
+            content.write(chunk)
+            request.limit_bytes(content.tell())
+    return content.getvalue()
+
+
+def _read_parquet(source: Path | bytes, request: Request) -> Table:
+    try:
+        return _from_polars(pl.scan_parquet(source, glob=False, hive_partitioning=False), request)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        raise request.error("this Parquet file is damaged or cut short. Copy it again.") from None
+
+
+def _from_polars(frame: pl.LazyFrame, request: Request) -> Table:
+    header = frame.collect_schema().names()
+    places = match_columns(header, request)
+    rows = frame.select(pl.len()).collect().item()
+    request.limit_rows(rows)
+    chosen = frame.select(pl.nth(p).alias(str(p)) for p in set(places.values())).collect()
+    columns = {name: chosen[str(place)].alias("") for name, place in places.items()}
+    return Table(request, list(map(tidy_name, header)), columns, np.arange(1, rows + 1))
+
+
+def _from_pandas(frame: "pd.DataFrame", request: Request) -> Table:
+    if named := [n for n in frame.index.names if n is not None and n not in frame.columns]:
+        frame = frame.reset_index(named)
+    header = [tidy_name(str(name)) for name in frame.columns]
+    places = match_columns(header, request)
+    columns = {name: _as_polars(frame.iloc[:, place]) for name, place in places.items()}
+    return Table(request, header, columns, np.arange(1, len(frame) + 1))
+
+
+def _as_polars(column: "pd.Series") -> pl.Series:
+    try:
+        return pl.Series("", column)
+    except (TypeError, ValueError, OverflowError):  # objects of several types
+        return pl.Series("", column.astype("string"))

@@ -1,0 +1,35 @@
+"""Cells as text, and the usual spellings of missing."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+_SHEET_ERRORS = ("#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!")
+MISSING_LEVELS = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", r"\n", ".", "?", *_SHEET_ERRORS)
+# These can be real levels, such as a dental cover of None, but never numbers.
+MISSING_NUMBERS = (*MISSING_LEVELS, "none", "nil", "missing", "unknown", "-", "--", "–", "—")
+_PADDING = " \t\n\r\0\xa0\u2007\u202f\u3000\u200b\ufeff"
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Duration, pl.Binary):
+        return pl.Series([_shown(cell) for cell in cells.to_list()], dtype=pl.String)
+    return cells.cast(pl.String)
+
+
+def trimmed(text: pl.Series) -> pl.Series:
+    return text.str.strip_chars(_PADDING)
+
+
+def is_among(text: pl.Series, words: Iterable[str]) -> pl.Series:
+    """Whether each text is one of `words`, in any letter case."""
+    lowered = [word.strip().lower() for word in words]
+    return text.str.to_lowercase().is_in(lowered).fill_null(False)
+
+
+def _shown(cell: object) -> str | None:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return None if cell is None else str(cell)

@@ -1,0 +1,158 @@
+"""Checks that every fold has something to learn from, and what its test rows hold that is new."""
+
+import functools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Ints, Mask
+from perilnet.data.findings import EXAMPLES, Finding, Findings, list_examples
+from perilnet.data.folds import ALWAYS_TRAINS, UNUSED, assign_folds
+from perilnet.data.inspector import Inspector
+from perilnet.data.members import read_members
+from perilnet.data.portfolio import Portfolio
+from perilnet.errors import suggest
+from perilnet.study.data import DataSettings, Split
+
+FEW_CLAIMS = 30
+
+
+def check_splits(
+    portfolio: Portfolio, splits: Mapping[str, Split], seed: int, findings: Findings
+) -> dict[str, Ints]:
+    """The folds of the splits that can be made. The others are recorded as problems."""
+    usable = {}
+    for name, split in splits.items():
+        folds = assign_folds(portfolio, split, seed)
+        if problem := _split_problem(portfolio, split, folds):
+            findings.problems.append(f"splits.{name}: {problem}")
+        else:
+            usable[name] = folds
+    return usable
+
+
+def _split_problem(portfolio: Portfolio, split: Split, folds: Ints) -> str | None:
+    members = int(portfolio.member.max()) + 1
+    if not split.column:
+        needed = split.folds or 2
+        too_few = f"it needs at least {needed} members, and the data has {members}."
+        return too_few if members < needed else None
+    assert portfolio.markers is not None
+    values = portfolio.markers[split.column].alias("").drop_nulls().unique().sort()[:1000]
+    for role, fold, given in (("test", 1, split.test), ("training", ALWAYS_TRAINS, split.train)):
+        if (folds == fold).any():
+            continue
+        if not given:
+            return f"it has no training rows, as every value of '{split.column}' is under `test`."
+        return (
+            f"it has no {role} rows, as '{split.column}' is never {' or '.join(given)}. "
+            f"{suggest(given[0], values)}"
+        )
+    return None
+
+
+def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspector) -> None:
+    """Refuse a peril that some fold could not fit, and warn of one that it barely could."""
+    for peril, counts in portfolio.counts.items():
+        evidence = {"claims": counts > 0}
+        if peril in portfolio.capped:
+            evidence["claims with a positive amount"] = portfolio.has_severity(peril)
+        gaps = (
+            f"no {noun} in {place}"
+            for noun, where in evidence.items()
+            for place in _places_without(where, folds)
+        )
+        if gap := next(gaps, None):
+            members.findings.problems.append(
+                f"{members.table.name}: peril '{peril}' has {gap}. "
+                "Merge it into another peril, or leave it out of `data.perils`."
+            )
+        elif noun := next((n for n, where in evidence.items() if where.sum() < FEW_CLAIMS), None):
+            shown = np.zeros(len(members.table))
+            shown[portfolio.row] = counts * evidence[noun]
+            rule = "Fitted, but its prices rest on these few rows. Consider merging perils."
+            finding = f"a peril with almost no {noun}"
+            members.report(peril, finding, shown > 0, rule, "warning", values=[shown])
+
+
+def _places_without(where: Mask, splits: Mapping[str, Ints]) -> Iterator[str]:
+    if not where.any():
+        yield "any row"
+    for name, folds in splits.items():
+        holding = np.unique(folds[where & (folds != UNUSED)])
+        if len(holding) == 0 or (len(holding) == 1 and holding[0] != ALWAYS_TRAINS):
+            yield f"the training rows of split '{name}', fold {holding.max(initial=1)}"
+
+
+def split_findings(
+    portfolio: Portfolio, data: DataSettings, splits: Mapping[str, Split], seed: int
+) -> pl.DataFrame:
+    """More rows for the data-quality table: each split's test rows against its training rows."""
+
+    @functools.cache
+    def row_numbers() -> Ints:
+        if data.members is None:
+            return portfolio.row + 1
+        return read_members(data.members, data, splits.values()).row_numbers[portfolio.row]
+
+    file = data.members or data.example or ""
+    findings = Findings()
+    for name, split in splits.items():
+        folds = assign_folds(portfolio, split, seed)
+        for column, finding, where, values, rule in _oddities(portfolio, data, split, folds):
+            if len(rows := np.flatnonzero(where)):
+                first = rows[:EXAMPLES]
+                examples = list_examples(row_numbers()[first], values.gather(first), len(rows))
+                finding = f"{finding} in split '{name}'"
+                findings.found.append(
+                    Finding(file, column, finding, len(rows), examples, rule, "note")
+                )
+    return findings.to_table()
+
+
+def _oddities(
+    portfolio: Portfolio, data: DataSettings, split: Split, folds: Ints
+) -> Iterator[tuple[str, str, Mask, pl.Series, str]]:
+    for name, feature in data.features.items():
+        values = portfolio.features[name].alias("value")
+        if feature.type == "numeric":
+            rule = "Priced as the nearest end of the training range."
+            yield name, "a value outside the training range", _outside(values, folds), values, rule
+        else:
+            rule = "Priced as (other) if there is such a pool, and else as the base level."
+            yield name, "a level unseen in training", _unseen(values, folds), values, rule
+    if split.column and portfolio.markers is not None:
+        marker = portfolio.markers[split.column].alias("value")
+        trained = np.isin(portfolio.member, portfolio.member[folds == ALWAYS_TRAINS])
+        rule = "Kept. The scores then tell more about renewals than about new business."
+        yield (
+            split.column,
+            "a test row of a member who also trains",
+            trained & (folds > 0),
+            marker,
+            rule,
+        )
+        rule = "Left out of this split."
+        yield split.column, "a row that neither trains nor tests", folds == UNUSED, marker, rule
+        unmarked = marker.is_null().to_numpy() & (folds == ALWAYS_TRAINS)
+        yield split.column, "a missing value", unmarked, marker, "Used for training."
+
+
+def _outside(values: pl.Series, folds: Ints) -> Mask:
+    frame = pl.DataFrame({"value": values, "fold": folds}).filter(pl.col("fold") != UNUSED)
+    ranges = frame.group_by("fold").agg(low=pl.min("value"), high=pl.max("value"))
+    low, high = np.full(folds.max() + 2, -np.inf), np.full(folds.max() + 2, np.inf)
+    for fold in range(1, folds.max() + 1):
+        others = ranges.filter(pl.col("fold") != fold)
+        low[fold], high[fold] = others["low"].min(), others["high"].max()
+    numbers = values.to_numpy()
+    return (numbers < low[folds]) | (numbers > high[folds])
+
+
+def _unseen(values: pl.Series, folds: Ints) -> Mask:
+    """Test rows whose level occurs in no other fold."""
+    frame = pl.DataFrame({"value": values, "fold": folds})
+    spread = frame.filter(pl.col("fold") != UNUSED).group_by("value").agg(pl.n_unique("fold"))
+    lonely = spread.filter(pl.col("fold") == 1)["value"].drop_nulls().to_list()
+    return values.is_in(lonely).fill_null(False).to_numpy() & (folds > 0)
