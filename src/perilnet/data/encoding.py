@@ -1,6 +1,6 @@
 """Raw features as numbers and level codes, by rules learned from the training rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -85,28 +85,29 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Encoded:
-    """Features as feature × row arrays, in the order of their encoder."""
+    """Transformed numbers and level codes, by feature."""
 
-    numbers: Floats
-    codes: Ints
-
-    def __len__(self) -> int:
-        return self.numbers.shape[1]
+    rows: int
+    numbers: dict[str, Floats]
+    codes: dict[str, Ints]
 
     def take(self, rows: Ints | slice) -> "Encoded":
-        if isinstance(rows, slice):
-            return Encoded(self.numbers[:, rows], self.codes[:, rows])
-        return Encoded(self.numbers.take(rows, axis=1), self.codes.take(rows, axis=1))
+        size = len(range(self.rows)[rows]) if isinstance(rows, slice) else len(rows)
+        numbers = {name: values[rows] for name, values in self.numbers.items()}
+        return Encoded(size, numbers, {name: values[rows] for name, values in self.codes.items()})
 
-    def distinct(self) -> tuple["Encoded", Ints | slice]:
-        """The different rows and the index that restores all, if that saves half of the work."""
-        first, index = group_rows([*self.numbers, *self.codes], len(self), at_most=len(self) // 2)
-        return (self, slice(None)) if first is None else (self.take(first), index)
+    def distinct(self) -> tuple["Encoded", Ints | None]:
+        """The different rows and the index that restores all, if that saves a third of them."""
+        columns = [*self.numbers.values(), *self.codes.values()]
+        if columns and _hashes(columns).approx_n_unique() > self.rows * 2 / 3:  # type: ignore[operator]
+            return self, None
+        first, index = group_rows(columns, self.rows)
+        return self.take(first), index
 
 
 @dataclass(frozen=True)
 class Encoder:
-    """A numeric feature with enough gaps also gets a flag, coded after the categorical ones."""
+    """A numeric feature with enough gaps also gets a flag, coded under the feature's name."""
 
     numeric: list[Numeric]
     categorical: list[Categorical]
@@ -122,34 +123,32 @@ class Encoder:
         )
 
     @property
-    def factors(self) -> list[Categorical]:
-        """What each row of `Encoded.codes` stands for."""
-        flags = [Categorical(n.name, ["", MISSING], []) for n in self.numeric if n.flags_missing]
-        return [*self.categorical, *flags]
+    def levels(self) -> dict[str, list[str]]:
+        """What the codes stand for."""
+        flags = {feature.name: ["", MISSING] for feature in self.numeric if feature.flags_missing}
+        return {feature.name: feature.levels for feature in self.categorical} | flags
 
     def encode(self, frame: pl.DataFrame, rows: int) -> Encoded:
-        numbers = [feature.encode(frame[feature.name]) for feature in self.numeric]
-        codes = [feature.encode(frame[feature.name]) for feature in self.categorical]
-        codes += [frame[n.name].is_null().to_numpy() for n in self.numeric if n.flags_missing]
-        return Encoded(
-            np.array(numbers, dtype=np.float64).reshape(len(numbers), rows),
-            np.array(codes, dtype=np.int32).reshape(len(codes), rows),
-        )
+        numbers = {feature.name: feature.encode(frame[feature.name]) for feature in self.numeric}
+        codes = {feature.name: feature.encode(frame[feature.name]) for feature in self.categorical}
+        for name in (feature.name for feature in self.numeric if feature.flags_missing):
+            codes[name] = frame[name].is_null().cast(pl.Int32).to_numpy()
+        return Encoded(rows, numbers, codes)
 
 
-def group_rows(
-    columns: list[Floats | Ints], rows: int, at_most: int | None = None
-) -> tuple[Ints | None, Ints]:
-    """One row of each group of equal rows, and each row's group; None past `at_most` groups."""
+def group_rows(columns: Sequence[Floats | Ints], rows: int) -> tuple[Ints, Ints]:
+    """The first row of each group of equal rows, and each row's group."""
     if not columns:
         return np.zeros(min(rows, 1), dtype=int), np.zeros(rows, dtype=int)
-    frame = pl.DataFrame({str(i): column for i, column in enumerate(columns)})
-    if at_most is not None and frame.hash_rows().approx_n_unique() > at_most:  # type: ignore[operator]
-        return None, np.arange(0)
-    groups = (
-        frame.with_row_index("row")
-        .select(pl.col("row").first().over(frame.columns))["row"]
-        .to_numpy()
-    )
-    is_first = groups == np.arange(rows)
-    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[groups]
+    frame = _frame(columns)
+    leader = frame.select(pl.int_range(pl.len()).first().over(frame.columns)).to_series().to_numpy()
+    is_first = leader == np.arange(rows)
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[leader]
+
+
+def _frame(columns: Sequence[Floats | Ints]) -> pl.DataFrame:
+    return pl.DataFrame({str(i): column for i, column in enumerate(columns)})
+
+
+def _hashes(columns: Sequence[Floats | Ints]) -> pl.Series:
+    return _frame(columns).hash_rows()

@@ -112,10 +112,16 @@ def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
         yield f"its base '{model.base}' must be a plain regression or boosted trees."
     elif model.train_base and not isinstance(base, GlmSettings):
         yield "`train_base` needs a regression as the base."
+    elif model.train_base and not _features_of(study, base) <= _features_of(study, model):
+        yield "`train_base` needs all of the base's features among this model's."
     elif not {base.family, model.family} <= set(PLAIN_COUNTS):
         for key in ("family", "zero", "trials", "count_dependent", "levels"):
             if getattr(base, key) != getattr(model, key):
                 yield f"its `{key}` must be that of its base '{model.base}': {getattr(base, key)}."
+
+
+def _features_of(study: Study, model: FamilyModel) -> set[str]:
+    return set(study.data.features if model.features is None else model.features)
 
 
 def _combination_problems(study: Study, model: BlendSettings | CopulaSettings) -> Iterator[str]:

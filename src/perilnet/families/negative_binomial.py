@@ -1,0 +1,36 @@
+"""Negative binomial counts, with variance μ + μ²/a."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc
+
+from perilnet.arrays import Floats
+from perilnet.families.base import Links, Parameter
+from perilnet.families.counts import CountFamily
+from perilnet.families.gamma_poisson import GammaPoisson
+
+SHAPE = Parameter("shape", varies=False, upper=float(np.log(1e6)))  # Poisson, for all purposes
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(GammaPoisson, CountFamily):
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("count"), SHAPE]
+
+    def tails(self, links: Links, size: Floats, count: Floats) -> tuple[Floats, Floats]:
+        mean, a = self.mean(links, size), np.exp(links[1])
+        return betainc(a, count + 1, a / (a + mean)), betainc(count + 1, a, mean / (a + mean))
+
+    def tilted_moments(self, links: Links, size: Floats, t: Floats) -> tuple[Floats, Floats]:
+        mean, a = self.mean(links, size), np.exp(links[1])
+        log_q = log_radius(mean * np.expm1(t) / a)
+        first = mean * np.exp(t - (a + 1) * log_q)
+        return first, first * (1 + (1 + 1 / a) * mean * np.exp(t - log_q))
+
+
+def log_radius(pull: Floats) -> Floats:
+    """ln(1 − pull), or −∞ from the point where the moment generating function ends."""
+    with np.errstate(divide="ignore"):
+        return np.log1p(-np.minimum(pull, 1))

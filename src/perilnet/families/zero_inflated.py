@@ -1,0 +1,31 @@
+"""A structural zero with probability π, and otherwise a Poisson or negative binomial count."""
+
+from dataclasses import dataclass
+
+from perilnet.arrays import Floats
+from perilnet.families.base import Links, Outcome, Parameter
+from perilnet.families.special import Array, sigmoid, softplus, where
+from perilnet.families.zero_modified import ZeroModified
+
+
+@dataclass(frozen=True)
+class ZeroInflated(ZeroModified):
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [*self.base.parameters, Parameter("zero", varies=not self.constant_zero)]
+
+    def start(self, outcome: Outcome) -> list[float]:
+        return [*self.base.start(outcome), -1.5]
+
+    def positive_weight(self, links: Links, size: Floats) -> Floats:
+        return sigmoid(-links[-1])
+
+    def loss(self, links: Links, outcome: Outcome) -> Array:
+        base, zero = self.base.loss(links[:-1], outcome), links[-1]
+        return softplus(zero) + where(outcome.y > 0, base, -zero - softplus(-zero - base))
+
+    def gradient(self, links: Links, outcome: Outcome) -> list[Array]:
+        base, zero = self.base.loss(links[:-1], outcome), links[-1]
+        not_structural = where(outcome.y > 0, 1.0, sigmoid(-zero - base))
+        by_base = [not_structural * slope for slope in self.base.gradient(links[:-1], outcome)]
+        return [*by_base, not_structural - sigmoid(-zero)]

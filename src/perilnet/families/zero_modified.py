@@ -1,0 +1,40 @@
+"""What zero-inflated and hurdle counts share: positive counts keep their base's proportions."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from perilnet.arrays import Floats
+from perilnet.families.base import Links, Outcome
+from perilnet.families.counts import CountFamily
+from perilnet.families.special import Array
+
+
+@dataclass(frozen=True)
+class ZeroModified(CountFamily):
+    """The links are the base's, then the zero part's."""
+
+    base: CountFamily
+    constant_zero: bool = False
+
+    @abstractmethod
+    def positive_weight(self, links: Links, size: Floats) -> Floats:
+        """P(N = n) over the base's P(N = n), which is the same for every n > 0."""
+
+    def mean(self, links: Links, size: Array) -> Array:
+        return self.positive_weight(links, size) * self.base.mean(links[:-1], size)
+
+    def deviance(self, outcome: Outcome, means: Sequence[Floats], links: Links) -> Floats:
+        """The base family's deviance at this model's mean: no saturated model is agreed on."""
+        return self.base.deviance(outcome, means, links[:-1])
+
+    def tails(self, links: Links, size: Floats, count: Floats) -> tuple[Floats, Floats]:
+        above = self.positive_weight(links, size) * self.base.tails(links[:-1], size, count)[1]
+        return np.maximum(1 - above, 0), above
+
+    def tilted_moments(self, links: Links, size: Floats, t: Floats) -> tuple[Floats, Floats]:
+        weight = self.positive_weight(links, size)
+        first, second = self.base.tilted_moments(links[:-1], size, t)
+        return weight * first, weight * second

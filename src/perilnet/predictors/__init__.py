@@ -1,0 +1,1 @@
+"""Maps from features to a family's links: regressions, networks, boosted trees."""

@@ -1,0 +1,74 @@
+"""What goes into a predictor's fit, and what comes out."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.encoding import Encoded, Encoder
+from perilnet.families.base import Family, Outcome
+
+
+@dataclass(frozen=True)
+class Task:
+    """One family to fit on the training rows of one group of perils.
+
+    Attributes:
+        offsets: A base model's links as varying parameter × row. The fit adds to them.
+        fixed: Constant links that are given and not fitted, by their parameter's part.
+        stream: Names the study's seed, the fold and the perils. With a member's own number,
+            it determines every random choice.
+    """
+
+    family: Family
+    encoder: Encoder
+    features: Encoded
+    outcome: Outcome
+    member: Ints
+    offsets: Floats | None = None
+    fixed: dict[str, float] = field(default_factory=dict)
+    stream: tuple[int | str, ...] = (0,)
+
+
+@dataclass(frozen=True)
+class Predictor(ABC):
+    """The fitted members of an ensemble. A regression is an ensemble of one.
+
+    Attributes:
+        constants: The links that do not vary, as member × constant.
+        notes: What the user should know about the fit.
+        curves: Each member's mean loss, as step × (training, validation).
+    """
+
+    constants: Floats
+    notes: list[str]
+    curves: list[Floats]
+
+    @abstractmethod
+    def predict(self, features: Encoded) -> Floats:
+        """The varying links, without any offset, as member × parameter × row."""
+
+    def joined(self, other: Self) -> Self:
+        """One ensemble of this one's members and the other's."""
+        return replace(
+            self,
+            constants=np.concatenate([self.constants, other.constants]),
+            notes=self.notes + other.notes,
+            curves=self.curves + other.curves,
+        )
+
+
+def assemble(family: Family, varying: Floats, constants: Floats) -> list[Floats]:
+    """Links in the family's order, from … × parameter × row and … × constant arrays."""
+    rows = iter(range(varying.shape[-2]))
+    columns = iter(range(constants.shape[-1]))
+    return [
+        varying[..., next(rows), :] if parameter.varies else constants[..., next(columns), None]
+        for parameter in family.parameters
+    ]
+
+
+def varying_mask(family: Family) -> Mask:
+    return np.array([parameter.varies for parameter in family.parameters])

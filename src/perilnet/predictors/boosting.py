@@ -1,0 +1,143 @@
+"""Boosted trees. LightGBM grows them, on the gradients of our own families."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import Encoded
+from perilnet.data.folds import hold_out, random_generator
+from perilnet.predictors.base import Predictor, Task, assemble
+from perilnet.predictors.regression.fitting import fit_regression
+from perilnet.predictors.regression.newton import fit_constants
+from perilnet.study.models import BoostingSettings, GlmSettings
+
+if TYPE_CHECKING:
+    import lightgbm
+
+
+@dataclass(frozen=True)
+class Boosting(Predictor):
+    """`trees` holds LightGBM's text format, by member and varying parameter."""
+
+    intercepts: Floats
+    trees: list[list[str]]
+
+    @cached_property
+    def _boosters(self) -> list[list["lightgbm.Booster"]]:
+        import lightgbm  # late, since most tariffs do without it
+
+        return [[lightgbm.Booster(model_str=text) for text in member] for member in self.trees]
+
+    def predict(self, features: Encoded) -> Floats:
+        matrix = _matrix(features)
+        links = [[b.predict(matrix, raw_score=True) for b in member] for member in self._boosters]
+        return np.array(links) + self.intercepts[:, None]
+
+    def joined(self, other: Self) -> Self:
+        return replace(super().joined(other), trees=self.trees + other.trees)
+
+
+def fit_boosting(
+    task: Task, settings: BoostingSettings, seeds: Sequence[int], threads: int = 1
+) -> Boosting:
+    import lightgbm
+
+    intercepts, constants = fit_constants(task.family, task.outcome, None, task.fixed)
+    if len(constants):  # the trees are grown at a linear regression's shape, φ and γ
+        constants = fit_regression(task, GlmSettings(family=settings.family)).constants[0]
+    start = assemble(task.family, intercepts[:, None], constants)
+    matrix, parameters = _matrix(task.features), _parameters(task, settings, threads)
+    categorical = list(range(len(task.features.numbers), matrix.shape[1]))
+    table = lightgbm.Dataset(matrix, categorical_feature=categorical, params=parameters).construct()
+
+    members = []
+    for seed in seeds:
+        generator = random_generator(*task.stream, "member", seed)
+        validates = hold_out(task.member, settings.validation, generator)
+        samples = [np.flatnonzero(~validates), np.flatnonzero(validates)]
+        seeded = parameters | {"seed": int(generator.integers(2**31))}
+        grown = [_grow(task, start, i, table, samples, seeded) for i in range(len(intercepts))]
+        trees = [[booster.model_to_string() for booster, _ in grown]]
+        member = Boosting(constants[None], [], [grown[0][1]], intercepts, trees)
+        if len(constants):
+            links = member.predict(task.features)[0]
+            refitted = fit_constants(task.family, task.outcome, links, task.fixed)[1]
+            member = replace(member, constants=refitted[None])
+        members.append(member)
+    return reduce(Boosting.joined, members)
+
+
+def _grow(
+    task: Task,
+    start: list[Floats],
+    index: int,
+    table: "lightgbm.Dataset",
+    samples: list[Ints],
+    parameters: dict[str, Any],
+) -> tuple["lightgbm.Booster", Floats]:
+    """The trees of one parameter, cut back to the round with the best validation loss."""
+    import lightgbm
+
+    training, validation = (task.outcome.take(rows) for rows in samples)
+    curve: list[tuple[float, float]] = []
+    training_loss = np.nan
+
+    def links(score: Floats) -> list[Floats]:
+        return [link + score if i == index else link for i, link in enumerate(start)]
+
+    def objective(score: Floats, _: Any) -> tuple[Floats, Floats]:
+        nonlocal training_loss
+        at = links(score)
+        if len(curve) % 10 == 0:
+            training_loss = task.family.loss(at, training).mean()
+        return task.family.gradient(at, training)[index], task.family.curvature(at, training, index)
+
+    def validation_loss(score: Floats, _: Any) -> tuple[str, float, bool]:
+        curve.append((training_loss, task.family.loss(links(score), validation).mean()))
+        return "loss", curve[-1][1], False
+
+    subsets = [table.subset(rows.tolist()) for rows in samples if len(rows)]
+    stops = parameters["early_stopping_round"] if len(validation) else 0
+    booster = lightgbm.train(
+        parameters | {"objective": objective, "early_stopping_round": stops},
+        subsets[0],
+        valid_sets=subsets[1:],
+        feval=validation_loss,
+    )
+    return booster, np.array(curve).reshape(-1, 2)
+
+
+def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[str, Any]:
+    signs = {"increasing": 1, "decreasing": -1, None: 0}
+    monotone = [signs[settings.monotone.get(name)] for name in task.features.numbers]
+    return {
+        "num_iterations": settings.rounds,
+        "early_stopping_round": settings.patience,
+        "learning_rate": settings.learning_rate,
+        "num_leaves": settings.leaves or _default_leaves(task),
+        "min_data_in_leaf": settings.min_leaf_rows,
+        "feature_fraction": settings.feature_fraction,
+        "lambda_l2": settings.ridge,
+        "monotone_constraints": monotone + [0] * len(task.features.codes),
+        "max_delta_step": 2.0,  # Newton steps on a log link overshoot where claims are rare
+        "metric": "none",
+        "feature_pre_filter": False,
+        "deterministic": True,
+        "force_row_wise": True,
+        "num_threads": threads,
+        "verbosity": -1,
+    }
+
+
+def _default_leaves(task: Task) -> int:
+    """Small trees for few claimants."""
+    claimants = len(np.unique(task.member[task.outcome.y != 0]))
+    return int(np.clip(claimants / 700, 4, 31))
+
+
+def _matrix(features: Encoded) -> Floats:
+    return np.column_stack([*features.numbers.values(), *features.codes.values()]).astype(float)

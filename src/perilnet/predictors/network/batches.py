@@ -1,0 +1,95 @@
+"""Shuffled training rows, in chunks of several mini-batches.
+
+Every member sees the same rows in the same order, so inputs are expanded once. A member's own
+validation rows have the weight zero for it. The order and the dropout masks depend on the fold
+alone, never on which members train together.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from perilnet.arrays import Floats, Mask
+from perilnet.data.folds import random_generator
+from perilnet.predictors.base import Task
+from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.regression.terms import Term, dense_matrix
+from perilnet.study.models import NetworkSettings
+
+_CHUNK_ROWS = 16_384  # enough to spread Lightning's cost per step thinly
+
+
+class Chunk(NamedTuple):
+    """Rows are the last axis of each tensor."""
+
+    columns: Tensor
+    base_columns: Tensor
+    offsets: Tensor
+    values: Tensor
+    size: Tensor
+    trains: Tensor
+    masks: list[Tensor]
+
+
+class Batches:
+    def __init__(
+        self,
+        task: Task,
+        settings: NetworkSettings,
+        inputs: Inputs,
+        base_terms: Sequence[Term],
+        trains: Mask,
+    ) -> None:
+        self.task, self.settings, self.inputs = task, settings, inputs
+        self.base_terms, self.trains = base_terms, trains
+        self.rows = task.features.rows
+        self.batch_size = min(settings.batch_size or default_batch_size(self.rows), self.rows)
+        self.steps = self.rows // self.batch_size  # each epoch leaves out a random remainder
+        self._per_chunk = max(_CHUNK_ROWS // self.batch_size, 1)
+        self._generator = random_generator(*task.stream, "batches")
+        # The base's columns are scaled to their range, so that one learning rate suits them all.
+        columns = dense_matrix(
+            base_terms, task.features.take(slice(0, None, 1 + self.rows // 50_000))
+        )
+        self.base_centres, self.base_ranges = columns.mean(axis=1), np.ptp(columns, axis=1)
+        self.base_ranges[self.base_ranges == 0] = 1
+
+    def __len__(self) -> int:
+        return math.ceil(self.steps / self._per_chunk)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        task, length = self.task, self._per_chunk * self.batch_size
+        order = self._generator.permutation(self.rows)[: self.steps * self.batch_size]
+        for start in range(0, len(order), length):
+            rows = order[start : start + length]
+            features, outcome = task.features.take(rows), task.outcome.take(rows)
+            base_columns = dense_matrix(self.base_terms, features) - self.base_centres[:, None]
+            offsets = np.zeros((1, len(rows))) if task.offsets is None else task.offsets[:, rows]
+            yield Chunk(
+                columns=_tensor(self.inputs.expand(features)),
+                base_columns=_tensor(base_columns / self.base_ranges[:, None]),
+                offsets=_tensor(offsets),
+                values=_tensor(outcome.values),
+                size=_tensor(outcome.size),
+                trains=_tensor(self.trains.take(rows, axis=1)),
+                masks=self._dropout_masks(len(rows)),
+            )
+
+    def _dropout_masks(self, rows: int) -> list[Tensor]:
+        rate = self.settings.dropout
+        shapes = [(units, rows) for units in self.settings.hidden if rate]
+        draws = (self._generator.random(shape, dtype=np.float32) for shape in shapes)
+        return [_tensor(draw >= rate) / (1 - rate) for draw in draws]
+
+
+def default_batch_size(rows: int) -> int:
+    """A power of two that gives an epoch some 30 to 60 steps, up to 2,048 rows."""
+    return int(np.clip(2 ** int(np.log2(max(rows / 30, 1))), 64, 2048))
+
+
+def _tensor(values: Floats | Mask) -> Tensor:
+    return torch.from_numpy(np.ascontiguousarray(values, dtype=np.float32))

@@ -1,0 +1,168 @@
+"""The Lightning module that trains a stack of members."""
+
+import math
+from collections.abc import Sequence
+
+import lightning.pytorch as lightning
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from perilnet.arrays import Floats
+from perilnet.families.base import Outcome
+from perilnet.predictors.base import assemble, varying_mask
+from perilnet.predictors.network.batches import Batches, Chunk
+from perilnet.predictors.network.fitted import Network
+from perilnet.predictors.network.stack import Parts, Stack
+from perilnet.predictors.network.stopping import Watch
+from perilnet.study.models import NetworkSettings
+
+
+class Ensemble(lightning.LightningModule):
+    """One Lightning step takes all the optimiser steps of a chunk.
+
+    The family supplies the gradient by the links, and autograd takes it from there. A member
+    that stops leaves the stack, and so costs nothing more.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        batches: Batches,
+        watches: Sequence[Watch],
+        intercepts: Floats,
+        constants: Floats,
+    ) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.stack, self.batches, self.watches = stack, batches, watches
+        self.settings, self.family = stack.settings, batches.task.family
+        self.active = nn.Buffer(torch.arange(len(watches)))
+        self.average = nn.Buffer(stack.rows.detach().clone())
+        self.loss_sums = nn.Buffer(torch.zeros(2, len(watches)))
+        self.steps_taken = 0
+
+        # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.
+        task, is_constant = batches.task, ~varying_mask(self.family)
+        parameters = [p for p in self.family.parameters if not p.varies]
+        sizes = np.array(self.family.step_sizes(task.outcome))[is_constant]
+        room = (np.array([p.upper for p in parameters]) - constants) / sizes
+        sizes *= [p.part not in task.fixed for p in parameters]
+        self.intercepts, self.starts, self.step_sizes, self.room = (
+            nn.Buffer(torch.tensor(values, dtype=torch.float32))
+            for values in (intercepts[:, None], constants, sizes, room[:, None])
+        )
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        if self.settings.optimizer == "nadam":
+            return torch.optim.NAdam([self.stack.rows])
+        amsgrad = self.settings.optimizer == "amsgrad"
+        return torch.optim.Adam([self.stack.rows], amsgrad=amsgrad, fused=True)
+
+    def on_train_start(self) -> None:
+        self.on_train_epoch_end()
+
+    def training_step(self, chunk: Chunk) -> None:
+        trains, offsets = chunk.trains[self.active], chunk.offsets + self.intercepts
+        batch_size, outputs = self.batches.batch_size, []
+        weights = trains[:, None] / (batch_size * (1 - self.settings.validation))
+        for start in range(0, len(chunk.size), batch_size):
+            rows = slice(start, start + batch_size)
+            parts = self.stack.parts(self.stack.rows)
+            output = self.stack(parts, chunk.columns[:, rows], [m[:, rows] for m in chunk.masks])
+            if len(chunk.base_columns):
+                output = output + parts["base"] @ chunk.base_columns[:, rows]
+            outputs.append(output.detach() + offsets[:, rows])
+            outcome = Outcome(chunk.values[:, rows], chunk.size[rows])
+            self._descend(parts, output, outputs[-1], outcome, weights[..., rows])
+
+        links = self._links(torch.cat(outputs, dim=-1), self.stack.parts(self.stack.rows.detach()))
+        losses = self.family.loss(links, Outcome(chunk.values, chunk.size))
+        self.loss_sums += torch.stack([(losses * trains).sum(1), trains.sum(1)])
+
+    def on_train_epoch_end(self) -> None:
+        network = self._export()
+        training_losses = (self.loss_sums[0] / self.loss_sums[1]).tolist()
+        goes_on = [
+            self.watches[member].record(network.member(place), training_losses[place])
+            for place, member in enumerate(self.active.tolist())
+        ]
+        self.loss_sums.zero_()
+        if not any(goes_on):
+            self.trainer.should_stop = True
+        elif not all(goes_on):
+            self._keep(torch.tensor(goes_on, device=self.device))
+
+    def _descend(
+        self, parts: Parts, output: Tensor, varying: Tensor, outcome: Outcome, weights: Tensor
+    ) -> None:
+        slopes = self.family.gradient(self._links(varying, parts), outcome)
+        by_part = {True: [], False: []}  # type: dict[bool, list[Tensor]]
+        for parameter, slope in zip(self.family.parameters, slopes, strict=True):
+            by_part[parameter.varies].append(slope)
+        rows, constants = self.stack.rows, len(self.starts)
+        (gradient,) = torch.autograd.grad(output, rows, torch.stack(by_part[True], 1) * weights)
+
+        with torch.no_grad():
+            if constants:
+                by_constant = (torch.stack(by_part[False], 1) * weights).sum(-1)
+                gradient[:, -constants:] = by_constant * self.step_sizes
+            if self.settings.ridge:
+                gradient.addcmul_(rows, self.stack.penalised, value=2 * self.settings.ridge)
+            rate = learning_rate(self.settings, self.steps_taken / self.batches.steps)
+            if self.settings.optimizer == "adamw":
+                rows.addcmul_(rows, self.stack.penalised, value=-rate * self.settings.weight_decay)
+            optimizer = self.trainer.optimizers[0]
+            rows.grad, optimizer.param_groups[0]["lr"] = gradient, rate
+            optimizer.step()
+            if constants:
+                rows[:, -constants:].clamp_(max=self.room[:, 0])
+            self.steps_taken += 1
+            if self.settings.averaging:  # over about the last epoch
+                self.average.lerp_(rows, 1 / min(self.steps_taken, max(self.batches.steps, 10)))
+
+    def _constants(self, parts: Parts) -> Tensor:
+        return self.starts + parts["constants"].detach()[..., 0] * self.step_sizes
+
+    def _links(self, varying: Tensor, parts: Parts) -> list[Tensor]:
+        return assemble(self.family, varying, self._constants(parts))  # type: ignore[arg-type,return-value]
+
+    def _export(self) -> Network:
+        rows = self.average if self.settings.averaging else self.stack.rows.detach()
+        parts = self.stack.parts(rows)
+        weights, biases = ([_array(t) for t in group] for group in self.stack.plain_layers(parts))
+        changes = _array(parts["base"]) / self.batches.base_ranges
+        shift = _array(self.intercepts) - (changes @ self.batches.base_centres)[..., None]
+        biases[-1] = biases[-1] + shift.astype(float)
+        return Network(
+            constants=_array(self._constants(parts)).astype(float),
+            notes=[],
+            curves=[],
+            inputs=self.stack.inputs,
+            activation=self.settings.activation,
+            weights=weights,
+            biases=biases,
+            base_terms=list(self.batches.base_terms),
+            base_changes=changes,
+        )
+
+    def _keep(self, members: Tensor) -> None:
+        self.active, self.average = self.active[members], self.average[members]
+        self.loss_sums = self.loss_sums[:, members]
+        self.stack.keep(members)
+        state = self.trainer.optimizers[0].state[self.stack.rows]
+        state.update({name: value[members] for name, value in state.items() if value.ndim})
+
+
+def learning_rate(settings: NetworkSettings, epochs_done: float) -> float:
+    if settings.schedule == "step":
+        return settings.learning_rate * settings.decay ** (epochs_done // settings.decay_every)
+    if settings.schedule == "one_cycle":
+        done, rise = epochs_done / settings.epochs, 0.2
+        falling = (1 + math.cos(math.pi * (done - rise) / (1 - rise))) / 2
+        return settings.learning_rate * (0.04 + 0.96 * done / rise if done < rise else falling)
+    return settings.learning_rate
+
+
+def _array(tensor: Tensor) -> Floats:
+    return tensor.cpu().numpy().copy()

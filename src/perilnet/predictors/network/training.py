@@ -1,0 +1,123 @@
+"""Fitting the members of a network ensemble."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+import lightning.pytorch as lightning
+import numpy as np
+import torch
+from lightning.pytorch.plugins.environments import LightningEnvironment
+
+from perilnet.data.folds import hold_out, random_generator
+from perilnet.errors import PerilnetError
+from perilnet.predictors.base import Task
+from perilnet.predictors.network.batches import Batches
+from perilnet.predictors.network.fitted import Network
+from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.network.module import Ensemble
+from perilnet.predictors.network.stack import Stack
+from perilnet.predictors.network.stopping import Watch
+from perilnet.predictors.regression.design import Design
+from perilnet.predictors.regression.newton import Likelihood, fit_constants
+from perilnet.predictors.regression.terms import Term
+from perilnet.study.models import NetworkSettings
+from perilnet.study.schema import Compute
+
+RESTARTS = 3
+_SAFE_RATE = 0.001
+
+
+def fit_network(
+    task: Task,
+    settings: NetworkSettings,
+    seeds: Sequence[int],
+    compute: Compute,
+    base_terms: Sequence[Term] = (),
+) -> Network:
+    """Train one member per seed. A member that diverges starts again at a lower rate."""
+    torch.set_num_threads(compute.threads)
+    members: dict[int, Network] = {}
+    notes: dict[int, list[str]] = {seed: [] for seed in seeds}
+    for _ in range(1 + RESTARTS):
+        waiting = [seed for seed in seeds if seed not in members]
+        watches = _train(task, settings, waiting, compute.accelerator, base_terms)
+        rate = min(settings.learning_rate / 10, _SAFE_RATE)
+        for seed, watch in zip(waiting, watches, strict=True):
+            if watch.diverged:
+                notes[seed].append(f"Seed {seed} diverged, and was restarted at the rate {rate:g}.")
+            else:
+                members[seed] = replace(watch.result(), notes=notes[seed])
+        if len(members) == len(seeds):
+            break
+        settings = settings.model_copy(update={"learning_rate": rate})
+    else:
+        lost = ", ".join(str(seed) for seed in seeds if seed not in members)
+        raise PerilnetError(
+            f"The network still diverges after {RESTARTS} restarts (seeds {lost}). "
+            "Set a `cap` for large claims, or choose a smaller network."
+        )
+    if settings.balance == "glm":
+        members = {seed: _refit_output(member, task) for seed, member in members.items()}
+    return reduce(Network.joined, (members[seed] for seed in seeds))
+
+
+def _train(
+    task: Task,
+    settings: NetworkSettings,
+    seeds: Sequence[int],
+    accelerator: str,
+    base_terms: Sequence[Term],
+) -> list[Watch]:
+    generators = [random_generator(*task.stream, "member", seed) for seed in seeds]
+    validates = np.array([hold_out(task.member, settings.validation, g) for g in generators])
+    watches = [
+        Watch(task, np.flatnonzero(rows), settings.patience)
+        if rows.any()
+        else Watch(task, np.arange(min(len(rows), 10_000)), patience=None)
+        for rows in validates
+    ]
+    inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, settings.bins)
+    batches = Batches(task, settings, inputs, base_terms, ~validates)
+    intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
+    stack = Stack(
+        settings,
+        inputs,
+        generators,
+        outputs=len(intercepts),
+        constants=len(constants),
+        base_columns=len(batches.base_ranges),
+    )
+
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="lightning")
+        trainer = lightning.Trainer(
+            max_epochs=settings.epochs,
+            accelerator=accelerator,
+            devices=1,
+            barebones=True,
+            # Else Lightning takes a scheduler's variables to mean one distributed job.
+            plugins=[LightningEnvironment()],
+        )
+        trainer.fit(Ensemble(stack, batches, watches, intercepts, constants), batches)
+    return watches
+
+
+def _refit_output(member: Network, task: Task) -> Network:
+    """Refit the output layer by maximum likelihood on the last hidden layer."""
+    links = member.predict(task.features)[0] + (0 if task.offsets is None else task.offsets)
+    design = Design.of_columns(member.last_hidden(task.features)[0].astype(float))
+    likelihood = Likelihood(task.family, design, task.outcome, links, task.fixed)
+    # Hidden units are nearly collinear, and float32 could not hold huge cancelling weights.
+    changes, constants = likelihood.split(likelihood.maximise(ridge=0.01).estimate)
+    changes = changes @ design.uncentring().T
+    return replace(
+        member,
+        constants=constants[None],
+        weights=[*member.weights[:-1], member.weights[-1] + changes[:, 1:].astype(np.float32)],
+        biases=[*member.biases[:-1], member.biases[-1] + changes[:, :1]],
+    )

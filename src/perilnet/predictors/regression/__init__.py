@@ -1,0 +1,1 @@
+"""Regressions: their terms, a design matrix that exploits categories, and the solvers."""

@@ -1,0 +1,1 @@
+"""Fitted models, nagging, balancing, tariffs, saving and loading."""

@@ -1,0 +1,184 @@
+"""From a model's settings and training rows to a fitted model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from perilnet.arrays import Floats, Mask
+from perilnet.data.encoding import Encoder
+from perilnet.data.folds import deal, random_generator
+from perilnet.data.portfolio import Portfolio
+from perilnet.families import make_family
+from perilnet.predictors.base import Task
+from perilnet.pricing import predictors
+from perilnet.pricing.balancing import balanced
+from perilnet.pricing.combined import Blend, fit_copula
+from perilnet.pricing.model import Fitted, Model, Part, chunks
+from perilnet.pricing.outcomes import observe
+from perilnet.pricing.two_part import TwoPart
+from perilnet.study.models import (
+    KINDS,
+    BlendSettings,
+    BoostingSettings,
+    CopulaSettings,
+    FittedDirectly,
+    GlmSettings,
+    NetworkSettings,
+)
+from perilnet.study.schema import Study
+
+_CROSS_FITS = 5
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits a study's models on `portfolio`, which must hold training rows and nothing else.
+
+    Attributes:
+        stream: Names the fold, so that each has random numbers of its own.
+        fitted: Models already fitted on these rows. What else is needed is fitted on the way.
+        most_seeds: A cap on the size of ensembles, for trial fits.
+    """
+
+    study: Study
+    portfolio: Portfolio
+    stream: tuple[int | str, ...] = ()
+    fitted: dict[str, Model] = field(default_factory=dict)
+    most_seeds: int = 10**6
+
+    def fit(self, name: str, seeds: Sequence[int] | None = None) -> Model:
+        """The whole model, or the members with the given seeds, which count from 1."""
+        settings = self.study.all_models[name]
+        if isinstance(settings, BlendSettings):
+            return self._blend(settings)
+        if isinstance(settings, CopulaSettings):
+            return fit_copula(self.get(settings.base), self.portfolio, self._key)
+        seeds = seeds or range(1, min(getattr(settings, "seeds", 1), self.most_seeds) + 1)
+        model = self._fit_directly(settings, seeds)
+        if settings.family != "quantile":
+            return model
+        any_cost = self._fit_directly(self._logistic_part(settings), [1])
+        return TwoPart(any_cost, model, settings.level, settings.backtest)
+
+    def get(self, name: str) -> Model:
+        if name not in self.fitted:
+            self.fitted[name] = self.fit(name)
+        return self.fitted[name]
+
+    @property
+    def _key(self) -> tuple[int | str, ...]:
+        return (self.study.seed, *self.stream)
+
+    def _fit_directly(self, settings: FittedDirectly, seeds: Sequence[int]) -> Fitted:
+        portfolio, data, kind = self.portfolio, self.study.data, KINDS[settings.family]
+        names = data.features if settings.features is None else settings.features
+        features = {name: data.features[name] for name in names}
+        encoder = Encoder.learn(
+            portfolio.features, portfolio.exposure, features, data.min_level_rows
+        )
+        encoded = encoder.encode(portfolio.features, len(portfolio))
+        base_name = settings.base if isinstance(settings, NetworkSettings) else None
+        base = self._directly_fitted(base_name) if base_name else None
+        offsets = self._base_offsets(base_name) if base_name else None
+
+        perils, parts = list(portfolio.counts if kind == "frequency" else portfolio.amounts), []
+        for group in _groups(settings, perils):
+            family = make_family(settings, len(group))
+            rows, outcome = observe(portfolio, kind, group)
+            links = [(group[p.peril], p.part) for p in family.parameters if p.varies]
+            task = Task(
+                family=family,
+                encoder=encoder,
+                features=encoded if rows.all() else encoded.take(np.flatnonzero(rows)),
+                outcome=outcome,
+                member=portfolio.member[rows],
+                offsets=np.array([offsets[link][rows] for link in links]) if offsets else None,
+                fixed=self._given_dispersion(settings, group),
+                stream=(*self._key, *group),
+            )
+            context = predictors.Context(portfolio, rows, group, base, self.study.compute)
+            predictor = predictors.fit(task, settings, seeds, context)
+            shifts = np.zeros((len(predictor.constants), len(links)))
+            parts.append(Part(group, family, predictor, shifts))
+        model = Fitted(encoder, parts, perils, base)
+        keeps_level = settings.balance == "none" or kind == "quantile"
+        return model if keeps_level else balanced(model, portfolio)
+
+    def _directly_fitted(self, name: str) -> Fitted:
+        return next(self.get(name).sources())
+
+    def _given_dispersion(self, settings: FittedDirectly, group: list[str]) -> dict[str, float]:
+        part = "shape" if KINDS[settings.family] == "frequency" else "dispersion"
+        if isinstance(settings.dispersion, float):
+            return {part: float(np.log(settings.dispersion))}
+        if not settings.dispersion_model:
+            return {}
+        lent = next(
+            p for p in self._directly_fitted(settings.dispersion_model).parts if p.perils == group
+        )
+        return {part: float(lent.predictor.constants[0, 0])}
+
+    def _base_offsets(self, name: str) -> dict[tuple[str, str], Floats]:
+        """The base's links for the training rows.
+
+        Trees fit their own training rows too well to leave a network anything true to learn,
+        so their links come from trees that did not see the row.
+        """
+        if isinstance(self.study.all_models[name], BoostingSettings):
+            sources = self._cross_fitters(_CROSS_FITS, most_seeds=1)
+        else:
+            sources = iter([(np.ones(len(self.portfolio), dtype=bool), self)])
+        offsets: dict[tuple[str, str], Floats] = {}
+        for held_out, fitter in sources:
+            base, index = fitter._directly_fitted(name), np.flatnonzero(held_out)
+            for rows in (index[block] for block in chunks(len(index))):
+                for link, values in base.offsets(self.portfolio.features[rows], len(rows)).items():
+                    offsets.setdefault(link, np.empty(len(held_out)))[rows] = values
+        return offsets
+
+    def _blend(self, settings: BlendSettings) -> Blend:
+        from perilnet.pricing import blending  # late, since it brings SciPy's optimisers
+
+        parts = {name: self.get(name) for name in settings.needs}
+        rows = len(self.portfolio)
+        trials = {name: {p: np.empty(rows) for p in part.perils} for name, part in parts.items()}
+        for held_out, fitter in self._cross_fitters(settings.folds, settings.trial_seeds):
+            validation = self.portfolio.take(held_out)
+            for name, trial in trials.items():
+                for peril, means in blending.trial_predictions(
+                    fitter.get(name), validation
+                ).items():
+                    trial[peril][held_out] = means
+        choose = blending.pick_best if settings.weights == "best" else blending.fit_weights
+        return choose(parts, trials, self.portfolio)
+
+    def _cross_fitters(self, folds: int, most_seeds: int) -> Iterator[tuple[Mask, "Fitter"]]:
+        """Folds within the training rows: the rows held out, and a fitter on the others."""
+        pile = deal(self.portfolio.member, folds, random_generator(*self._key, "inner folds"))
+        for fold in np.unique(pile).tolist():
+            rest, stream = self.portfolio.take(pile != fold), (*self.stream, "inner", fold)
+            yield (
+                pile == fold,
+                Fitter(self.study, rest, stream, {}, min(most_seeds, self.most_seeds)),
+            )
+
+    def _logistic_part(self, settings: FittedDirectly) -> GlmSettings:
+        """It has the terms of the quantile regression, or of the base, or else splines."""
+        base = self.study.all_models.get(getattr(settings, "base", None) or "", settings)
+        if isinstance(base, GlmSettings):
+            terms = base.model_dump(include={"features", "splines", "interactions"})
+        else:
+            terms = {
+                "features": settings.features,
+                "splines": dict.fromkeys(self.study.data.features, 5),
+            }
+        return GlmSettings(family="logistic", **terms)
+
+
+def _groups(settings: FittedDirectly, perils: Sequence[str]) -> list[list[str]]:
+    """The perils that are fitted together. Those in no chosen group stand alone."""
+    if settings.family == "negative_multinomial" and settings.groups is None:
+        return [list(perils)]
+    chosen = settings.groups or []
+    return [*chosen, *([p] for p in perils if not any(p in group for group in chosen))]

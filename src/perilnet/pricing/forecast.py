@@ -1,0 +1,88 @@
+"""A model's distribution for some rows. Every ensemble and every blend is a mixture."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import logsumexp
+
+from perilnet.arrays import Floats, Mask
+from perilnet.families import copula
+from perilnet.families.base import Links, Outcome
+
+
+@dataclass(frozen=True)
+class Component:
+    """Equally likely members of one family, with links of member × row."""
+
+    family: Any
+    links: Links
+    weight: float = 1.0
+
+    def members(self) -> Iterator[Links]:
+        """One member at a time, for formulas whose intermediate arrays are large."""
+        return ([link[member] for link in self.links] for member in range(len(self.links[0])))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    components: list[Component]
+
+    def expect(self, value: Callable[[Any, Links], Any]) -> Floats:
+        """The mean over members of `value(family, links)`, whose last axes are member × row."""
+        return sum(c.weight * np.mean(value(c.family, c.links), axis=-2) for c in self.components)
+
+    def mean(self, size: Floats) -> Floats:
+        """Nagging: the mean of the members' means, not of their links."""
+        return self.expect(lambda family, links: family.mean(links, size))
+
+    def tails(self, size: Floats, count: Floats) -> Floats:
+        return self.expect(lambda family, links: family.tails(links, size, count))
+
+    def log_density(self, outcome: Outcome) -> Floats:
+        densities = [
+            c.family.log_density(c.links, outcome) + np.log(c.weight / len(c.links[0]))
+            for c in self.components
+        ]
+        return logsumexp(np.concatenate(densities), axis=0)
+
+    def take(self, rows: Mask) -> Self:
+        def taken(component: Component) -> Component:
+            pairs = zip(component.family.parameters, component.links, strict=True)
+            return replace(component, links=[x[:, rows] if p.varies else x for p, x in pairs])
+
+        return type(self)([taken(component) for component in self.components])
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each peril's margin, and what ties them: a joint family or a copula's loadings."""
+
+    margins: dict[str, Mixture]
+    joints: list[tuple[Sequence[str], Component]] = field(default_factory=list)
+    loadings: dict[str, float] | None = None
+
+    def log_density(self, counts: Mapping[str, Floats], exposure: Floats) -> Floats:
+        """Of all the perils' counts together."""
+        joined = {peril for perils, _ in self.joints for peril in perils}
+        groups = [(perils, Mixture([component])) for perils, component in self.joints]
+        groups += [([peril], m) for peril, m in self.margins.items() if peril not in joined]
+        density = sum(
+            mixture.log_density(Outcome(np.array([counts[peril] for peril in perils]), exposure))
+            for perils, mixture in groups
+        )
+        if self.loadings is None:
+            return np.asarray(density)
+        loadings = np.array([self.loadings[peril] for peril in self.margins])
+        return density + copula.log_dependence(self.normal_cells(counts, exposure), loadings)
+
+    def normal_cells(self, counts: Mapping[str, Floats], exposure: Floats) -> Floats:
+        """The normal scores between which each count lies, as peril × (lower, upper) × row."""
+        cells = np.full((len(self.margins), 2, len(exposure)), -np.inf)
+        for cell, (peril, margin) in zip(cells, self.margins.items(), strict=True):
+            count, claimed = counts[peril], counts[peril] > 0
+            before = margin.take(claimed).tails(exposure[claimed], count[claimed] - 1)
+            cell[0, claimed] = copula.normal_score(*before)
+            cell[1] = copula.normal_score(*margin.tails(exposure, count))
+        return cells

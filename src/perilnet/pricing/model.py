@@ -1,0 +1,160 @@
+"""Fitted models. Everything downstream sees only `predict` and `forecast`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.encoding import Encoder
+from perilnet.families.base import Family, Links
+from perilnet.predictors.base import Predictor, assemble
+from perilnet.pricing.forecast import Component, Forecast, Mixture
+
+CHUNK_ROWS = 32_768
+
+
+def chunks(rows: int) -> list[slice]:
+    """Slices that bound the memory of a prediction. There is one even for no rows."""
+    starts = range(0, max(rows, 1), CHUNK_ROWS)
+    return [slice(start, min(start + CHUNK_ROWS, rows)) for start in starts]
+
+
+class Predicting(ABC):
+    """A model or a tariff."""
+
+    @property
+    @abstractmethod
+    def kind(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def perils(self) -> list[str]: ...
+
+    @abstractmethod
+    def sources(self) -> Iterator["Fitted"]:
+        """The directly fitted models that this one is made of."""
+
+    @abstractmethod
+    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]: ...
+
+    def predict(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        """Per peril: the expected count, the expected cost of a single claim, or the premium."""
+        parts = [self.predict_chunk(features[r], exposure[r]) for r in chunks(len(exposure))]
+        return {peril: np.concatenate([part[peril] for part in parts]) for peril in self.perils}
+
+    @property
+    def feature_names(self) -> list[str]:
+        encoders = [source.encoder for source in self.sources()]
+        return list(dict.fromkeys(f.name for e in encoders for f in [*e.numeric, *e.categorical]))
+
+
+class Model(Predicting):
+    @property
+    @abstractmethod
+    def notes(self) -> list[str]:
+        """What the user should know about this model's own fit."""
+
+    @abstractmethod
+    def forecast(self, features: pl.DataFrame, rows: int) -> Forecast: ...
+
+    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        size = np.ones_like(exposure) if self.kind == "severity" else exposure
+        margins = self.forecast(features, len(exposure)).margins
+        return {peril: margin.mean(size) for peril, margin in margins.items()}
+
+    def joined(self, other: Self) -> Self:
+        """The ensemble of this block of seeds and another."""
+        raise NotImplementedError(f"{type(self).__name__} has no seeds.")
+
+
+@dataclass(frozen=True)
+class Part:
+    """One family on one group of perils. `shifts` (member × varying parameter) balance it."""
+
+    perils: list[str]
+    family: Family
+    predictor: Predictor
+    shifts: Floats
+
+    @property
+    def label(self) -> str:
+        return "+".join(self.perils)
+
+    @property
+    def link_names(self) -> list[tuple[str, str]]:
+        return [(self.perils[p.peril], p.part) for p in self.family.parameters if p.varies]
+
+
+@dataclass(frozen=True)
+class Fitted(Model):
+    """A family times a predictor, on top of the links of `base` if there is one."""
+
+    encoder: Encoder
+    parts: list[Part]
+    order: list[str]
+    base: "Fitted | None" = None
+
+    @property
+    def kind(self) -> str:
+        return self.parts[0].family.kind
+
+    @property
+    def perils(self) -> list[str]:
+        return self.order
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{part.label}: {note}" for part in self.parts for note in part.predictor.notes]
+
+    def sources(self) -> Iterator["Fitted"]:
+        yield self
+        if self.base:
+            yield from self.base.sources()
+
+    def links(self, features: pl.DataFrame, rows: int) -> list[Links]:
+        """Each part's links, as member × row."""
+        distinct, repeats = self.encoder.encode(features, rows).distinct()
+        offsets = self.base.offsets(features, rows) if self.base else None
+        links: list[Links] = []
+        for part in self.parts:
+            varying = part.predictor.predict(distinct) + part.shifts[..., None]
+            if repeats is not None:
+                varying = varying.take(repeats, axis=-1)
+            if offsets:
+                varying += [offsets[name] for name in part.link_names]
+            links.append(assemble(part.family, varying, part.predictor.constants))
+        return links
+
+    def offsets(self, features: pl.DataFrame, rows: int) -> dict[tuple[str, str], Floats]:
+        """The ensemble's varying links as one, by peril and part, for a network to start from."""
+        offsets = {}
+        for part, links in zip(self.parts, self.links(features, rows), strict=True):
+            varying = [x for p, x in zip(part.family.parameters, links, strict=True) if p.varies]
+            for (peril, name), link in zip(part.link_names, varying, strict=True):
+                nags_means = name in ("count", "mean") and len(link) > 1
+                offsets[peril, name] = np.log(np.exp(link).mean(0)) if nags_means else link.mean(0)
+        return offsets
+
+    def forecast(self, features: pl.DataFrame, rows: int) -> Forecast:
+        margins, joints = {}, []
+        for part, links in zip(self.parts, self.links(features, rows), strict=True):
+            for index, peril in enumerate(part.perils):
+                margins[peril] = Mixture([Component(*part.family.margin(links, index))])
+            if len(part.perils) > 1:
+                joints.append((part.perils, Component(part.family, links)))
+        return Forecast({peril: margins[peril] for peril in self.order}, list(joints))
+
+    def joined(self, other: Self) -> Self:
+        parts = [
+            replace(
+                own,
+                predictor=own.predictor.joined(theirs.predictor),
+                shifts=np.concatenate([own.shifts, theirs.shifts]),
+            )
+            for own, theirs in zip(self.parts, other.parts, strict=True)
+        ]
+        return replace(self, parts=parts)

@@ -1,0 +1,46 @@
+"""What each kind of model is fitted to, and scored against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from perilnet.arrays import Floats, Mask
+from perilnet.data.portfolio import Portfolio
+from perilnet.families import Gamma, Logistic, Poisson, Tweedie
+from perilnet.families.base import Family, Outcome
+
+YARDSTICKS: dict[str, tuple[str, Family]] = {
+    "frequency": ("poisson_deviance", Poisson()),
+    "severity": ("gamma_deviance", Gamma()),
+    "cost": ("tweedie_deviance", Tweedie(1.5)),
+    "tariff": ("tweedie_deviance", Tweedie(1.5)),
+    "probability": ("deviance", Logistic()),
+}
+"""The deviance by which means of each kind are ranked, whatever family produced them."""
+
+
+def observe(portfolio: Portfolio, kind: str, perils: Sequence[str]) -> tuple[Mask, Outcome]:
+    """The rows that say something about `perils`, and their outcome."""
+    exposure, everyone = portfolio.exposure, np.ones(len(portfolio), dtype=bool)
+    if kind == "frequency":
+        return everyone, Outcome(np.array([portfolio.counts[peril] for peril in perils]), exposure)
+    (peril,) = perils
+    paid = portfolio.amounts[peril]
+    if kind == "severity":
+        rows = portfolio.has_severity(peril)
+        claims = portfolio.counts[peril][rows]
+        return rows, Outcome((portfolio.capped[peril][rows] / claims)[None], claims)
+    if kind == "quantile":
+        rows = paid > 0
+        return rows, Outcome(np.log(paid[rows] / exposure[rows])[None], exposure[rows])
+    values = {"cost": portfolio.capped[peril], "probability": paid > 0, "tariff": paid}[kind]
+    return everyone, Outcome(values.astype(float)[None], exposure)
+
+
+def weights(kind: str, outcome: Outcome) -> Floats:
+    """How often each row counts in a total: an average cost once per claim."""
+    return outcome.size if kind == "severity" else np.ones(len(outcome))
+
+
+def mean_deviance(kind: str, outcome: Outcome, mean: Floats) -> Floats:
+    return YARDSTICKS[kind][1].deviance(outcome, [mean], [])

@@ -1,0 +1,82 @@
+"""Sending a task to the predictor that its settings name. Each is imported only if used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.portfolio import Portfolio
+from perilnet.families.base import Outcome
+from perilnet.predictors.base import Predictor, Task
+from perilnet.predictors.boosting import fit_boosting
+from perilnet.predictors.regression.fitted import Regression
+from perilnet.predictors.regression.fitting import fit_regression
+from perilnet.predictors.regression.newton import fit_constants
+from perilnet.predictors.regression.quantiles import fit_quantile_regression
+from perilnet.predictors.regression.terms import Term
+from perilnet.pricing.model import Fitted
+from perilnet.study.models import CLUSTERED, BoostingSettings, FittedDirectly, NetworkSettings
+from perilnet.study.schema import Compute
+
+
+class Context(NamedTuple):
+    """Where a task came from: `rows` are its rows in `portfolio`."""
+
+    portfolio: Portfolio
+    rows: Mask
+    perils: list[str]
+    base: Fitted | None
+    compute: Compute
+
+    def single_claims(self) -> tuple[Ints, Floats]:
+        """Each claim's row in the task, and its amount."""
+        row, amount = self.portfolio.single_claims(self.perils[0])
+        kept = self.rows[row]
+        return (np.cumsum(self.rows) - 1)[row[kept]], amount[kept]
+
+    def base_terms(self) -> list[Term]:
+        assert self.base
+        predictor = next(p.predictor for p in self.base.parts if self.perils[0] in p.perils)
+        assert isinstance(predictor, Regression)
+        return predictor.terms
+
+
+def fit(task: Task, settings: FittedDirectly, seeds: Sequence[int], context: Context) -> Predictor:
+    predictor = _fit_means(task, settings, seeds, context)
+    if settings.dispersion == "claims":
+        return _with_dispersion_of_claims(predictor, task, *context.single_claims())
+    return predictor
+
+
+def _fit_means(
+    task: Task, settings: FittedDirectly, seeds: Sequence[int], context: Context
+) -> Predictor:
+    if isinstance(settings, NetworkSettings):
+        from perilnet.predictors.network.training import fit_network
+
+        base_terms = context.base_terms() if settings.train_base else []
+        return fit_network(task, settings, seeds, context.compute, base_terms)
+    if isinstance(settings, BoostingSettings):
+        return fit_boosting(task, settings, seeds, context.compute.threads)
+    if settings.family in CLUSTERED:
+        from perilnet.predictors.clustered import fit_clustered
+
+        return fit_clustered(task, settings, *context.single_claims())
+    if settings.family == "quantile":
+        return fit_quantile_regression(task, settings)
+    return fit_regression(task, settings)
+
+
+def _with_dispersion_of_claims(
+    predictor: Predictor, task: Task, row: Ints, amount: Floats
+) -> Predictor:
+    """Keep the means, and take φ from the spread of single claims around them."""
+    plain = replace(task.family, count_dependent=False)  # type: ignore[type-var]
+    claims, constants = Outcome(amount[None], np.ones(len(amount))), predictor.constants.copy()
+    varying = predictor.predict(task.features) + (0 if task.offsets is None else task.offsets)
+    for links, own in zip(varying, constants, strict=True):
+        mean = task.family.mean([links[0], *own], task.outcome.size)
+        own[0] = fit_constants(plain, claims, np.log(mean[None, row]), {})[1][0]
+    return replace(predictor, constants=constants)

@@ -1,0 +1,71 @@
+"""Saving and opening tariffs.
+
+A tariff is a folder with `tariff.json` and `weights.safetensors`. Whoever changes what a saved
+class or field is called or means raises FORMAT_VERSION and converts older files in `load_tariff`.
+The tariffs under `tests/fixtures` must keep their prices.
+"""
+
+import hashlib
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+import perilnet
+from perilnet.errors import PerilnetError
+from perilnet.files import replacing
+from perilnet.pricing.serialising import flatten, restore
+from perilnet.pricing.tariff import Tariff
+
+FORMAT_VERSION = 1
+DESCRIPTION = "tariff.json"
+WEIGHTS = "weights.safetensors"
+
+
+def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | None = None) -> None:
+    """`about` is for human readers, and has no effect on a price."""
+    arrays: dict[str, np.ndarray] = {}
+    structure, weights = flatten(tariff, arrays), safetensors.numpy.save(arrays)
+    description = {
+        "format_version": FORMAT_VERSION,
+        "perilnet_version": perilnet.__version__,
+        "about": about or {},
+        "checksum": _checksum(structure, weights),
+        "tariff": structure,
+    }
+    with replacing(directory) as scratch:
+        scratch.mkdir()
+        (scratch / WEIGHTS).write_bytes(weights)
+        (scratch / DESCRIPTION).write_text(json.dumps(description, indent=1), encoding="utf-8")
+
+
+def load_tariff(directory: str | PathLike[str]) -> Tariff:
+    directory = Path(directory)
+    if not (directory / DESCRIPTION).is_file():
+        inside = sorted(str(path.parent) for path in directory.glob(f"*/{DESCRIPTION}"))
+        remedy = f"Choose from: {', '.join(inside)}" if inside else "See results/<study>/tariffs/"
+        raise PerilnetError(f"{directory} holds no tariff: {DESCRIPTION} is missing. {remedy}.")
+    try:
+        description = json.loads((directory / DESCRIPTION).read_bytes())
+        if (version := description["format_version"]) > FORMAT_VERSION:
+            raise PerilnetError(
+                f"{directory} has format version {version}, and this perilnet reads up to "
+                f"{FORMAT_VERSION}. Upgrade perilnet to open this newer tariff."
+            )
+        weights = (directory / WEIGHTS).read_bytes()
+        if description["checksum"] != _checksum(description["tariff"], weights):
+            raise ValueError(f"{DESCRIPTION} or {WEIGHTS} differs from what was saved")
+        return restore(description["tariff"], safetensors.numpy.load(weights))
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"{DESCRIPTION} lacks {error}" if isinstance(error, KeyError) else error
+        raise PerilnetError(
+            f"The tariff in {directory} is damaged ({cause}). "
+            "Restore the folder from a copy, or delete it and run its study again."
+        ) from None
+
+
+def _checksum(structure: Any, weights: bytes) -> str:
+    return hashlib.sha256(json.dumps(structure, sort_keys=True).encode() + weights).hexdigest()

@@ -1,0 +1,165 @@
+"""A tariff: from fitted models to each member's premium."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.portfolio import Portfolio
+from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.families import Tweedie
+from perilnet.pricing.aggregate import AggregateLoss
+from perilnet.pricing.combined import sole_part
+from perilnet.pricing.model import Fitted, Model, Predicting, chunks
+from perilnet.pricing.outcomes import observe
+from perilnet.pricing.two_part import TwoPart
+from perilnet.study.data import FileFormat
+from perilnet.study.schema import Study
+
+_MOST_TILT = 100  # the factor by which count dependence may raise a premium
+
+
+@dataclass(frozen=True)
+class Loading:
+    """The premium is weight · quantile + (1 − weight) · expected cost."""
+
+    model: TwoPart
+    weight: float
+
+
+@dataclass(frozen=True)
+class Tariff(Predicting):
+    """The sum over perils of frequency × severity, or of a cost that was fitted directly.
+
+    Attributes:
+        models: The `frequency` and `severity` models, or the `cost` model.
+        factors: Per peril, the factor that balances the premiums to all that was paid.
+        dispersions: Per peril, Pearson's φ of a `cost` model.
+        id, exposure: The names of these columns in the members table.
+    """
+
+    name: str
+    models: dict[str, Model]
+    factors: dict[str, float]
+    dispersions: dict[str, float]
+    loading: Loading | None
+    id: str | None
+    exposure: str | None
+
+    @classmethod
+    def build(cls, study: Study, name: str, models: Mapping[str, Model], train: Portfolio) -> Self:
+        """Join `models` (by their names), which were fitted on the rows of `train`."""
+        settings, data = study.all_tariffs[name], study.data
+        roles = {role: models[model] for role, model in settings.models.items()}
+        quantile, factors = roles.pop("quantile", None), dict.fromkeys(train.amounts, 1.0)
+        tariff = cls(name, roles, factors, {}, None, data.id, data.exposure)
+
+        expected = tariff.predict(train.features, train.exposure)
+        if settings.balance == "scale":
+            factors = {p: float(train.amounts[p].sum() / expected[p].sum()) for p in factors}
+        dispersions, loading = {}, None
+        for peril in factors if settings.cost else []:
+            outcome, mean = observe(train, "tariff", [peril])[1], factors[peril] * expected[peril]
+            dispersions[peril] = tariff._tweedie.dispersion(outcome, mean)
+        if quantile and isinstance(two_part := sole_part(quantile), TwoPart):
+            at_level = replace(two_part, level=settings.level or two_part.level)
+            loading = Loading(at_level, settings.weight)
+        return replace(tariff, factors=factors, dispersions=dispersions, loading=loading)
+
+    @property
+    def kind(self) -> str:
+        return "tariff"
+
+    @property
+    def perils(self) -> list[str]:
+        return list(self.factors)
+
+    def sources(self) -> Iterator[Fitted]:
+        for model in [*self.models.values(), *([self.loading.model] if self.loading else [])]:
+            yield from model.sources()
+
+    def price(
+        self, members: Any, *, details: bool = False, format: FileFormat | None = None
+    ) -> Any:
+        """Price a polars or pandas frame, or a file: the id, a column per peril, and `total`.
+
+        `details` adds each peril's frequency (with exposure), its severity, and `std`, the
+        standard deviation of the member's total loss. A pandas frame gets one back. Rows that
+        fall under a rule, such as unseen levels, raise a `PerilnetWarning`.
+        """
+        from perilnet.pricing.new_business import price_members  # it builds on this module
+
+        prices, notes = price_members(self, members, details, format or FileFormat())
+        for note in notes:
+            warnings.warn(note, PerilnetWarning, stacklevel=2)
+        if type(members).__module__.partition(".")[0] == "pandas":
+            return prices.to_pandas().set_axis(members.index)
+        return prices
+
+    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        if "cost" in self.models:
+            expected = self.models["cost"].predict_chunk(features, exposure)
+        else:
+            loss = self._aggregate_loss(features, exposure)
+            expected = {peril: self._checked_mean(loss, peril) for peril in self.perils}
+        premiums = {peril: factor * expected[peril] for peril, factor in self.factors.items()}
+        if self.loading:
+            weight, quantiles = self.loading.weight, self.loading.model.predict(features, exposure)
+            premiums = {p: weight * quantiles[p] + (1 - weight) * x for p, x in premiums.items()}
+        return premiums
+
+    def details(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        """Frequencies, the severities that turn them into expected costs, and `std`.
+
+        `std` is NaN where the count's distribution has no such moment.
+        """
+        parts = [self._details(features[rows], exposure[rows]) for rows in chunks(len(exposure))]
+        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+
+    def _details(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        columns = {}
+        with np.errstate(all="ignore"):
+            if "cost" in self.models:
+                means = self.models["cost"].predict_chunk(features, exposure)
+                variance = sum(
+                    self.dispersions[p] * self._tweedie.unit_variance(factor * means[p], exposure)
+                    for p, factor in self.factors.items()
+                )
+            else:
+                loss = self._aggregate_loss(features, exposure)
+                variance = loss.total_variance(self.factors)
+                for peril, factor in self.factors.items():
+                    frequency = loss.frequency.margins[peril].mean(exposure)
+                    columns[f"{peril}_frequency"] = frequency
+                    columns[f"{peril}_severity"] = factor * loss.mean(peril) / frequency
+            return columns | {"std": np.where(np.isfinite(variance), np.sqrt(variance), np.nan)}
+
+    @property
+    def _tweedie(self) -> Tweedie:
+        family = next(self.models["cost"].sources()).parts[0].family
+        assert isinstance(family, Tweedie)
+        return family
+
+    def _aggregate_loss(self, features: pl.DataFrame, exposure: Floats) -> AggregateLoss:
+        frequency = self.models["frequency"].forecast(features, len(exposure))
+        severity = self.models["severity"].forecast(features, len(exposure))
+        return AggregateLoss(frequency, severity, exposure)
+
+    def _checked_mean(self, loss: AggregateLoss, peril: str) -> Floats:
+        with np.errstate(all="ignore"):
+            mean = loss.mean(peril)
+            explodes = ~(mean <= _MOST_TILT * loss.mean_if_independent(peril))
+        if explodes.any():
+            count = loss.frequency.margins[peril].mean(loss.exposure)[explodes].min()
+            raise PerilnetError(
+                f"Tariff '{self.name}' cannot price '{peril}' for members who expect {count:.3g} "
+                "claims or more. A claim's cost grows so fast with their number (γ) that the "
+                f"expected loss is infinite, or over {_MOST_TILT} times that without dependence. "
+                "Give the severity model a lower `max_gamma`, such as 0, or remove "
+                "`count_dependent`."
+            )
+        return mean

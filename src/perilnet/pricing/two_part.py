@@ -1,0 +1,71 @@
+"""Quantiles of a row's total cost: a logistic part for any cost, and quantiles given one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.families.quantile import Quantile
+from perilnet.pricing.forecast import Forecast
+from perilnet.pricing.model import Fitted, Model
+
+
+@dataclass(frozen=True)
+class CostQuantiles:
+    """One peril's forecast. `logs` holds level × row quantiles of ln(cost / exposure)."""
+
+    family: Quantile
+    logs: Floats
+    any_cost: Floats
+    exposure: Floats
+
+    def at(self, level: float) -> Floats:
+        with np.errstate(divide="ignore"):
+            among_positive = 1 - (1 - level) / self.any_cost
+        logs = self.family.interpolate(self.logs, np.clip(among_positive, 1e-9, 1))
+        return np.where(among_positive > 0, self.exposure * np.exp(logs), 0)
+
+
+@dataclass(frozen=True)
+class TwoPart(Model):
+    any_cost: Fitted
+    positive: Fitted
+    level: float
+    backtest: Sequence[float]
+
+    @property
+    def kind(self) -> str:
+        return "quantile"
+
+    @property
+    def perils(self) -> list[str]:
+        return self.positive.perils
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.positive.notes, *(f"{n} (logistic part)" for n in self.any_cost.notes)]
+
+    def sources(self) -> Iterator[Fitted]:
+        yield from self.positive.sources()
+        yield self.any_cost
+
+    def quantiles(self, features: pl.DataFrame, exposure: Floats) -> dict[str, CostQuantiles]:
+        any_cost, result = self.any_cost.predict_chunk(features, exposure), {}
+        for peril, margin in self.forecast(features, len(exposure)).margins.items():
+            (own,) = margin.components
+            # Sorting uncrosses the levels, and never raises the pinball loss.
+            logs = np.sort([link.mean(axis=0) for link in own.links], axis=0)
+            result[peril] = CostQuantiles(own.family, logs, any_cost[peril], exposure)
+        return result
+
+    def forecast(self, features: pl.DataFrame, rows: int) -> Forecast:
+        return self.positive.forecast(features, rows)
+
+    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        return {peril: q.at(self.level) for peril, q in self.quantiles(features, exposure).items()}
+
+    def joined(self, other: Self) -> Self:
+        return replace(self, positive=self.positive.joined(other.positive))
