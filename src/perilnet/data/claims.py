@@ -12,7 +12,7 @@ from perilnet.data.reading import read_table
 from perilnet.data.reading.layout import name_key
 from perilnet.data.reading.levels import read_key
 from perilnet.errors import PerilnetError, suggest
-from perilnet.study.data import RESERVED_PERIL_NAMES, ClaimsTable, DataSettings, FileFormat
+from perilnet.study.data import RESERVED_PERIL_NAMES, ClaimsTable, DataSettings
 
 ONLY_PERIL = "claims"
 _NOBODY = -1
@@ -29,11 +29,9 @@ class Claims:
 def read_claims(members: Inspector, data: DataSettings, given: ClaimsTable) -> dict[str, Claims]:
     """The claims of each peril, or nothing if a problem with the table has been recorded."""
     columns = [*given.key, *filter(None, [given.peril]), given.amount]
-    inherited = FileFormat(**data.format.model_dump(include={"encoding", "decimal", "missing"}))
+    format = given.format or data.format.shared()
     try:
-        table = read_table(
-            given.path, columns, given.format or inherited, section="data.claims.format"
-        )
+        table = read_table(given.path, columns, format, section="data.claims.format")
     except PerilnetError as error:
         members.findings.problems.append(str(error))
         return {}

@@ -37,6 +37,10 @@ class FileFormat(Settings):
         except LookupError:
             raise ValueError(f"'{name}' is no encoding. Try utf-8, utf-16 or cp1252.") from None
 
+    def shared(self) -> Self:
+        """The settings that also hold for other files from the same source."""
+        return type(self)(encoding=self.encoding, decimal=self.decimal, missing=self.missing)
+
 
 class Feature(Settings):
     type: Literal["numeric", "categorical"]

@@ -10,6 +10,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Self
 
 import numpy as np
@@ -55,9 +56,9 @@ class _Shape:
 
     def score(self, request: Request) -> tuple[float, ...]:
         width = self.width
-        regular = np.mean([len(row) == width for row in self.sample] or [1])
+        regular = fmean([len(row) == width for row in self.sample] or [True])
         names = layout.header_score(self.header, request)[0]
-        return names, width > 1 and regular > 0.5, width, float(regular)
+        return names, width > 1 and regular > 0.5, width, regular
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from perilnet.data.reading.table import Table
 
 # What programs add to a whole number or a date. `1.000` may be a thousand, so it stays.
 _ADDED_ZEROS = r"^(-?(?:0|[1-9][0-9]*))\.00?$|^([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00(?:\.0+)?$"
+_FULL_WIDTH = "[\uff01-\uff5e]"
 _DECIMAL_COMMA = r"^(-?(?:0|[1-9][0-9]*)),([0-9]+)$"
 
 
@@ -19,6 +20,7 @@ def read_text(table: Table, column: str) -> pl.Series:
     text = as_text(cells)
     spellings = text.drop_nulls().unique()
     tidy = trimmed(spellings).str.normalize("NFC").str.replace_all(r"\s\s+|[^\S ]", " ")
+    tidy = tidy.str.normalize("NFKC").zip_with(tidy.str.contains(_FULL_WIDTH), tidy)
     if tidy.str.contains(_DECIMAL_COMMA).any() and file_mark(table) == ",":
         tidy = tidy.str.replace(_DECIMAL_COMMA, "${1}.${2}")
     tidy = tidy.str.replace(_ADDED_ZEROS, "${1}${2}")
@@ -28,13 +30,13 @@ def read_text(table: Table, column: str) -> pl.Series:
 
 
 def merge_cases(text: pl.Series) -> pl.Series:
-    """Spellings that differ only in letter case or width become the most frequent one."""
+    """Spellings that differ only in letter case become the most frequent one."""
     levels = (
         text.drop_nulls()
         .alias("level")
         .value_counts()
         .sort("count", "level", descending=[True, False])
-        .with_columns(key=pl.col("level").str.normalize("NFKC").str.to_lowercase())
+        .with_columns(key=pl.col("level").str.to_lowercase())
         .with_columns(usual=pl.col("level").first().over("key"))
     )
     if levels["level"].equals(levels["usual"]):

@@ -1,0 +1,164 @@
+"""Gives each column of a members table its role in a study, or a reason to leave it out."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Mask
+from perilnet.data.draft import vocabulary as says
+from perilnet.data.draft.columns import Column
+from perilnet.study.data import RESERVED_PERIL_NAMES
+
+MIN_CLAIM_ROWS = 5
+MAX_LEVELS = 200
+SPLINE_VALUES = 20
+
+
+@dataclass
+class Roles:
+    """Sections of the study, filled in as columns are taken from those that are `free`."""
+
+    free: list[Column]
+    data: dict[str, Any] = field(default_factory=dict)
+    splits: dict[str, Any] = field(default_factory=lambda: {"cv5": {"folds": 5}})
+    splines: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
+    outcomes: list[Mask] = field(default_factory=list)
+
+    def take(self, key: str, candidates: list[Column], found: str, lacking: str = "") -> None:
+        if candidates:
+            self.free.remove(candidates[0])
+            self.data[key] = candidates[0].name
+            self.guesses.append(f"'{candidates[0].name}' is taken as {found}.")
+        elif lacking:
+            self.guesses.append(lacking)
+
+
+def guess_frame(roles: Roles) -> None:
+    """The id, the exposure, the current premium and a given split."""
+    ids = sorted((c for c in roles.free if c.is_id), key=lambda c: not c.is_named_as_id)
+    roles.take("id", ids, "the member's id", "No id was found, so each row is a member.")
+    times = sorted(
+        (c for c in roles.free if c.is_exposure), key=lambda c: not c.words & says.EXPOSURE
+    )
+    roles.take("exposure", times, "the exposure", "No exposure was found, so each row counts as 1.")
+    for column in roles.free:
+        if test := column.test_values():
+            roles.splits["given"] = {"column": column.name, "test": test}
+            roles.guesses.append(f"'{column.name}' is taken to mark the test rows of a split.")
+            roles.free.remove(column)
+            break
+
+
+def guess_perils(roles: Roles) -> None:
+    counts = [column for column in roles.free if column.is_count]
+    roles.free = [column for column in roles.free if column not in counts]
+    amounts = _pair_amounts(counts, roles.free)
+    roles.free = [column for column in roles.free if column not in amounts.values()]
+    roles.outcomes = [column.is_set for column in [*counts, *amounts.values()]]
+    if len(counts) > 1:  # a sex can rule out one peril, but only an outcome rules out all
+        roles.outcomes.append(~np.logical_or.reduce(roles.outcomes))
+
+    rows = {c: int((c.is_set & amounts.get(c, c).is_set).sum()) for c in counts}
+    needed = MIN_CLAIM_ROWS if max(rows.values(), default=0) >= MIN_CLAIM_ROWS else 1
+    perils: dict[str, dict[str, str]] = {}
+    for count in counts:
+        if rows[count] < needed:
+            roles.guesses.append(f"'{count.name}' is left out: it has too few claims to fit.")
+            continue
+        stem = count.stem if count in amounts and count.stem == amounts[count].stem else count.name
+        name = "claims" if len(counts) == 1 else stem or count.name
+        while name in (*RESERVED_PERIL_NAMES, *perils, roles.data.get("id")):
+            name += "_claims"
+        perils[name] = {"count": count.name}
+        cost = "no amount was found for it"
+        if count in amounts:
+            perils[name]["amount"] = amounts[count].name
+            cost = f"'{amounts[count].name}' as their total cost"
+        roles.guesses.append(f"'{count.name}' is taken as a number of claims, and {cost}.")
+    if perils:
+        roles.data["perils"] = perils
+
+
+def _pair_amounts(counts: list[Column], others: list[Column]) -> dict[Column, Column]:
+    """Pair by name, or else by being zero in the same rows. A total beats an average."""
+    ranked = []
+    for amount in others:
+        if amount.numbers is None or amount.words & (says.DERIVED | says.KNOWN_BEFORE):
+            continue
+        is_money = bool(amount.words & says.MONEY)
+        for count in counts:
+            overlap = count.overlap(amount)
+            is_namesake = is_money and (count.stem == amount.stem or len(counts) == 1)
+            is_alike = overlap > 0.8 and is_money
+            is_twin = overlap > 0.98 and amount.distinct > 2 and not amount.is_set.all()
+            if (is_namesake and not amount.is_set.all()) or is_alike or is_twin:
+                ranked.append(((is_namesake, overlap, amount.known.sum()), count, amount))
+    pairs: dict[Column, Column] = {}
+    for _, count, amount in sorted(ranked, key=lambda entry: entry[0], reverse=True):
+        if count not in pairs and amount not in pairs.values():
+            pairs[count] = amount
+    return pairs
+
+
+def guess_features(roles: Roles) -> None:
+    features: dict[str, Any] = {}
+    left_out = defaultdict(list)
+    orders: dict[int, str] = {}
+    for column in roles.free:
+        reason = _reason_against(column, roles.outcomes)
+        if not reason and (twin := orders.setdefault(_order(column), column.name)) != column.name:
+            reason = f"it says the same as '{twin}'"
+        if reason:
+            left_out[reason].append(f"'{column.name}'")
+            continue
+        features[column.name] = _feature(column)
+        if features[column.name] != "categorical" and column.distinct >= SPLINE_VALUES:
+            roles.splines.append(column.name)
+    roles.data["features"] = features
+    roles.guesses += [f"Left out, as {why}: {', '.join(names)}." for why, names in left_out.items()]
+    if features:
+        roles.guesses.append(
+            f"The other columns are taken as features: {', '.join(map(repr, features))}. Remove "
+            "any that is unknown when a member is priced, or that you may not price on."
+        )
+
+
+def _reason_against(column: Column, outcomes: list[Mask]) -> str | None:
+    rows = len(column.text)
+    if column.distinct <= 1:
+        return "it is empty or never varies"
+    if column.is_outcome or any(map(column.betrays, outcomes)):
+        return "it looks like an outcome, which is unknown when a member is priced"
+    if column.words & says.PREMIUM:
+        return "it looks like a premium"
+    if column.is_exposure:
+        return "it looks like another exposure"
+    if column.is_date:
+        return "it is a date, which must first become an age or a duration"
+    if column.is_calendar_year:
+        return "it is a calendar year, which suits a split by `column` better"
+    if column.is_id or (column.words & says.ID and not column.words & says.CODE):
+        return "it looks like an id"
+    if _feature(column) == "categorical" and column.distinct > min(MAX_LEVELS, max(rows / 2, 5)):
+        return "it has too many levels"
+    return None
+
+
+def _feature(column: Column) -> str | dict[str, str]:
+    is_coded = column.is_whole and (column.distinct <= 2 or column.words & says.CODE)
+    if column.numbers is None or is_coded:
+        return "categorical"
+    low, median, high = np.quantile(column.known, [0, 0.5, 0.99])
+    if low >= 0 and high > 20 * median > 0 and column.distinct >= SPLINE_VALUES:
+        return {"type": "numeric", "transform": "log" if low > 0 else "log1p"}
+    return "numeric"
+
+
+def _order(column: Column) -> int:
+    """The same for two columns that rank the rows alike, such as a number and its logarithm."""
+    values = column.text if column.numbers is None else pl.Series(column.numbers, nan_to_null=True)
+    return hash(values.rank("dense").fill_null(0).to_numpy().tobytes())

@@ -1,0 +1,62 @@
+"""The study as YAML, with comments for someone who has not seen one before."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+_COMMENTS = {
+    "study": "the folder under results/",
+    "id": "rows that share it share a fold",
+    "exposure": "time at risk",
+    "premium": "scored as the current tariff",
+    "invalid_rows": "`stop` lists such rows instead",
+    "format": "how the file is written",
+    "claims": "one row per claim",
+    "perils": "`amount` is the row's total; add `cap: 50000` to cap large claims",
+    "features": "numeric or categorical",
+    "splits": "out of time: {column: year, test: [2025]}",
+    "models": "a model is a family times a predictor",
+    "tariffs": "premium = frequency × severity, summed over the perils",
+}
+_DATA_KEYS = ["members", "format", "id", "exposure", "premium", "invalid_rows"]
+_DATA_KEYS += ["claims", "perils", "features"]
+_KEYWORDS = {"true", "false", "null", "yes", "no", "on", "off"}
+
+
+def write_study(study: dict[str, Any], guesses: list[str]) -> str:
+    lines = ["# Drafted by `perilnet init`. Check these guesses, then try `perilnet check`."]
+    for guess in guesses:
+        printable = "".join(c if c.isprintable() else "?" for c in guess)
+        lines += textwrap.wrap(printable, 100, initial_indent="# - ", subsequent_indent="#   ")
+    for key, value in study.items():
+        lines.append("")
+        if key == "data":
+            lines.append("data:")
+            for name in filter(value.get, _DATA_KEYS):
+                lines += _entry(name, value[name], "  ")
+        else:
+            lines += _entry(key, value, "")
+    return "\n".join(lines) + "\n"
+
+
+def _entry(key: str, value: Any, indent: str) -> Iterator[str]:
+    is_section = isinstance(value, dict)
+    line = f"{indent}{key}:" if is_section else f"{indent}{key}: {_inline(value)}"
+    yield f"{line:<30}  # {_COMMENTS[key]}" if key in _COMMENTS else line
+    for name, item in value.items() if is_section else []:
+        yield f"{indent}  {_inline(name)}: {_inline(item)}"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_inline(k)}: {_inline(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if not isinstance(value, str):
+        return str(value)
+    if re.fullmatch(r"([^\W\d]|/)[\w./-]*", value) and value.lower() not in _KEYWORDS:
+        return value
+    return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**9).strip()
