@@ -69,8 +69,9 @@ def guess_perils(roles: Roles) -> None:
         if rows[count] < needed:
             roles.guesses.append(f"'{count.name}' is left out: it has too few claims to fit.")
             continue
-        stem = count.stem if count in amounts and count.stem == amounts[count].stem else count.name
-        name = "claims" if len(counts) == 1 else stem or count.name
+        name = count.name if len(counts) > 1 else "claims"
+        if count in amounts and count.stem and count.stem == amounts[count].stem:
+            name = count.stem
         while name in (*RESERVED_PERIL_NAMES, *perils, roles.data.get("id")):
             name += "_claims"
         perils[name] = {"count": count.name}
