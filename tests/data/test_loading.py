@@ -62,7 +62,7 @@ def test_all_problems_are_listed_at_once(load):
 def test_a_table_without_usable_rows_is_refused(load):
     with pytest.raises(PerilnetError, match="no rows below its header"):
         load("n,x\n")
-    with pytest.raises(PerilnetError, match="every row is left out.*a negative count in 'n'"):
+    with pytest.raises(PerilnetError, match=r"every row is left out.*a negative count in 'n'"):
         load("n\n-1\n", invalid_rows="drop")
 
 
@@ -121,6 +121,11 @@ def test_an_id_is_refused_as_a_categorical_feature(load):
     content = "id,n\n" + "".join(f"m{i},1\n" for i in range(limits.MAX_LEVELS + 1))
     with pytest.raises(PerilnetError, match="1,001 levels, and the limit is 1,000"):
         load(content, features={"id": "categorical"})
+
+
+def test_an_outcome_is_no_feature_in_any_letter_case(load):
+    with pytest.raises(ValueError, match="'N' is an outcome"):
+        load("n\n1\n", features={"N": "numeric"})
 
 
 def test_limits_on_perils_and_simulations(load):

@@ -87,6 +87,12 @@ def test_text_among_numbers_is_not_guessed_at(read, cell):
         read(f"x;y\n0.5;a\n2.5;a\n{cell};b\n")
 
 
+def test_one_typing_error_does_not_turn_a_column_into_thousands(read):
+    rows = "".join(f"{age}.125,0.5\n" for age in range(20, 60))
+    with pytest.raises(PerilnetError, match=r"no number in 1 row .row 42: 42,5"):
+        read(f'x,y\n{rows}"42,5",0.5\n')
+
+
 def test_a_level_has_the_same_text_from_every_source(read):
     for frame in (pl.DataFrame({"x": [1, 20]}), pl.DataFrame({"x": [1.0, 20.0]})):
         assert read(frame, "categorical") == ["1", "20"]
@@ -163,6 +169,7 @@ def test_total_may_be_a_level(read):
 def test_settings_overrule_what_would_be_detected(read):
     assert read("x,y\n1,2\nx,y\n3,4\n", header_row=3) == [3]
     assert read("x~y\n1~2\n", separator="~") == [1]
+    assert read("x\ty\n1\t2\n", separator="tab") == [1]
     book = workbook(old=[["x"], [1]], new=[["x"], [1 / 3]])
     assert read(book, sheet="NEW") == [1 / 3]
     with pytest.raises(PerilnetError, match="Did you mean 'new'"):

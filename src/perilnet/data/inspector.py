@@ -62,7 +62,9 @@ class Inspector:
                 f'{self.table.request.setting("decimal")} to "." or ",".',
             )
         setting = self.table.request.setting("missing")
-        remedy = f"Correct it, list it under {setting} if it means that there is no value"
+        remedy = f"Correct it, or list it under {setting} if it stands for no value"
+        if self.table.request.format.decimal:
+            remedy += f", or check {self.table.request.setting('decimal')}"
         self.invalid(column, "text that is no number", read.unreadable, remedy)
         infinite = np.isinf(read.values)
         self.invalid(column, "an infinite value", infinite)

@@ -56,8 +56,8 @@ def _assemble(
 ) -> Portfolio | None:
     """The portfolio of the valid rows, or None if a recorded problem leaves nothing to build."""
     exposure = rules.read_exposure(members, data.exposure)
-    features = members.features(data.monitor | data.features)
-    features = {name: features[name] for name in [*data.features, *data.monitor]}
+    monitored = {name: kind for name, kind in data.monitor.items() if name not in data.features}
+    features = members.features(data.features | monitored)
     perils = _read_outcomes(members, data, example)
     if data.exposure:
         claimed = np.any([outcome.has_claims for outcome in perils.values()], axis=0)

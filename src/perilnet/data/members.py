@@ -62,9 +62,7 @@ def member_codes(members: Inspector, column: str | None) -> Ints:
 def refuse_unlabelled_totals(members: Inspector, additive: list[Floats]) -> None:
     """A last row without a label gives itself away by its sums, and by an empty cell."""
     table = members.table
-    has_gap = any(
-        not str(cells[-1] or "").strip() for cells in table.columns.values() if cells[-1] != 0
-    )
+    has_gap = any(cells[-1] in (None, "") for cells in table.columns.values())
     sums = [(column[-1], np.nansum(column[:-1])) for column in additive]
     are_sums = all(np.isclose(last, rest, rtol=1e-4) for last, rest in sums if last > 0)
     if has_gap and are_sums and len(table) > 3 and any(last > 1 for last, _ in sums):

@@ -29,6 +29,13 @@ class FileFormat(Settings):
     sheet: str | None = None
     missing: Annotated[list[str], OneOrMore] | None = None
 
+    @field_validator("separator", mode="before")
+    @classmethod
+    def _usable_separator(cls, given: Any) -> Any:
+        if given in ('"', "\n", "\r"):
+            raise ValueError("a quote or a line end cannot separate cells.")
+        return "\t" if given in ("tab", r"\t") else given
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -128,8 +135,9 @@ class DataSettings(Settings):
 
     @model_validator(mode="after")
     def _outcomes_are_no_features(self) -> Self:
-        outcomes = {column for p in self.perils.values() for column in (p.count, p.amount)}
-        if leaks := sorted(outcomes & set(self.features)):
+        columns = (column for p in self.perils.values() for column in (p.count, p.amount))
+        outcomes = {column.strip().casefold() for column in columns if column}
+        if leaks := [name for name in self.features if name.strip().casefold() in outcomes]:
             raise ValueError(
                 f"'{leaks[0]}' is an outcome, which is unknown when a member is priced. "
                 "Remove it from `features`."

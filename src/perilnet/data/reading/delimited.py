@@ -22,7 +22,7 @@ from perilnet.data.reading.decoding import as_utf8
 from perilnet.data.reading.table import Cells, Request, Table
 
 SEPARATORS = ",;\t|"
-_BATCH_ROWS = 50_000
+_BATCH_ROWS = 500  # larger batches keep the garbage collector busy
 
 
 @dataclass(frozen=True)
@@ -167,7 +167,7 @@ def _read_any(content: bytes, shape: _Shape, chosen: list[int], request: Request
             column.append(pl.Series([cells[place] for _, _, cells in batch], dtype=pl.String))
         numbers += [first for first, _, _ in batch]
         last = batch[-1][2]
-    return _Body(columns, np.array(numbers, dtype=int), last)
+    return _Body([column.rechunk() for column in columns], np.array(numbers, dtype=int), last)
 
 
 def _refuse_broken_rows(

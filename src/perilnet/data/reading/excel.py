@@ -1,6 +1,7 @@
 """Workbooks, in which cells that hold numbers stay numbers."""
 
 import io
+import logging
 import zipfile
 
 import fastexcel
@@ -11,6 +12,8 @@ from perilnet.data.reading import layout
 from perilnet.data.reading.table import Cells, Request, Table
 from perilnet.errors import suggest
 
+logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
+
 
 def read_workbook(content: bytes, request: Request) -> Table:
     try:
@@ -18,7 +21,7 @@ def read_workbook(content: bytes, request: Request) -> Table:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 request.limit_bytes(sum(entry.file_size for entry in archive.infolist()))
         return _read_sheet(fastexcel.read_excel(content), request)
-    except (fastexcel.FastExcelError, zipfile.BadZipFile):
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, NotImplementedError, UnicodeError):
         raise request.error(
             "this workbook is damaged or has a password, or it is a zip archive. "
             "Unpack it, or save it again as .xlsx or CSV."

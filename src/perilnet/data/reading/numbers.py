@@ -11,6 +11,7 @@ from perilnet.data.reading.spellings import MISSING_NUMBERS, as_text, is_among, 
 from perilnet.data.reading.table import Table
 
 _CURRENCY = r"(?:(?:US|AU|CA|NZ|HK|[ACRS])?\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|[SDN][EKO]K|PLN|zł|kr\.?)"
+_OPEN_VALUES_PER_PROOF = 20
 _EITHER_MARK = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -48,7 +49,7 @@ def read_numbers(table: Table, column: str) -> Numbers:
 
     spellings = text.drop_nulls().unique()
     bare = _bare(spellings, missing)
-    mark = table.request.format.decimal or _own_mark(bare) or _mark_from_elsewhere(bare, table)
+    mark = table.request.format.decimal or _column_mark(bare, table)
     ambiguous = bare.str.contains(_EITHER_MARK).fill_null(False) & (mark is None)
     parsed = _parse(bare, mark or ".").set(ambiguous, None)
     unreadable = parsed.is_null() & bare.is_not_null() & ~ambiguous
@@ -99,11 +100,11 @@ def _parse(bare: pl.Series, mark: str) -> pl.Series:
     return digits.cast(pl.Float64, strict=False).set(~fits, None)
 
 
-def _own_mark(bare: pl.Series) -> str | None:
-    """The mark under which more values can be read. A tie with no evidence gives None."""
+def _own_mark(bare: pl.Series) -> tuple[str | None, int]:
+    """The mark that most values call for, and how many can be read with it alone."""
     point, comma = (bare.str.contains(grammar) for grammar in _GRAMMARS.values())
     points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
-    return None if points == commas == 0 else "." if points >= commas else ","
+    return (",", commas) if commas > points else ("." if points else None, points)
 
 
 def _proven_marks(columns: Iterable[pl.Series]) -> set[str]:
@@ -111,18 +112,26 @@ def _proven_marks(columns: Iterable[pl.Series]) -> set[str]:
     for column in columns:
         if column.str.contains("[.,]").any():
             bare = _bare(column.drop_nulls().unique(), [])
-            mark = _own_mark(bare)
+            mark, _ = _own_mark(bare)
             if mark and _parse(bare, mark).null_count() == bare.null_count():
                 marks.add(mark)
     return marks
 
 
-def _mark_from_elsewhere(bare: pl.Series, table: Table) -> str | None:
-    """For a column whose own values leave it open: other numbers, then the kind of file."""
+def _column_mark(bare: pl.Series, table: Table) -> str | None:
+    """A column speaks for itself, but one typing error must not turn all of it into thousands."""
+    mark, proofs = _own_mark(bare)
     open_values = bare.filter(bare.str.contains(_EITHER_MARK))
+    if len(open_values) <= _OPEN_VALUES_PER_PROOF * proofs:
+        return mark or "."
+    return _mark_from_elsewhere(open_values, table) or mark
+
+
+def _mark_from_elsewhere(open_values: pl.Series, table: Table) -> str | None:
+    """For values such as 1.234: the file's other numbers, and then the kind of file."""
     has_point, has_comma = (open_values.str.contains(m, literal=True).any() for m in ".,")
-    if has_point == has_comma:
-        return None if has_point else "."
+    if has_point and has_comma:
+        return None
     if table.separator is None and has_point:  # a program's text, or a sheet's number cell
         return "." if file_mark(table) != "," else None
     if mark := file_mark(table):
