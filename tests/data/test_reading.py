@@ -178,6 +178,10 @@ def test_settings_overrule_what_would_be_detected(read):
         read("x\n1\n", header_row=9)
 
 
+def test_a_space_may_stand_for_an_underscore(read):
+    assert read("Policy Years\n0.5\n", column="policy_years") == [0.5]
+
+
 def test_an_exact_spelling_tells_two_columns_apart(read):
     assert read("X,x\n1,2\n") == [2]
 

@@ -80,12 +80,12 @@ def _perils(claims: Inspector, data: DataSettings, column: str | None) -> dict[s
             "perils. Choose another column, or list the types to price under `data.perils`.",
         )
         return {}
-    spellings = {name_key(name): name for name in found}
+    spellings = {name_key(name): name for name in found} | {name: name for name in found}
     perils = {}
     for name in data.perils or found:
         if name in (*RESERVED_PERIL_NAMES, data.id):
             claims.refuse(column, f"the type '{name}' names a column of the results. Rename it.")
-        elif (spelling := spellings.get(name_key(name))) is None:
+        elif (spelling := spellings.get(name) or spellings.get(name_key(name))) is None:
             claims.refuse(column, f"no claim has the type '{name}'. {suggest(name, found[:1000])}")
         else:
             perils[name] = types.eq_missing(spelling).to_numpy()

@@ -82,6 +82,10 @@ class ClaimsTable(Settings):
     unmatched: Literal["stop", "drop"] = "drop"
 
 
+def _loosely(column: str) -> str:
+    return " ".join(column.replace("_", " ").casefold().split())
+
+
 class DataSettings(Settings):
     members: str | None = None
     example: str | None = None
@@ -136,8 +140,8 @@ class DataSettings(Settings):
     @model_validator(mode="after")
     def _outcomes_are_no_features(self) -> Self:
         columns = (column for p in self.perils.values() for column in (p.count, p.amount))
-        outcomes = {column.strip().casefold() for column in columns if column}
-        if leaks := [name for name in self.features if name.strip().casefold() in outcomes]:
+        outcomes = {_loosely(column) for column in columns if column}
+        if leaks := [name for name in self.features if _loosely(name) in outcomes]:
             raise ValueError(
                 f"'{leaks[0]}' is an outcome, which is unknown when a member is priced. "
                 "Remove it from `features`."

@@ -18,8 +18,8 @@ def tidy_name(name: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """What is left of a name without its letter case, stray spaces and Unicode form."""
-    return unicodedata.normalize("NFKC", tidy_name(name)).casefold()
+    """What is left of a name without letter case, stray spaces, underscores and Unicode form."""
+    return re.sub(r"(?<=\w)_", " ", unicodedata.normalize("NFKC", tidy_name(name)).casefold())
 
 
 def header_score(row: Sequence[str], request: Request) -> tuple[int, int]:
