@@ -2,8 +2,9 @@
 
 import io
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -20,11 +21,11 @@ def write_bundle(path: str | Path, tables: Mapping[str, pl.DataFrame]) -> None:
     write_file(path, content.getvalue())
 
 
-def read_bundle(path: str | Path, *names: str) -> Tables:
-    """The tables called `names` that the bundle has, or all of them."""
+def read_bundle(path: str | Path, *names: str, skip: Iterable[str] = ()) -> Tables:
+    """The tables called `names` that the bundle has, or else all but those to `skip`."""
     with zipfile.ZipFile(path) as archive:
         held = [entry.removesuffix(".parquet") for entry in archive.namelist()]
-        wanted = [name for name in held if not names or name in names]
+        wanted = [name for name in held if name in (names or set(held) - set(skip))]
         return {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in wanted}
 
 
@@ -32,3 +33,18 @@ def parquet_bytes(table: pl.DataFrame) -> bytes:
     content = io.BytesIO()
     table.write_parquet(content)
     return content.getvalue()
+
+
+def labelled(table: pl.DataFrame, **labels: Any) -> pl.DataFrame:
+    """The table with constant columns in front."""
+    front = {name: pl.repeat(value, len(table), eager=True) for name, value in labels.items()}
+    return pl.DataFrame(front).hstack(table)
+
+
+def gather(parts: Iterable[tuple[Mapping[str, Any], Tables]]) -> Tables:
+    """Stack the tables of one name, each under its part's labels."""
+    pieces: dict[str, list[pl.DataFrame]] = {}
+    for labels, tables in parts:
+        for name, table in tables.items():
+            pieces.setdefault(name, []).append(labelled(table, **labels) if labels else table)
+    return {name: pl.concat(tables, how="diagonal_relaxed") for name, tables in pieces.items()}

@@ -12,7 +12,7 @@ from perilnet.study.data import Feature
 
 MISSING = "(missing)"
 OTHER = "(other)"
-_TRANSFORMS = {None: np.asarray, "log": np.log, "log1p": np.log1p}
+TRANSFORMS = {None: np.asarray, "log": np.log, "log1p": np.log1p}
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Numeric:
         return f"{self.transform}({self.name})" if self.transform else self.name
 
     def encode(self, values: pl.Series) -> Floats:
-        filled = values.fill_null(self.median).to_numpy()
-        return _TRANSFORMS[self.transform](np.clip(filled, self.low, self.high))
+        filled = values.alias("").fill_null(self.median).to_numpy()
+        return TRANSFORMS[self.transform](np.clip(filled, self.low, self.high))
 
     def restore(self, encoded: Floats) -> Floats:
         """Undo the transform."""
@@ -61,7 +61,7 @@ class Categorical:
     @classmethod
     def learn(cls, values: pl.Series, exposure: Floats, min_rows: int) -> Self:
         sizes = (
-            pl.DataFrame({"level": values.fill_null(MISSING), "exposure": exposure})
+            pl.DataFrame({"level": values.alias("").fill_null(MISSING), "exposure": exposure})
             .group_by("level")
             .agg(pl.col("exposure").sum().round(6), rows=pl.len())
             .sort("exposure", "level", descending=[True, False])
@@ -77,7 +77,7 @@ class Categorical:
         return self.levels.index(OTHER) if OTHER in self.levels else 0
 
     def encode(self, values: pl.Series) -> Ints:
-        values = values.fill_null(MISSING)
+        values = values.alias("").fill_null(MISSING)
         codes = {level.lower(): code for code, level in enumerate(self.levels)}
         found = {value: codes.get(value.lower(), self.fallback) for value in values.unique()}
         return values.replace_strict(found, return_dtype=pl.Int32).to_numpy()
@@ -136,17 +136,18 @@ class Encoder:
         return Encoded(rows, numbers, codes)
 
 
-def group_rows(columns: Sequence[Floats | Ints], rows: int) -> tuple[Ints, Ints]:
+def group_rows(columns: Sequence[Floats | Ints | pl.Series], rows: int) -> tuple[Ints, Ints]:
     """The first row of each group of equal rows, and each row's group."""
     if not columns:
         return np.zeros(min(rows, 1), dtype=int), np.zeros(rows, dtype=int)
     frame = _frame(columns)
-    leader = frame.select(pl.int_range(pl.len()).first().over(frame.columns)).to_series().to_numpy()
+    leaders = frame.with_row_index("row").select(pl.col("row").first().over(frame.columns))
+    leader = leaders.to_series().to_numpy()
     is_first = leader == np.arange(rows)
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[leader]
 
 
-def _frame(columns: Sequence[Floats | Ints]) -> pl.DataFrame:
+def _frame(columns: Sequence[Floats | Ints | pl.Series]) -> pl.DataFrame:
     return pl.DataFrame({str(i): column for i, column in enumerate(columns)})
 
 

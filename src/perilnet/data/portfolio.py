@@ -59,6 +59,13 @@ class Portfolio:
             **{part: {k: v[keep] for k, v in getattr(self, part).items()} for part in _BY_NAME},
         )
 
+    def block(self, rows: slice) -> Self:
+        """Some consecutive rows for scoring: views, and without the single claims."""
+        outcomes = {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
+        return type(self)(
+            self.row[rows], self.member[rows], self.exposure[rows], self.features[rows], **outcomes
+        )
+
     def has_severity(self, peril: str) -> Mask:
         """The rows that show what a claim costs."""
         return (self.counts[peril] > 0) & (self.capped[peril] > 0)

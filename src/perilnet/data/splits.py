@@ -55,25 +55,32 @@ def _split_problem(portfolio: Portfolio, split: Split, folds: Ints) -> str | Non
 def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspector) -> None:
     """Refuse a peril that some fold could not fit, and warn of one that it barely could."""
     for peril, counts in portfolio.counts.items():
-        evidence = {"claims": counts > 0}
-        if peril in portfolio.capped:
-            evidence["claims with a positive amount"] = portfolio.has_severity(peril)
-        gaps = (
-            f"no {noun} in {place}"
-            for noun, where in evidence.items()
-            for place in _places_without(where, folds)
-        )
-        if gap := next(gaps, None):
-            members.findings.problems.append(
-                f"{members.table.name}: peril '{peril}' has {gap}. "
-                "Merge it into another peril, or leave it out of `data.perils`."
-            )
+        evidence = _evidence(portfolio, peril)
+        if problem := unfittable(portfolio, peril, folds):
+            members.findings.problems.append(f"{members.table.name}: {problem}")
         elif noun := next((n for n, where in evidence.items() if where.sum() < FEW_CLAIMS), None):
             shown = np.zeros(len(members.table))
             shown[portfolio.row] = counts * evidence[noun]
             rule = "Fitted, but its prices rest on these few rows. Consider merging perils."
             finding = f"a peril with almost no {noun}"
             members.report(peril, finding, shown > 0, rule, "warning", values=[shown])
+
+
+def unfittable(portfolio: Portfolio, peril: str, folds: Mapping[str, Ints]) -> str | None:
+    for noun, where in _evidence(portfolio, peril).items():
+        for place in _places_without(where, folds):
+            return (
+                f"peril '{peril}' has no {noun} in {place}. "
+                "Merge it into another peril, or leave it out of `data.perils`."
+            )
+    return None
+
+
+def _evidence(portfolio: Portfolio, peril: str) -> dict[str, Mask]:
+    evidence = {"claims": portfolio.counts[peril] > 0}
+    if peril in portfolio.capped:
+        evidence["claims with a positive amount"] = portfolio.has_severity(peril)
+    return evidence
 
 
 def _places_without(where: Mask, splits: Mapping[str, Ints]) -> Iterator[str]:

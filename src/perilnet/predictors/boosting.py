@@ -136,7 +136,7 @@ def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[st
 def _default_leaves(task: Task) -> int:
     """Small trees for few claimants."""
     claimants = len(np.unique(task.member[task.outcome.y != 0]))
-    return int(np.clip(claimants / 700, 4, 31))
+    return int(np.clip(claimants / 700, 6, 31))
 
 
 def _matrix(features: Encoded) -> Floats:

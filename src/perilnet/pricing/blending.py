@@ -8,31 +8,18 @@ from scipy.optimize import minimize
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.base import Outcome
-from perilnet.families.quantile import pinball
-from perilnet.pricing.combined import Blend, sole_part
-from perilnet.pricing.model import Model, chunks
+from perilnet.pricing.combined import Blend
+from perilnet.pricing.held_out import mean_losses
+from perilnet.pricing.model import Model
 from perilnet.pricing.outcomes import mean_deviance, observe
-from perilnet.pricing.two_part import TwoPart
 
 Trials = Mapping[str, Mapping[str, Floats]]
 """Held-out predictions by part and peril, for every row of the training portfolio."""
 
 
-def trial_predictions(model: Model, held_out: Portfolio) -> dict[str, Floats]:
-    """As `predict`, but a cost per claim is that for the row's own number of claims."""
-    if model.kind != "severity":
-        return model.predict(held_out.features, held_out.exposure)
-    means: dict[str, list[Floats]] = {peril: [] for peril in model.perils}
-    for rows in chunks(len(held_out)):
-        margins = model.forecast(held_out.features[rows], rows.stop - rows.start).margins
-        for peril, margin in margins.items():
-            means[peril].append(margin.mean(held_out.counts[peril][rows]))
-    return {peril: np.concatenate(pieces) for peril, pieces in means.items()}
-
-
 def pick_best(parts: Mapping[str, Model], trials: Trials, portfolio: Portfolio) -> Blend:
     def loss(name: str) -> float:
-        return sum(_loss(parts[name], peril, x, portfolio) for peril, x in trials[name].items())
+        return sum(mean_losses(parts[name], trials[name], portfolio).values())
 
     winner = min(parts, key=loss)
     return Blend({winner: parts[winner]}, {peril: {winner: 1.0} for peril in trials[winner]})
@@ -62,10 +49,3 @@ def _least_deviance(kind: str, outcome: Outcome, means: Floats) -> list[float]:
     )
     weights = result.x.round(3)
     return (weights / weights.sum()).tolist()
-
-
-def _loss(model: Model, peril: str, predicted: Floats, portfolio: Portfolio) -> float:
-    if isinstance(model := sole_part(model), TwoPart):
-        return pinball(portfolio.amounts[peril], predicted, model.level).mean()
-    rows, outcome = observe(portfolio, model.kind, [peril])
-    return float(mean_deviance(model.kind, outcome, predicted[rows]).sum())

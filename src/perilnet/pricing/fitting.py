@@ -14,6 +14,7 @@ from perilnet.predictors.base import Task
 from perilnet.pricing import predictors
 from perilnet.pricing.balancing import balanced
 from perilnet.pricing.combined import Blend, fit_copula
+from perilnet.pricing.held_out import conditional_means
 from perilnet.pricing.model import Fitted, Model, Part, chunks
 from perilnet.pricing.outcomes import observe
 from perilnet.pricing.two_part import TwoPart
@@ -55,10 +56,10 @@ class Fitter:
         if isinstance(settings, CopulaSettings):
             return fit_copula(self.get(settings.base), self.portfolio, self._key)
         seeds = seeds or range(1, min(getattr(settings, "seeds", 1), self.most_seeds) + 1)
-        model = self._fit_directly(settings, seeds)
+        model = self.fit_directly(settings, seeds)
         if settings.family != "quantile":
             return model
-        any_cost = self._fit_directly(self._logistic_part(settings), [1])
+        any_cost = self.fit_directly(self._logistic_part(settings))
         return TwoPart(any_cost, model, settings.level, settings.backtest)
 
     def get(self, name: str) -> Model:
@@ -70,7 +71,7 @@ class Fitter:
     def _key(self) -> tuple[int | str, ...]:
         return (self.study.seed, *self.stream)
 
-    def _fit_directly(self, settings: FittedDirectly, seeds: Sequence[int]) -> Fitted:
+    def fit_directly(self, settings: FittedDirectly, seeds: Sequence[int] = (1,)) -> Fitted:
         portfolio, data, kind = self.portfolio, self.study.data, KINDS[settings.family]
         names = data.features if settings.features is None else settings.features
         features = {name: data.features[name] for name in names}
@@ -146,9 +147,7 @@ class Fitter:
         for held_out, fitter in self._cross_fitters(settings.folds, settings.trial_seeds):
             validation = self.portfolio.take(held_out)
             for name, trial in trials.items():
-                for peril, means in blending.trial_predictions(
-                    fitter.get(name), validation
-                ).items():
+                for peril, means in conditional_means(fitter.get(name), validation).items():
                     trial[peril][held_out] = means
         choose = blending.pick_best if settings.weights == "best" else blending.fit_weights
         return choose(parts, trials, self.portfolio)

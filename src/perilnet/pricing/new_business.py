@@ -1,38 +1,47 @@
 """Pricing members that the tariff has not seen."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from perilnet.data.encoding import MISSING, Categorical, Numeric
-from perilnet.data.new_members import read_new_members
+from perilnet.data.encoding import Categorical, Numeric
+from perilnet.data.findings import counted, show
+from perilnet.data.new_members import NewMembers, read_new_members
 from perilnet.errors import PerilnetError
+from perilnet.pricing.model import Predicting
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import Feature, FileFormat
 
 
-def rules_of(tariff: Tariff) -> dict[str, Numeric | Categorical]:
+def rules_of(tariff: Predicting) -> dict[str, Numeric | Categorical]:
     """How each feature that the tariff uses is encoded."""
     encoders = [source.encoder for source in tariff.sources()]
     rules: list[Numeric | Categorical] = [r for e in encoders for r in [*e.numeric, *e.categorical]]
     return {rule.name: rule for rule in rules}
 
 
-def price_members(
-    tariff: Tariff, source: Any, details: bool, format: FileFormat
-) -> tuple[pl.DataFrame, list[str]]:
-    """The prices, and a note for each rule that some rows fell under."""
+def read_members(tariff: Tariff, source: Any, format: FileFormat) -> NewMembers:
+    """The members, with a note for each rule that some rows fall under."""
     rules = rules_of(tariff)
     features = {name: _declared(rule) for name, rule in rules.items()}
+    if format.missing is None:
+        format = format.model_copy(update={"missing": tariff.missing})
     members = read_new_members(
         source, features=features, id=tariff.id, exposure=tariff.exposure, format=format
     )
-    notes = [*members.notes]
-    for name, rule in rules.items():
-        notes += _rules_applied(rule, members.features[name])
+    applied = [
+        _rule_applied(rule, members.features[name].alias("")) for name, rule in rules.items()
+    ]
+    return replace(members, notes=[*members.notes, *filter(None, applied)])
 
+
+def price_members(
+    tariff: Tariff, source: Any, details: bool, format: FileFormat
+) -> tuple[pl.DataFrame, list[str]]:
+    members = read_members(tariff, source, format)
+    notes = [*members.notes]
     premiums = tariff.predict(members.features, members.exposure)
     columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
     if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
@@ -54,24 +63,17 @@ def _declared(rule: Numeric | Categorical) -> Feature:
     return Feature.model_validate({"type": "numeric", "transform": rule.transform})
 
 
-def _rules_applied(rule: Numeric | Categorical, values: pl.Series) -> Iterator[str]:
+def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
     if isinstance(rule, Numeric):
-        gap = (
-            "the rate for missing values" if rule.flags_missing else f"the median, {rule.median:g}"
-        )
-        cases = {
-            f"are missing, and are priced at {gap}": values.is_null(),
-            f"lie outside {rule.low:g} to {rule.high:g}, and are priced at the nearer end": (
-                ~values.is_between(rule.low, rule.high)
-            ),
-        }
+        applies = ~values.is_between(rule.low, rule.high)
+        finding = f"a value outside {rule.low:g} to {rule.high:g}"
+        remedy = "Priced at the nearer end of that range."
     else:
-        values = values.fill_null(MISSING)
-        known = [level.lower() for level in [*rule.levels, *rule.pooled]]
-        unseen = [level for level in values.unique() if level.lower() not in known]
-        fallback = rule.levels[rule.fallback]
-        cases = {f"are new levels, and are priced as '{fallback}'": values.is_in(unseen)}
-    for rule_text, applies in cases.items():
-        if rows := applies.arg_true().head(3).to_list():
-            examples = ", ".join(f"member {row + 1}: {values[row]}" for row in rows)
-            yield f"{rule.name}: {applies.sum():,} values {rule_text} ({examples})."
+        known = {level.lower() for level in [*rule.levels, *rule.pooled]}
+        applies = values.is_in([x for x in values.drop_nulls().unique() if x.lower() not in known])
+        finding, remedy = "a level unseen in training", f"Priced as '{rule.levels[rule.fallback]}'."
+    if not (rows := applies.arg_true().head(3).to_list()):
+        return None
+    examples = "; ".join(f"member {row + 1}: {show(values[row])}" for row in rows)
+    found = f"{finding} in {counted(int(applies.sum()), 'row')} ({examples})"
+    return f"Column '{rule.name}' has {found}. {remedy}"

@@ -19,10 +19,10 @@ from perilnet.errors import PerilnetError
 from perilnet.files import replacing
 from perilnet.pricing.serialising import flatten, restore
 from perilnet.pricing.tariff import Tariff
+from perilnet.study.layout import TARIFF_DESCRIPTION as DESCRIPTION
+from perilnet.study.layout import TARIFF_WEIGHTS as WEIGHTS
 
 FORMAT_VERSION = 1
-DESCRIPTION = "tariff.json"
-WEIGHTS = "weights.safetensors"
 
 
 def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | None = None) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.families import Tweedie
@@ -40,6 +40,7 @@ class Tariff(Predicting):
         factors: Per peril, the factor that balances the premiums to all that was paid.
         dispersions: Per peril, Pearson's φ of a `cost` model.
         id, exposure: The names of these columns in the members table.
+        missing: The study's own spellings of a missing value.
     """
 
     name: str
@@ -49,26 +50,32 @@ class Tariff(Predicting):
     loading: Loading | None
     id: str | None
     exposure: str | None
+    missing: list[str] | None
 
     @classmethod
-    def build(cls, study: Study, name: str, models: Mapping[str, Model], train: Portfolio) -> Self:
-        """Join `models` (by their names), which were fitted on the rows of `train`."""
+    def build(
+        cls, study: Study, name: str, models: Mapping[str, Model], portfolio: Portfolio, train: Mask
+    ) -> tuple[Self, dict[str, Floats]]:
+        """Join `models`, which were fitted on the rows `train`. Also gives all rows' premiums."""
         settings, data = study.all_tariffs[name], study.data
         roles = {role: models[model] for role, model in settings.models.items()}
-        quantile, factors = roles.pop("quantile", None), dict.fromkeys(train.amounts, 1.0)
-        tariff = cls(name, roles, factors, {}, None, data.id, data.exposure)
+        quantile, factors = roles.pop("quantile", None), dict.fromkeys(portfolio.amounts, 1.0)
+        tariff = cls(name, roles, factors, {}, None, data.id, data.exposure, data.format.missing)
+        expected = tariff.predict(portfolio.features, portfolio.exposure)
 
-        expected = tariff.predict(train.features, train.exposure)
         if settings.balance == "scale":
-            factors = {p: float(train.amounts[p].sum() / expected[p].sum()) for p in factors}
+            paid = {peril: amounts[train].sum() for peril, amounts in portfolio.amounts.items()}
+            factors = {peril: float(paid[peril] / expected[peril][train].sum()) for peril in paid}
         dispersions, loading = {}, None
         for peril in factors if settings.cost else []:
-            outcome, mean = observe(train, "tariff", [peril])[1], factors[peril] * expected[peril]
+            outcome = observe(portfolio, "tariff", [peril])[1].take(train)
+            mean = factors[peril] * expected[peril][train]
             dispersions[peril] = tariff._tweedie.dispersion(outcome, mean)
         if quantile and isinstance(two_part := sole_part(quantile), TwoPart):
             at_level = replace(two_part, level=settings.level or two_part.level)
             loading = Loading(at_level, settings.weight)
-        return replace(tariff, factors=factors, dispersions=dispersions, loading=loading)
+        tariff = replace(tariff, factors=factors, dispersions=dispersions, loading=loading)
+        return tariff, tariff._premiums(expected, portfolio.features, portfolio.exposure)
 
     @property
     def kind(self) -> str:
@@ -106,6 +113,11 @@ class Tariff(Predicting):
         else:
             loss = self._aggregate_loss(features, exposure)
             expected = {peril: self._checked_mean(loss, peril) for peril in self.perils}
+        return self._premiums(expected, features, exposure)
+
+    def _premiums(
+        self, expected: dict[str, Floats], features: pl.DataFrame, exposure: Floats
+    ) -> dict[str, Floats]:
         premiums = {peril: factor * expected[peril] for peril, factor in self.factors.items()}
         if self.loading:
             weight, quantiles = self.loading.weight, self.loading.model.predict(features, exposure)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 RESULTS = Path("results")
 ALL_ROWS = "all"  # the pseudo-split that trains on everything, for saved tariffs
+TARIFF_DESCRIPTION = "tariff.json"
+TARIFF_WEIGHTS = "weights.safetensors"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,34 @@ class Layout:
     def summary(self) -> Path:
         return self.work / "summary.txt"
 
+    @property
+    def size(self) -> Path:
+        return self.work / "size.json"
+
+    @property
+    def shareable_report(self) -> Path:
+        """The report without the example rows of its data-quality table, for MLflow."""
+        return self.work / "report.html"
+
+    @property
+    def receipt(self) -> Path:
+        """What became of the last attempt to reach MLflow."""
+        return self.work / "tracked.json"
+
+    @property
+    def this_run(self) -> Path:
+        """Messages between the jobs of one run, cleared when the next begins."""
+        return self.work / "this_run"
+
+    @property
+    def manifest(self) -> Path:
+        return self.work / "published.txt"
+
+    def published_files(self) -> list[Path]:
+        """The tables, figures and reports that the last run wrote."""
+        names = self.manifest.read_text().splitlines() if self.manifest.exists() else []
+        return [self.root / name for name in names]
+
     def table(self, name: str) -> Path:
         return self.root / "tables" / f"{name}.csv"
 
@@ -48,6 +78,12 @@ class Layout:
 
     def tariff(self, name: str) -> Path:
         return self.root / "tariffs" / name
+
+    def tariff_files(self, name: str) -> list[Path]:
+        return [self.tariff(name) / file for file in (TARIFF_DESCRIPTION, TARIFF_WEIGHTS)]
+
+    def rates(self, name: str) -> Path:
+        return self.work / "rates" / f"{name}.zip"
 
     def fits(self, model: str, split: str, folds: str, seeds: str) -> Path:
         return self.work / "fits" / model / split / f"folds_{folds}.seeds_{seeds}.safetensors"

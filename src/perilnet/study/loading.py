@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import ValidationError
@@ -12,6 +12,9 @@ from pydantic_core import ErrorDetails
 from perilnet.errors import PerilnetError, suggest
 from perilnet.study.references import broken_references
 from perilnet.study.schema import Study
+from perilnet.study.settings import Settings
+
+S = TypeVar("S", bound=Settings)
 
 
 def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -20,14 +23,18 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
 
 
 def parse_study(settings: Mapping[str, Any], source: str = "The study") -> Study:
-    try:
-        study = Study.model_validate(dict(settings))
-    except ValidationError as error:
-        problems = list(dict.fromkeys(_describe(problem) for problem in error.errors()))
-        raise PerilnetError.listing(source, problems) from None
+    study = validated(Study, settings, source)
     if problems := broken_references(study):
         raise PerilnetError.listing(source, problems)
     return study
+
+
+def validated(section: type[S], settings: Mapping[str, Any], source: str) -> S:
+    try:
+        return section.model_validate(dict(settings))
+    except ValidationError as error:
+        problems = list(dict.fromkeys(_describe(problem) for problem in error.errors()))
+        raise PerilnetError.listing(source, problems) from None
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:

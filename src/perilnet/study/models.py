@@ -48,6 +48,8 @@ FAMILIES_THAT_TAKE = {
     "backtest": ("quantile",),
 }
 
+KNOTS = 7
+
 Share = Annotated[float, Field(gt=0, lt=1)]
 Shares = Annotated[list[Share], OneOrMore, Field(min_length=1)]
 Seeds = Annotated[int, Field(ge=1, le=1000)]
@@ -111,6 +113,10 @@ class FamilyModel(Settings):
         return str(self.dispersion) if is_name else None
 
     @property
+    def needs_claims(self) -> bool:
+        return self.family in CLUSTERED or self.dispersion == "claims"
+
+    @property
     def needs(self) -> list[str]:
         """The models that must be fitted before this one."""
         names = (getattr(self, "base", None), self.dispersion_model)
@@ -119,7 +125,7 @@ class FamilyModel(Settings):
 
 def _default_knots(value: Any) -> Any:
     names = [value] if isinstance(value, str) else value
-    return dict.fromkeys(map(str, names), 7) if isinstance(names, list) else names
+    return dict.fromkeys(map(str, names), KNOTS) if isinstance(names, list) else names
 
 
 class GlmSettings(FamilyModel):
@@ -140,13 +146,13 @@ class NetworkSettings(FamilyModel):
     hidden: Annotated[list[Annotated[int, Field(ge=1, le=4096)]], Field(min_length=1)] = [32, 16]
     activation: Literal["relu", "tanh", "elu", "silu"] = "relu"
     numeric: Literal["piecewise", "min_max", "standard"] = "piecewise"
-    bins: Annotated[int, Field(ge=1, le=256)] = 16
+    bins: Annotated[int, Field(ge=1, le=256)] | None = None
     categorical: Literal["one_hot", "embedding"] = "one_hot"
     embedding_size: PositiveInt = 2
     batch_norm: bool = False
 
     optimizer: Literal["adamw", "adam", "nadam", "amsgrad"] = "adamw"
-    learning_rate: PositiveFloat = 0.005
+    learning_rate: PositiveFloat = 0.01
     schedule: Literal["constant", "one_cycle", "step"] = "constant"
     decay: Share = 0.9
     decay_every: PositiveInt = 5
@@ -157,7 +163,7 @@ class NetworkSettings(FamilyModel):
     validation: Annotated[float, Field(ge=0, le=0.5)] = 0.2
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     ridge: NonNegativeFloat = 0.0
-    weight_decay: NonNegativeFloat = 0.1
+    weight_decay: NonNegativeFloat = 0.03
 
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
@@ -174,9 +180,9 @@ class BoostingSettings(FamilyModel):
     predictor: Literal["boosting"] = "boosting"
     seeds: Seeds = 3
     rounds: PositiveInt = 3000
-    patience: PositiveInt = 30
+    patience: PositiveInt = 15
     validation: Annotated[float, Field(ge=0, le=0.5)] = 0.15
-    learning_rate: PositiveFloat = 0.05
+    learning_rate: PositiveFloat = 0.1
     leaves: Annotated[int, Field(ge=2, le=4096)] | None = None
     min_leaf_rows: PositiveInt = 200
     feature_fraction: Annotated[float, Field(gt=0, le=1)] = 0.7

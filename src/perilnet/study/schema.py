@@ -30,6 +30,7 @@ class Compute(Settings):
 
 class Tracking(Settings):
     uri: str | None = None
+    live: bool | None = None
 
 
 class Explain(Settings):
@@ -80,6 +81,11 @@ class Study(Settings):
         """Everything that is scored: models, tariffs and the current premium."""
         current = [variants.CURRENT] if self.data.premium else []
         return [*self.all_models, *self.all_tariffs, *current]
+
+    @property
+    def first_split(self) -> str:
+        """The split that the report's answer and its explanations rest on."""
+        return next(iter(self.splits))
 
     def kind(self, name: str) -> Kind | Literal["tariff"]:
         model = self.all_models.get(name)

@@ -1,6 +1,8 @@
 """The Lightning module that trains a stack of members."""
 
+import logging
 import math
+import time
 from collections.abc import Sequence
 
 import lightning.pytorch as lightning
@@ -16,6 +18,9 @@ from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.stack import Parts, Stack
 from perilnet.predictors.network.stopping import Watch
 from perilnet.study.models import NetworkSettings
+
+log = logging.getLogger(__name__)
+_QUIET_SECONDS = 20
 
 
 class Ensemble(lightning.LightningModule):
@@ -40,7 +45,7 @@ class Ensemble(lightning.LightningModule):
         self.active = nn.Buffer(torch.arange(len(watches)))
         self.average = nn.Buffer(stack.rows.detach().clone())
         self.loss_sums = nn.Buffer(torch.zeros(2, len(watches)))
-        self.steps_taken = 0
+        self.steps_taken, self._last_word = 0, time.monotonic()
 
         # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.
         task, is_constant = batches.task, ~varying_mask(self.family)
@@ -88,6 +93,11 @@ class Ensemble(lightning.LightningModule):
             for place, member in enumerate(self.active.tolist())
         ]
         self.loss_sums.zero_()
+        if time.monotonic() - self._last_word > _QUIET_SECONDS:
+            self._last_word, epoch = time.monotonic(), self.current_epoch + 1
+            log.info(
+                "epoch %d, %d of %d seeds still improve", epoch, sum(goes_on), len(self.watches)
+            )
         if not any(goes_on):
             self.trainer.should_stop = True
         elif not all(goes_on):
@@ -97,7 +107,7 @@ class Ensemble(lightning.LightningModule):
         self, parts: Parts, output: Tensor, varying: Tensor, outcome: Outcome, weights: Tensor
     ) -> None:
         slopes = self.family.gradient(self._links(varying, parts), outcome)
-        by_part = {True: [], False: []}  # type: dict[bool, list[Tensor]]
+        by_part: dict[bool, list[Tensor]] = {True: [], False: []}
         for parameter, slope in zip(self.family.parameters, slopes, strict=True):
             by_part[parameter.varies].append(slope)
         rows, constants = self.stack.rows, len(self.starts)

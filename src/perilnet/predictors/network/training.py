@@ -79,7 +79,8 @@ def _train(
         else Watch(task, np.arange(min(len(rows), 10_000)), patience=None)
         for rows in validates
     ]
-    inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, settings.bins)
+    bins = settings.bins or int(np.clip(task.features.rows / 2500, 12, 48))
+    inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
     batches = Batches(task, settings, inputs, base_terms, ~validates)
     intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
     stack = Stack(

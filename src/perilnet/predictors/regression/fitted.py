@@ -13,7 +13,7 @@ from perilnet.families.base import Family
 from perilnet.predictors.base import Predictor
 from perilnet.predictors.regression.terms import Term, spans
 
-_ON_LOG_SCALE = ("shape", "dispersion", "random_variance")
+ON_LOG_SCALE = ("shape", "dispersion", "random_variance")
 
 
 class Coefficient(NamedTuple):
@@ -64,7 +64,7 @@ class Regression(Predictor):
                 yield Coefficient(parameter.peril, parameter.part, label, estimate, next(errors))
         parts = [parameter.part for parameter in family.parameters if not parameter.varies]
         for part, link, error in zip(parts, self.constants[0].tolist(), errors, strict=True):
-            if part in _ON_LOG_SCALE:
+            if part in ON_LOG_SCALE:
                 yield Coefficient(None, part, part, np.exp(link), error and error * np.exp(link))
             else:
                 term = "intercept" if part in ("zero", "positive") else part

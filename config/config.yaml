@@ -1,0 +1,37 @@
+# The default study: the RAND Health Insurance Experiment, which statsmodels installs.
+# docs/study.md explains every key.
+study: rand_hie
+seed: 1
+
+data:
+  example: rand_hie # 20,190 member-years; outpatient, inpatient and mental-health claims
+
+splits: # the report's answer rests on the first
+  cv5: {folds: 5}
+  cv10: {folds: 10}
+
+models:
+  # Claim counts. The first regression of each kind is the reference.
+  nm_glm: {family: negative_multinomial, predictor: glm, splines: [age]}
+  nb_glm: {family: negative_binomial, predictor: glm, splines: [age]}
+  nm_network: {family: negative_multinomial, predictor: network, seeds: 5}
+  nm_cann: {family: negative_multinomial, predictor: network, base: nm_glm, seeds: 5}
+  nb_trees: {family: negative_binomial, predictor: boosting, seeds: 2}
+  blend: {predictor: blend, parts: [nm_glm, nb_trees], trial_seeds: 1}
+  copula: {family: copula, base: blend}
+
+  # Cost per claim.
+  gamma_glm: {family: gamma, predictor: glm, splines: [age]}
+  gamma_cann: {family: gamma, predictor: network, base: gamma_glm, seeds: 5}
+
+  # Total cost: its mean, and its quantiles.
+  tweedie_glm: {family: tweedie, predictor: glm, splines: [age]}
+  quantile_glm: {family: quantile, predictor: glm, splines: [age], levels: [0.2, 0.5, 0.8, 0.95]}
+
+tariffs:
+  regression: {frequency: nm_glm, severity: gamma_glm}
+  independent_perils: {frequency: nb_glm, severity: gamma_glm}
+  neural: {frequency: nm_cann, severity: gamma_cann}
+  blended: {frequency: copula, severity: gamma_glm}
+  tweedie: {cost: tweedie_glm}
+  loaded: {frequency: nm_glm, severity: gamma_glm, quantile: quantile_glm, weight: 0.1}

@@ -1,0 +1,54 @@
+"""Whether a study's splits and models suit its data, found out before any training."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from perilnet.data.findings import Findings
+from perilnet.data.portfolio import Portfolio
+from perilnet.data.splits import check_splits, split_findings, unfittable
+from perilnet.study.models import CLUSTERED, FamilyModel
+from perilnet.study.references import group_problems
+from perilnet.study.schema import Study
+
+MAX_COUNT = 1_000_000
+
+
+def check_study(study: Study, portfolio: Portfolio) -> pl.DataFrame:
+    """The splits' rows for the data-quality table, or one error that lists every problem."""
+    findings = Findings(problems=list(group_problems(study, list(portfolio.counts))))
+    for peril, counts in portfolio.counts.items():
+        if counts.max() > MAX_COUNT:
+            findings.problems.append(
+                f"data.perils.{peril}: {_first(portfolio, counts > MAX_COUNT)} has "
+                f"{counts.max():,.0f} claims. Is the `count` column an amount?"
+            )
+    for name, model in study.models.items():
+        if isinstance(model, FamilyModel):
+            findings.problems += [f"models.{name}: {p}" for p in _model_problems(model, portfolio)]
+    folds = check_splits(portfolio, study.splits, study.seed, findings)
+    findings.problems += filter(None, (unfittable(portfolio, p, folds) for p in portfolio.counts))
+    findings.stop_at_problems("The study")
+    return split_findings(portfolio, study.data, study.splits, study.seed)
+
+
+def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:
+    for peril, counts in portfolio.counts.items():
+        if model.trials and counts.max() > model.trials:
+            yield (
+                f"`trials` is {model.trials}, but {_first(portfolio, counts > model.trials)} has "
+                f"more claims of '{peril}'. Raise it to {counts.max():.0f} or more."
+            )
+        if not model.needs_claims or portfolio.claims is not None or peril not in portfolio.capped:
+            continue
+        if (merged := portfolio.has_severity(peril) & (counts > 1)).any():
+            needer = f"'{model.family}'" if model.family in CLUSTERED else "`dispersion: claims`"
+            yield (
+                f"{needer} needs single claims, but {_first(portfolio, merged)} has only the "
+                f"total of several for '{peril}'. Add a `data.claims` table."
+            )
+
+
+def _first(portfolio: Portfolio, marked: np.ndarray) -> str:
+    return f"data row {portfolio.row[marked.argmax()] + 1:,}"

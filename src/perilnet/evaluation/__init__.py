@@ -1,0 +1,1 @@
+"""Scores, lift, backtests, and comparisons with their intervals."""

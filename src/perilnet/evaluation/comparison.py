@@ -1,0 +1,107 @@
+"""Comparing contestants: paired differences from the reference, and ordered Lorenz curves."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.bundle import Tables, labelled
+from perilnet.data.folds import training_rows
+from perilnet.evaluation.backtests import kupiec
+from perilnet.evaluation.estimates import intervals
+from perilnet.evaluation.lift import minimax, ordered_lorenz
+from perilnet.evaluation.metrics import HEADLINE
+from perilnet.evaluation.rows import ALL
+from perilnet.study.schema import Study
+
+_KEYS = ["split", "model", "peril", "metric"]
+
+
+def compare(
+    metrics: pl.DataFrame, influences: pl.DataFrame, references: Mapping[str, str], seed: int
+) -> pl.DataFrame:
+    """Each test metric's mean over the folds, and its difference from the reference's.
+
+    The interval resamples members, the same ones for both models. It holds the fits as they
+    are, so it leaves out how they would vary with other training rows.
+    """
+    means = (
+        metrics.filter(sample="test")
+        .group_by(_KEYS, maintain_order=True)
+        .agg(value=pl.col("value").mean(), fold_sd=pl.col("value").std())
+        .join(influences, on=_KEYS, maintain_order="left")
+    )
+    theirs = means.select(
+        "split", "peril", "metric", reference="model", their_value="value", theirs="influence"
+    )
+    paired = means.with_columns(reference=pl.col("model").replace_strict(dict(references))).join(
+        theirs, on=["split", "peril", "metric", "reference"], maintain_order="left"
+    )
+    # A family's own deviance has its own scale, so its differences mean nothing.
+    paired = paired.filter(pl.col("metric") != "deviance")
+    difference = (paired["value"] - paired["their_value"]).to_numpy()
+    influence = paired["influence"].to_numpy().astype(float) - paired["theirs"].to_numpy()
+    low, high = intervals(difference, influence, seed)
+    paired = paired.select(*_KEYS, "reference").with_columns(
+        difference=difference, low=low, high=high
+    )
+    return means.drop("influence").join(paired, on=_KEYS, how="left", maintain_order="left")
+
+
+def compare_tariffs(
+    premiums: Mapping[str, Mapping[int, Floats]], paid: Floats, folds: Ints
+) -> Tables:
+    """The Gini of every competitor against every base, and the test curves' mean over folds."""
+    ginis, curves, grid = [], [], np.linspace(0, 1, 51)
+    for fold in next(iter(premiums.values())):
+        for sample, rows in {"train": training_rows(folds, fold), "test": folds == fold}.items():
+            losses, own = paid[rows], {name: x[fold][rows] for name, x in premiums.items()}
+            for base, competitor in itertools.permutations(own, 2) if losses.any() else []:
+                lift = ordered_lorenz(losses, own[base], own[competitor])
+                ginis.append((fold, sample, base, competitor, lift.gini().value))
+                if sample == "test":
+                    curve = pl.DataFrame({"share": grid, "losses": lift.share("losses", grid)})
+                    curves.append(labelled(curve, base=base, competitor=competitor))
+    if not curves:
+        return {}
+    by_point = pl.concat(curves).group_by("base", "competitor", "share", maintain_order=True)
+    columns = ["fold", "sample", "base", "competitor", "gini"]
+    matrix = pl.DataFrame(ginis, columns, orient="row")
+    matrix = matrix.with_columns(minimax=pl.col("base") == minimax(mean_ginis(matrix)))
+    return {"gini_matrix": matrix, "ordered_lorenz": by_point.mean()}
+
+
+def mean_ginis(gini_matrix: pl.DataFrame) -> dict[tuple[str, str], float]:
+    """Over the test folds, by (base, competitor)."""
+    pairs = gini_matrix.filter(sample="test").group_by("base", "competitor", maintain_order=True)
+    return {(base, other): gini for base, other, gini in pairs.agg(pl.col("gini").mean()).rows()}
+
+
+def pool_backtests(backtests: pl.DataFrame) -> pl.DataFrame:
+    """Kupiec's test on all of a split's test rows."""
+    keys = ["split", "model", "peril", "level"]
+    pooled = backtests.filter(sample="test").group_by(keys, maintain_order=True)
+    table = pooled.agg(pl.col("rows", "exceedances", "expected").sum())
+    rows, exceedances, expected = table["rows", "exceedances", "expected"].to_numpy().T
+    statistic, p_value = kupiec(exceedances, rows, expected / rows)
+    return table.select(*keys, "rows").with_columns(
+        exceeded=exceedances / rows, expected=expected / rows, kupiec=statistic, p_value=p_value
+    )
+
+
+def ranking(comparison: pl.DataFrame, study: Study, kind: str, split: str) -> pl.DataFrame:
+    """The contestants of one kind by their headline metric, best first, without loaded tariffs."""
+    names = [n for n in study.contestants if study.kind(n) == kind and not study.is_loaded(n)]
+    rows = comparison.filter(pl.col("model").is_in(names), split=split, peril=ALL)
+    # Rounded, so that a copula does not pass its own base by a last digit.
+    return rows.filter(metric=HEADLINE[kind]).sort(
+        pl.col("value").round_sig_figs(12), maintain_order=True
+    )
+
+
+def deciding_kind(study: Study) -> str:
+    """Tariffs if the study has any, or else the kind of its first model."""
+    priced = any(not study.is_loaded(name) for name in study.tariffs)
+    return "tariff" if priced else study.kind(next(iter(study.models)))

@@ -1,0 +1,106 @@
+"""Tables about a fit itself: its notes, parameters, learning curves and ensemble size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from perilnet.data.bundle import Tables, labelled
+from perilnet.data.portfolio import Portfolio
+from perilnet.predictors.regression.fitted import ON_LOG_SCALE, Regression
+from perilnet.pricing.combined import Blend, Copula
+from perilnet.pricing.model import Fitted, Model, Part, chunks
+from perilnet.pricing.outcomes import mean_deviance, observe, weights
+from perilnet.pricing.two_part import TwoPart
+
+_CURVE_POINTS = 100
+
+
+def describe_fit(model: Model) -> Tables:
+    parameters = {"peril": pl.String, "parameter": pl.String, "value": pl.Float64}
+    tables = {
+        "notes": pl.DataFrame({"note": model.notes}, {"note": pl.String}),
+        "parameters": pl.DataFrame(list(_parameters(model)), parameters, orient="row"),
+    }
+    curves = [
+        labelled(_thinned(curve), peril=part.label, seed=seed)
+        for part in _own_parts(model)
+        for seed, curve in enumerate(part.predictor.curves, start=1)
+    ]
+    return tables | ({"learning_curves": pl.concat(curves)} if curves else {})
+
+
+def loss_by_seeds(model: Model, test: Portfolio) -> Tables:
+    """The ranking deviance of the first 1, 2, … members' mean, and of each member alone."""
+    if not isinstance(model, Fitted) or (seeds := len(model.parts[0].shifts)) == 1:
+        return {}
+    totals, counted = np.zeros((2, seeds)), 0.0
+    for block in chunks(len(test)):
+        part = test.block(block)
+        for peril, margin in model.forecast(part.features, len(part)).margins.items():
+            rows, outcome = observe(part, model.kind, [peril])
+            (own,) = margin.take(rows).components
+            means = own.family.mean(own.links, outcome.size)
+            nagged = means.cumsum(axis=0) / np.arange(1, seeds + 1)[:, None]
+            totals += mean_deviance(model.kind, outcome, np.array([nagged, means])).sum(axis=-1)
+            counted += weights(model.kind, outcome).sum()
+    nagged, alone = totals / (max(counted, 1) if model.kind == "severity" else len(test))
+    return {"seeds": pl.DataFrame({"seeds": range(1, seeds + 1), "loss": nagged, "alone": alone})}
+
+
+def regression_tables(model: Model) -> Tables:
+    """Likelihoods, coefficients and Wald tests, all before balancing."""
+    fits, coefficients, tests = [], [], []
+    logistic = model.any_cost.parts if isinstance(model, TwoPart) else []
+    for part in [*_own_parts(model), *logistic]:
+        regression = part.predictor
+        assert isinstance(regression, Regression)
+        group = "all" if 1 < len(part.perils) == len(model.perils) else part.label
+        for peril, *coefficient in regression.summary(part.family):
+            coefficients.append((group if peril is None else part.perils[peril], *coefficient))
+        if not any(part is other for other in logistic):
+            tests += [(group, *test) for test in regression.wald_tests()]
+            fit = (
+                regression.log_likelihood,
+                regression.degrees_of_freedom,
+                regression.observations,
+            )
+            fits.append((group, *fit))
+
+    def table(rows: list, **columns: type) -> pl.DataFrame:
+        return pl.DataFrame(rows, {"peril": str} | columns, orient="row")
+
+    misfit, size = -2 * pl.col("log_likelihood"), pl.col("parameters")
+    criteria = {"aic": misfit + 2 * size, "bic": misfit + size * pl.col("observations").log()}
+    return {
+        "fits": table(fits, log_likelihood=float, parameters=int, observations=int)
+        .with_columns(**criteria)
+        .select("peril", "log_likelihood", *criteria, "parameters", "observations"),
+        "coefficients": table(coefficients, part=str, term=str, estimate=float, std_error=float),
+        "wald": table(tests, feature=str, statistic=float, df=int, p_value=float),
+    }
+
+
+def _own_parts(model: Model) -> list[Part]:
+    return next(model.sources()).parts if isinstance(model, Fitted | TwoPart) else []
+
+
+def _parameters(model: Model) -> Iterator[tuple[str, str, float]]:
+    if isinstance(model, Blend):
+        for peril, shares in model.weights.items():
+            yield from ((peril, f"weight of {name}", share) for name, share in shares.items())
+    if isinstance(model, Copula):
+        yield from ((peril, "loading", loading) for peril, loading in model.loadings.items())
+    for part in _own_parts(model):
+        names = [parameter.part for parameter in part.family.parameters if not parameter.varies]
+        for name, links in zip(names, part.predictor.constants.T, strict=True):
+            values = np.exp(links) if name in ON_LOG_SCALE else links
+            if name in ("zero", "positive"):
+                name, values = f"{name}_probability", 1 / (1 + np.exp(-links))
+            yield part.label, name, float(values.mean())
+
+
+def _thinned(curve: np.ndarray) -> pl.DataFrame:
+    steps = np.arange(0, len(curve), 1 + len(curve) // _CURVE_POINTS)
+    losses = {"train": curve[steps, 0], "validation": curve[steps, 1]}
+    return pl.DataFrame({"step": steps} | losses, nan_to_null=True)

@@ -1,0 +1,64 @@
+"""From scored rows to metrics."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.evaluation.estimates import Estimate, ratio
+from perilnet.evaluation.lift import Lift
+from perilnet.evaluation.rows import Scored
+from perilnet.pricing.outcomes import YARDSTICKS
+
+HEADLINE = {kind: metric for kind, (metric, _) in YARDSTICKS.items()} | {"quantile": "pinball"}
+"""The metric that ranks each kind of contestant."""
+
+_GRID = np.linspace(0, 1, 101)
+
+
+def loss_metrics(scored: Scored) -> dict[str, Estimate]:
+    """Means per row, or for average costs per claim. The log score is always per row."""
+    rows = np.ones(len(scored.row))
+    metrics = {
+        name: ratio(values, rows if name == "log_score" else scored.weight)
+        for name, values in scored.losses.items()
+    }
+    error = scored.predicted - scored.observed
+    mse, total = ratio(error**2 / scored.weight, scored.weight), scored.weight.sum()
+    return metrics | {
+        "sse": Estimate(mse.value * total, mse.influence * total),
+        "mae": ratio(np.abs(error), scored.weight),
+        "rmse": root(mse),
+        "balance": ratio(scored.predicted, scored.observed),
+    }
+
+
+def lift_metrics(lift: Lift) -> dict[str, Estimate]:
+    return {name: getattr(lift, name)() for name in ("gini", "icc", "abc", "decile_lift")}
+
+
+def truth_metrics(predicted: Floats, truth: Floats) -> dict[str, Estimate]:
+    error, rows = predicted - truth, np.ones(len(truth))
+    return {"truth_mae": ratio(np.abs(error), rows), "truth_rmse": root(ratio(error**2, rows))}
+
+
+def root(estimate: Estimate) -> Estimate:
+    value = float(np.sqrt(estimate.value))
+    return Estimate(value, estimate.influence / (2 * value or 1))
+
+
+def decile_table(lift: Lift, scored: Scored) -> pl.DataFrame:
+    """Tenths of the exposure, from the cheapest. Tied rows are shared out evenly."""
+    ends = _GRID[::10]
+    return pl.DataFrame(
+        {
+            "decile": np.arange(1, 11),
+            "exposure": np.full(10, scored.size.sum() / 10),
+            "observed": np.nan_to_num(np.diff(lift.share("losses", ends))) * scored.observed.sum(),
+            "predicted": np.diff(lift.share("premium", ends)) * scored.predicted.sum(),
+        }
+    )
+
+
+def curve_table(lift: Lift) -> pl.DataFrame:
+    curves = {"concentration": lift.share("losses", _GRID), "lorenz": lift.share("premium", _GRID)}
+    return pl.DataFrame({"share": _GRID} | curves, nan_to_null=True)

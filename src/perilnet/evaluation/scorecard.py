@@ -1,0 +1,143 @@
+"""One model's or tariff's results, collected over the folds of a split."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.bundle import Tables, labelled
+from perilnet.data.folds import training_rows
+from perilnet.data.portfolio import Portfolio
+from perilnet.evaluation import metrics
+from perilnet.evaluation.backtests import score_quantiles
+from perilnet.evaluation.diagnostics import describe_fit, loss_by_seeds
+from perilnet.evaluation.estimates import BUCKETS, Estimate, buckets_of, ratio
+from perilnet.evaluation.lift import Lift
+from perilnet.evaluation.rows import ALL, Scored, score_model, score_premiums
+from perilnet.pricing.combined import sole_part
+from perilnet.pricing.model import Model
+from perilnet.pricing.two_part import TwoPart
+
+
+class Scorecard:
+    def __init__(self, portfolio: Portfolio, folds: Ints, seed: int) -> None:
+        self.portfolio, self.folds = portfolio, folds
+        self._bucket = buckets_of(portfolio.member, seed)
+        self._tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
+        self._metrics: list[tuple[int, str, str, str, float]] = []
+        self._influences: dict[tuple[str, str], list[Floats]] = defaultdict(list)
+        self._predictions: dict[str, Floats] = defaultdict(lambda: np.zeros(len(portfolio)))
+
+    def add_model(self, fold: int, model: Model) -> None:
+        for name, table in describe_fit(model).items():
+            self._add(name, table, fold=fold)
+        if isinstance(two_part := sole_part(model), TwoPart):
+            self._add_quantiles(fold, two_part)
+            return
+        predictions, scores = score_model(model, self.portfolio)
+        self._add_means(fold, model.kind, predictions, scores)
+        for name, table in loss_by_seeds(model, self.portfolio.take(self.folds == fold)).items():
+            self._add(name, table, fold=fold)
+
+    def add_premiums(self, fold: int, premiums: dict[str, Floats]) -> None:
+        """`premiums` are by peril, or for ALL alone, and cover every row."""
+        scores = score_premiums(premiums, self.portfolio)
+        total = scores[ALL].predicted
+        by_peril = {peril: values for peril, values in premiums.items() if peril != ALL}
+        self._add_means(fold, "tariff", by_peril | {"total": total}, scores)
+        self._add("premiums", pl.DataFrame({"total": total}), fold=fold)
+
+    def predictions(self) -> pl.DataFrame:
+        """Out of sample, in the order of the members table."""
+        columns = {"row": self.portfolio.row.astype(int), "fold": self.folds} | self._predictions
+        return pl.DataFrame(columns).filter(self.folds > 0)
+
+    def tables(self) -> Tables:
+        columns = ["fold", "peril", "sample", "metric", "value"]
+        influences = [(*key, np.mean(folds, axis=0)) for key, folds in self._influences.items()]
+        perils, names, vectors = zip(*influences, strict=True)
+        return {name: pl.concat(parts) for name, parts in self._tables.items()} | {
+            "metrics": pl.DataFrame(self._metrics, columns, orient="row"),
+            "influences": pl.DataFrame(
+                {"peril": perils, "metric": names, "influence": np.array(vectors, dtype=np.float32)}
+            ),
+        }
+
+    def _samples(self, fold: int) -> Iterator[tuple[str, Mask]]:
+        yield "train", training_rows(self.folds, fold)
+        yield "test", self.folds == fold
+
+    def _add_means(
+        self, fold: int, kind: str, predictions: dict[str, Floats], scores: Mapping[str, Scored]
+    ) -> None:
+        self._keep(fold, predictions)
+        truths = self._truths(kind, predictions)
+        for sample, rows in self._samples(fold):
+            for peril, everywhere in scores.items():
+                if not len((scored := everywhere.among(rows)).row):
+                    continue
+                lift = Lift(scored.observed, scored.predicted, scored.size)
+                found = metrics.loss_metrics(scored) | metrics.lift_metrics(lift)
+                self._record(fold, peril, sample, scored.row, found)
+                place = {"fold": fold, "peril": peril, "sample": sample}
+                self._add("deciles", metrics.decile_table(lift, scored), **place)
+                if (peril, sample) == (ALL, "test"):
+                    self._add("lift_curves", metrics.curve_table(lift), fold=fold)
+            for peril, (predicted, truth) in truths.items():
+                found = metrics.truth_metrics(predicted[rows], truth[rows])
+                self._record(fold, peril, sample, np.flatnonzero(rows), found)
+
+    def _truths(
+        self, kind: str, predictions: dict[str, Floats]
+    ) -> dict[str, tuple[Floats, Floats]]:
+        """Predicted and true means per peril, and their sums for ALL."""
+        known, prefix = self.portfolio.truth, "tariff" if kind == "cost" else kind
+        perils = [peril for peril in predictions if f"{prefix}/{peril}" in known]
+        pairs = {peril: (predictions[peril], known[f"{prefix}/{peril}"]) for peril in perils}
+        return pairs | ({ALL: tuple(np.sum(list(pairs.values()), axis=0))} if pairs else {})
+
+    def _add_quantiles(self, fold: int, model: TwoPart) -> None:
+        self._keep(fold, model.predict(self.portfolio.features, self.portfolio.exposure))
+        scores = score_quantiles(model, self.portfolio)
+        for sample, rows in self._samples(fold):
+            index, losses, counted = (
+                np.flatnonzero(rows),
+                np.zeros(rows.sum()),
+                np.zeros(rows.sum()),
+            )
+            for peril, scored in scores.items():
+                has_cost, everyone = 1.0 * scored.has_cost[rows], np.ones(len(index))
+                mean_loss = np.mean([loss[rows] for loss in scored.pinball.values()], axis=0)
+                found = {"pinball": ratio(mean_loss, has_cost)}
+                for level, loss in scored.pinball.items():
+                    found[f"pinball_{level:g}"] = ratio(loss[rows], has_cost)
+                for level, exceeded in scored.exceeded.items():
+                    found[f"exceedance_{level:g}"] = ratio(exceeded[rows], everyone)
+                    sums = {"exceedances": exceeded[rows].sum(), "rows": len(index)}
+                    sums["expected"] = scored.expected[level][rows].sum()
+                    place = {"fold": fold, "peril": peril, "sample": sample, "level": level}
+                    self._add("backtests", pl.DataFrame(sums), **place)
+                self._record(fold, peril, sample, index, found)
+                losses, counted = losses + mean_loss, counted + has_cost
+            self._record(fold, ALL, sample, index, {"pinball": ratio(losses, counted)})
+
+    def _keep(self, fold: int, predictions: Mapping[str, Floats]) -> None:
+        for column, values in predictions.items():
+            np.copyto(self._predictions[column], values, where=self.folds == fold)
+
+    def _record(
+        self, fold: int, peril: str, sample: str, row: Ints, found: Mapping[str, Estimate]
+    ) -> None:
+        """A metric that a fold cannot have, such as a Gini without claims, is left out."""
+        bucket = self._bucket[row]
+        for metric, (value, influence) in found.items():
+            if not np.isnan(value):
+                self._metrics.append((fold, peril, sample, metric, float(value)))
+                if sample == "test":
+                    self._influences[peril, metric].append(np.bincount(bucket, influence, BUCKETS))
+
+    def _add(self, name: str, table: pl.DataFrame, **labels: Any) -> None:
+        self._tables[name].append(labelled(table, **labels))

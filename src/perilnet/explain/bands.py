@@ -1,0 +1,63 @@
+"""Grouping a feature's values for a table or a chart."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import MISSING
+
+REST = "(all others)"
+
+
+class Bands(NamedTuple):
+    labels: list[str]
+    codes: Ints
+
+    def sums(self, values: Floats) -> Floats:
+        return np.bincount(self.codes, values, len(self.labels))
+
+
+def bands_of(values: pl.Series, most: int = 10) -> Bands:
+    """Numbers fall into ranges of about equal size. Of the levels, the most frequent are kept."""
+    values = values.alias("value")
+    if values.dtype == pl.String:
+        values = values.fill_null(MISSING)
+        counts = values.value_counts().sort("count", "value", descending=[True, False])
+        kept = in_natural_order(counts["value"].head(most).to_list())
+        codes = values.replace_strict(kept, range(len(kept)), default=len(kept)).to_numpy()
+        return Bands([*kept, *([REST] if len(counts) > most else [])], codes)
+
+    numbers = values.to_numpy()
+    known = numbers[~np.isnan(numbers)]
+    if len(starts := np.unique(known)) <= most:
+        labels = [number_text(x) for x in starts]
+    else:
+        cuts = rounded(np.quantile(known, np.arange(1, most) / most, method="nearest"), known)
+        cuts = np.unique(cuts[(cuts > known.min()) & (cuts <= known.max())])
+        cuts = cuts if len(cuts) else starts[1:2]
+        starts, texts = np.array([known.min(), *cuts]), [number_text(x) for x in cuts]
+        inner = [f"{low} to <{high}" for low, high in zip(texts, texts[1:], strict=False)]
+        labels = [f"<{texts[0]}", *inner, f"{texts[-1]}+"]
+    codes = np.where(np.isnan(numbers), len(labels), np.searchsorted(starts, numbers, "right") - 1)
+    return Bands([*labels, *([MISSING] if len(known) < len(numbers) else [])], codes)
+
+
+def rounded(cuts: Floats, values: Floats) -> Floats:
+    """To a step of about a thirtieth of the spread of `values`."""
+    spread = np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values)
+    return np.round(cuts, -int(np.round(np.log10(spread / 30))))
+
+
+def number_text(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def in_natural_order(levels: list[str]) -> list[str]:
+    """
+    >>> in_natural_order(["100%", "25%", "b", "A"])
+    ['25%', '100%', 'A', 'b']
+    """
+    return sorted(levels, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(12), x.lower()))

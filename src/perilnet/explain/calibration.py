@@ -1,0 +1,101 @@
+"""Whether predictions hold up: by group, as distributions, and in their correlations."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.bundle import Tables, labelled
+from perilnet.data.encoding import group_rows
+from perilnet.data.portfolio import Portfolio
+from perilnet.explain.bands import Bands
+from perilnet.pricing.aggregate import AggregateLoss
+from perilnet.pricing.model import Model
+
+DECILE = "(predicted decile)"
+_LARGEST_COUNT = 10
+_CORRELATION_ROWS = 1000
+
+
+class Grouping:
+    """Actual over expected by band, with intervals in which a member's rows count as one."""
+
+    def __init__(self, bands: Bands, member: Ints) -> None:
+        self.bands = bands
+        first, self._cluster = group_rows([bands.codes, member], len(member))
+        self._clusters = Bands(bands.labels, bands.codes[first])
+
+    def calibrate(self, actual: Floats, expected: Floats) -> pl.DataFrame:
+        actual, expected = (np.bincount(self._cluster, values) for values in (actual, expected))
+        total, predicted = self._clusters.sums(actual), self._clusters.sums(expected)
+        with np.errstate(all="ignore"):
+            ratio = total / predicted
+            residuals = actual - np.nan_to_num(ratio)[self._clusters.codes] * expected
+            reach = np.exp(1.96 * np.sqrt(self._clusters.sums(residuals**2)) / total)
+        columns = {
+            "band": self.bands.labels,
+            "actual": total,
+            "expected": predicted,
+            "ratio": ratio,
+        }
+        interval = {"low": ratio / reach, "high": ratio * reach}
+        return pl.DataFrame(columns | interval, nan_to_null=True).filter(predicted > 0)
+
+
+def deciles_of(rate: Floats, size: Floats) -> Bands:
+    """Tenths of `size` in the order of `rate`. Equal rates stay together."""
+    order = np.argsort(rate)
+    ends = np.cumsum(size[order]) / max(size.sum(), 1e-300)
+    cuts = rate[order][np.searchsorted(ends, np.arange(1, 10) / 10).clip(max=len(rate) - 1)]
+    return Bands(
+        [str(decile) for decile in range(1, 11)], np.searchsorted(cuts * (1 + 1e-10), rate)
+    )
+
+
+def calibration_table(
+    outputs: Mapping[str, tuple[Floats, Floats, Floats]],
+    member: Ints,
+    groupings: Mapping[str, Grouping],
+) -> pl.DataFrame:
+    """`outputs` holds each row's actual total, expected total and size, by peril."""
+    tables = []
+    for peril, (actual, expected, size) in outputs.items():
+        by_decile = Grouping(deciles_of(expected / size.clip(min=1e-300), size), member)
+        for name, grouping in ({DECILE: by_decile} | dict(groupings)).items():
+            tables.append(labelled(grouping.calibrate(actual, expected), peril=peril, by=name))
+    return pl.concat(tables)
+
+
+def count_tables(model: Model, test: Portfolio) -> Tables:
+    """The distribution of each peril's counts, and the correlations between the perils."""
+    forecast, limits = (
+        model.forecast(test.features, len(test)),
+        np.arange(_LARGEST_COUNT, dtype=float),
+    )
+    labels, shares = [*map(str, range(_LARGEST_COUNT)), f"{_LARGEST_COUNT}+"], []
+    for peril, margin in forecast.margins.items():
+        beyond = [margin.tails(test.exposure, np.array(limit))[1].mean() for limit in limits]
+        counts = np.minimum(test.counts[peril], _LARGEST_COUNT).astype(int)
+        observed = np.bincount(counts, minlength=len(labels)) / len(test)
+        table = {"count": labels, "observed": observed, "predicted": -np.diff([1, *beyond, 0])}
+        shares.append(labelled(pl.DataFrame(table), peril=peril))
+    return {"count_distribution": pl.concat(shares), "correlations": _correlations(model, test)}
+
+
+def _correlations(model: Model, test: Portfolio) -> pl.DataFrame:
+    """Over the portfolio: the mean covariance of a member's counts, plus that of the means."""
+    some = test.take(np.arange(len(test)) % (1 + len(test) // _CORRELATION_ROWS) == 0)
+    counts = AggregateLoss(model.forecast(some.features, len(some)), None, some.exposure)
+    means = {peril: counts.mean(peril) for peril in model.perils}
+    spread = {p: np.sqrt(counts.variance(p).mean() + mean.var()) for p, mean in means.items()}
+    table = []
+    for first, second in itertools.combinations(model.perils, 2):
+        covariance = counts.covariance(first, second).mean()
+        covariance += np.cov(means[first], means[second], bias=True)[0, 1]
+        with np.errstate(all="ignore"):
+            observed = np.corrcoef(test.counts[first], test.counts[second])[0, 1]
+        table.append((first, second, observed, covariance / spread[first] / spread[second]))
+    schema = {"peril_1": str, "peril_2": str, "observed": float, "implied": float}
+    return pl.DataFrame(table, schema, orient="row").fill_nan(None)

@@ -1,0 +1,82 @@
+"""Partial dependence: the mean prediction with one feature set to each value of a grid."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.bundle import Tables, labelled
+from perilnet.explain.bands import REST, bands_of
+from perilnet.explain.probing import Subject, at_each, to_link
+
+GRID_POINTS = 21
+MOST_LEVELS = 12
+_ICE_CURVES = 15
+_FEWEST_ROWS = 10
+
+
+def grid_of(values: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The points to try, and for each row the nearest one, or −1 if none is near."""
+    if values.dtype == pl.String:
+        bands = bands_of(values, MOST_LEVELS)
+        levels = [label for label in bands.labels if label != REST]
+        return pl.Series(values.name, levels), np.where(bands.codes < len(levels), bands.codes, -1)
+    numbers = values.to_numpy()
+    points = np.unique(known := numbers[~np.isnan(numbers)])
+    if len(points) > GRID_POINTS:
+        ends = np.quantile(known, [0.005, 0.995])
+        points = np.linspace(*(ends if ends[0] < ends[1] else points[[0, -1]]), GRID_POINTS)
+    nearest = np.searchsorted((points[1:] + points[:-1]) / 2, numbers)
+    return pl.Series(values.name, points), np.where(np.isnan(numbers), -1, nearest)
+
+
+def partial_dependence(
+    subject: Subject, sample: pl.DataFrame, features: pl.DataFrame, exposure: Floats
+) -> Tables:
+    """Curves for the rows of `sample`, on grids from `features`, per unit of exposure.
+
+    `link` is the mean on the link scale, and `exposure` the share of it near each point.
+    """
+    means, curves = [], []
+    for name in subject.features:
+        grid, nearest = grid_of(features[name])
+        if grid.is_empty():
+            continue
+        share = np.bincount(nearest + 1, exposure, len(grid) + 1)[1:] / exposure.sum()
+        predicted = at_each(subject.predict, sample, grid.to_frame())
+        for output, ice in zip(subject.outputs, predicted, strict=True):
+            link = to_link(subject.model.kind, ice).mean(axis=1)
+            mean = _points(grid).with_columns(mean=ice.mean(axis=1), link=link, exposure=share)
+            means.append(labelled(mean, peril=output, feature=name))
+            shown = pl.DataFrame({"curves": ice[:, :_ICE_CURVES].tolist()})
+            curves.append(labelled(shown, peril=output, feature=name))
+    return {"partial_dependence": pl.concat(means), "ice": pl.concat(curves)}
+
+
+def grouped_dependence(
+    subject: Subject, features: pl.DataFrame, pair: tuple[str, str], peril: str, *, rows: int
+) -> pl.DataFrame:
+    """The dependence on one feature within groups of the other, only where the group has data.
+
+    Elsewhere a model is free to say anything, as of teenagers with forty years of membership.
+    """
+    along, by = sorted(
+        pair, key=lambda n: (features[n].dtype == pl.String, -features[n].n_unique())
+    )
+    groups, (grid, nearest) = bands_of(features[by], 4), grid_of(features[along])
+    output, tables = subject.outputs.index(peril), []
+    for code, label in enumerate(groups.labels):
+        members = groups.codes == code
+        nearby = np.bincount(nearest[members] + 1, minlength=len(grid) + 1)[1:]
+        has_data = nearby >= max(_FEWEST_ROWS, 0.002 * members.sum())
+        if has_data.any():
+            ice = at_each(subject.predict, features.filter(members).head(rows), grid.to_frame())
+            mean = pl.Series(np.where(has_data, ice[output].mean(axis=1), np.nan), nan_to_null=True)
+            place = {"peril": peril, "feature": along, "by": by, "group": label}
+            tables.append(labelled(_points(grid).with_columns(mean=mean), **place))
+    return pl.concat(tables) if tables else pl.DataFrame()
+
+
+def _points(grid: pl.Series) -> pl.DataFrame:
+    nothing = [None] * len(grid)
+    value, level = (nothing, grid) if grid.dtype == pl.String else (grid, nothing)
+    return pl.DataFrame({"value": value, "level": level}, {"value": pl.Float64, "level": pl.String})

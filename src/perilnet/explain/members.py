@@ -1,0 +1,89 @@
+"""Why a given member pays what they pay."""
+
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from perilnet.data.bundle import labelled
+from perilnet.data.encoding import Categorical, Numeric
+from perilnet.data.findings import show
+from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.explain.probing import Subject
+from perilnet.explain.shapley import shapley_values
+from perilnet.pricing.new_business import read_members, rules_of
+from perilnet.pricing.tariff import Tariff
+from perilnet.study.data import FileFormat
+
+BASELINE, PREMIUM = "(baseline)", "(premium)"
+_BACKGROUND_ROWS = 200
+
+
+def typical_member(rules: Mapping[str, Numeric | Categorical]) -> pl.DataFrame:
+    """The training median of each number, and the commonest level of each category."""
+    values = {n: r.median if isinstance(r, Numeric) else r.levels[0] for n, r in rules.items()}
+    return pl.DataFrame({name: [value] for name, value in values.items()})
+
+
+def explain_members(
+    tariff: Tariff,
+    source: Path | pl.DataFrame,
+    *,
+    member: str | None = None,
+    limit: int = 10,
+    background: Path | pl.DataFrame | None = None,
+    format: FileFormat | None = None,
+) -> pl.DataFrame:
+    """Per member: the baseline, each feature's Shapley value and the premium, which is their sum.
+
+    A saved tariff holds no member's row, so the baseline is the typical member's premium at the
+    same exposure, unless a `background` table is given.
+    """
+    format, subject = format or FileFormat(), Subject(tariff)
+    if not subject.features:
+        raise PerilnetError(f"Tariff '{tariff.name}' uses no feature, so all pay the same rate.")
+    members = read_members(tariff, source, format)
+    ids = pl.int_range(1, len(members) + 1, eager=True) if members.ids is None else members.ids
+    chosen = (
+        np.arange(len(members)) if member is None else (ids.cast(pl.String) == member).arg_true()
+    )
+    if not len(chosen):
+        raise PerilnetError(f"There is no member {member or ''} in the table. Check the id.")
+    if len(chosen) > limit:
+        members.notes.append(
+            f"Explaining {limit} of {len(chosen):,} rows. See --member and --limit."
+        )
+    for note in members.notes:
+        warnings.warn(note, PerilnetWarning, stacklevel=2)
+
+    rules = rules_of(tariff)
+    others = typical_member(rules)
+    if background is not None:
+        others = read_members(tariff, background, format).features
+        others = others.sample(min(len(others), _BACKGROUND_ROWS), seed=0)
+    tables = []
+    for row in map(int, chosen[:limit]):
+        own, probe = members.features[row], partial(subject.predict, exposure=members.exposure[row])
+        values, baseline = shapley_values(probe, own, others, np.random.default_rng(0))
+        amounts = np.column_stack([baseline, values[:, 0], probe(own)])
+        labels = {
+            "feature": [BASELINE, *own.columns, PREMIUM],
+            "value": ["", *map(show, own.row(0)), ""],
+        }
+        by_peril = dict(zip(tariff.perils, amounts, strict=False)) | {"total": amounts[-1]}
+        tables.append(labelled(pl.DataFrame(labels | by_peril), row=row, member=str(ids[row])))
+    return pl.concat(tables)
+
+
+def as_text(explanations: pl.DataFrame) -> str:
+    lines = []
+    for table in explanations.partition_by("row"):
+        (baseline, *features, premium) = table.select("feature", "value", "total").rows()
+        lines += [f"Member {table['member'][0]} pays {premium[2]:,.2f}:"]
+        lines += [f"  {baseline[2]:>12,.2f}  baseline"]
+        for name, value, amount in sorted(features, key=lambda feature: -abs(feature[2])):
+            lines.append(f"  {amount:>+12,.2f}  {name} = {value}")
+    return "\n".join(lines)

@@ -1,0 +1,27 @@
+"""What a change of tariff would do: who is repriced, and which tariff was right about them."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.bundle import Tables
+from perilnet.explain.bands import Bands
+from perilnet.explain.calibration import deciles_of
+
+_CUTS = np.array([-50, -30, -20, -10, -5, 5, 10, 20, 30, 50, 100])
+
+
+def price_changes(new: Floats, old: Floats, paid: Floats, exposure: Floats) -> Tables:
+    """The double-lift table, and the distribution of the changes in percent."""
+    deciles = deciles_of(new / old, exposure)
+    columns = {"exposure": exposure, "paid": paid, "new": new, "old": old}
+    double_lift = {"decile": np.arange(1, 11)} | {k: deciles.sums(x) for k, x in columns.items()}
+
+    inner = [f"{low:+} to {high:+}" for low, high in zip(_CUTS, _CUTS[1:], strict=False)]
+    labels = [f"below {_CUTS[0]:+}", *inner, f"above {_CUTS[-1]:+}"]
+    changes = Bands(labels, np.searchsorted(_CUTS, 100 * (new / old - 1)))
+    shares = {"change_percent": labels, "share": changes.sums(exposure) / exposure.sum()}
+    return {
+        "double_lift": pl.DataFrame(double_lift).filter(pl.col("exposure") > 0),
+        "price_changes": pl.DataFrame(shares),
+    }

@@ -1,0 +1,77 @@
+"""Rate tables: exact for a multiplicative regression, and else from a surrogate of the tariff."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.bundle import Tables
+from perilnet.data.portfolio import Portfolio
+from perilnet.explain.relativities import Multiplicative, relativities
+from perilnet.families import NegativeBinomial, NegativeMultinomial, Poisson, Tweedie
+from perilnet.families.amounts import AmountFamily
+from perilnet.predictors.regression.fitted import Regression
+from perilnet.pricing.combined import Copula, sole_part
+from perilnet.pricing.fitting import Fitter
+from perilnet.pricing.model import Fitted, Model, Predicting
+from perilnet.pricing.tariff import Tariff
+from perilnet.study.models import GlmSettings
+from perilnet.study.schema import Study
+
+_SURROGATE_ROWS = 50_000
+_PROPORTIONAL = Poisson | NegativeBinomial | NegativeMultinomial | Tweedie | AmountFamily
+
+
+def rate_tables(
+    tariff: Tariff, premiums: dict[str, Floats], portfolio: Portfolio, study: Study
+) -> Tables:
+    regressions = [_multiplicative(model) for model in tariff.models.values()]
+    priced: Predicting = tariff
+    tables = {}
+    if not (is_exact := all(regressions) and tariff.loading is None):
+        step = 1 + len(portfolio) // _SURROGATE_ROWS
+        sample = replace(portfolio, amounts=premiums, capped=premiums).block(
+            slice(None, None, step)
+        )
+        priced = surrogate = _surrogate(tariff, sample, study)
+        regressions, tables = [surrogate], _faithfulness(surrogate, sample)
+    model = Multiplicative(priced, [regression for regression in regressions if regression])
+    rates = relativities(model, portfolio)
+    if not is_exact:  # the surrogate's errors would describe its fit to predictions, not to claims
+        rates = rates.with_columns(low=pl.lit(None, float), high=pl.lit(None, float))
+    return tables | {"rates": rates.with_columns(exact=is_exact)}
+
+
+def _multiplicative(model: Model) -> Fitted | None:
+    """The regression behind `model`, if its mean is a product of one factor per term."""
+    model = sole_part(model)
+    if isinstance(model, Copula):
+        return _multiplicative(model.base)
+    if not isinstance(model, Fitted):
+        return None
+    family, predictor = model.parts[0].family, model.parts[0].predictor
+    is_product = isinstance(family, _PROPORTIONAL) and not getattr(family, "count_dependent", False)
+    return model if is_product and isinstance(predictor, Regression) else None
+
+
+def _surrogate(tariff: Tariff, sample: Portfolio, study: Study) -> Fitted:
+    names = tariff.feature_names
+    numeric = [name for name in names if study.data.features[name].type == "numeric"]
+    settings = GlmSettings(family="tweedie", features=names, splines=dict.fromkeys(numeric, 9))
+    return Fitter(study, sample).fit_directly(settings)
+
+
+def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:
+    """Of the total premium per unit of exposure. R² is that of its logarithm."""
+    own = np.sum(list(sample.amounts.values()), axis=0) / sample.exposure
+    table = np.sum(list(surrogate.predict(sample.features, sample.exposure).values()), axis=0)
+    table = table / sample.exposure
+    miss, spread = np.log(table / own), np.log(own).var()
+    summary = {
+        "r_squared": 1 - (miss**2).mean() / spread if spread > 1e-12 else 1.0,
+        "within_5_percent": (np.abs(table / own - 1) <= 0.05).mean(),
+        "within_10_percent": (np.abs(table / own - 1) <= 0.1).mean(),
+    }
+    points = pl.DataFrame({"premium": own, "surrogate": table}).gather_every(1 + len(own) // 1500)
+    return {"faithfulness": pl.DataFrame(summary), "surrogate_points": points}

@@ -1,0 +1,38 @@
+"""The Snakemake command behind `perilnet run`."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from perilnet.study.loading import load_study
+
+
+def workflow_home() -> Path:
+    """Where the Snakefile is: inside an installed package, or at the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "bundled" if (package / "bundled").is_dir() else package.parents[1]
+
+
+def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    home, flags = workflow_home(), list(arguments)
+    command = [sys.executable, "-m", "snakemake"]
+    if flags and not flags[0].startswith("-"):
+        study = _own_or_bundled(flags.pop(0), home / "config" / "examples", ".yaml")
+        load_study(study)  # a mistake shows at once, and in our words
+        command += ["--configfile", study]
+    for index in (i + 1 for i, flag in enumerate(flags[:-1]) if flag == "--profile"):
+        flags[index] = _own_or_bundled(flags[index], home / "profiles", "")
+
+    def given(*names: str) -> bool:
+        return any(flag.startswith(names) for flag in flags)
+
+    if not given("--cores", "-c", "--jobs", "-j", "--profile"):
+        command += ["--cores", "all"]
+    if not given("--quiet", "-q", "--dry-run", "--dryrun", "-n", "--verbose"):
+        command += ["--quiet", "rules", "host"]
+    return [*command, "--snakefile", str(home / "Snakefile"), *flags]
+
+
+def _own_or_bundled(name: str, folder: Path, suffix: str) -> str:
+    bundled = folder / f"{name.removeprefix('profiles/')}{suffix}"
+    return str(bundled) if not Path(name).exists() and bundled.exists() else name

@@ -1,0 +1,52 @@
+"""The job that sets all models and tariffs side by side."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.bundle import Tables, gather, read_bundle, write_bundle
+from perilnet.evaluation import comparison
+from perilnet.evaluation.diagnostics import describe_fit, regression_tables
+from perilnet.jobs.job import Job
+from perilnet.study.layout import ALL_ROWS
+
+
+def compare(job: Job) -> None:
+    study, layout = job.study, job.layout
+    scores = (read_bundle(layout.scores(name), skip=["premiums"]) for name in study.contestants)
+    tables = gather([*(({}, own) for own in scores), *_final_fits(job), *_lorenz_comparisons(job)])
+    references = {name: study.reference_for(name) for name in study.contestants}
+    influences = tables.pop("influences")
+    tables["comparison"] = comparison.compare(tables["metrics"], influences, references, study.seed)
+    tables["metrics"] = tables["metrics"].select("split", "fold", pl.exclude("split", "fold"))
+    if "backtests" in tables:
+        tables["backtests"] = comparison.pool_backtests(tables["backtests"])
+    write_bundle(layout.stage("comparison"), tables)
+
+
+def _final_fits(job: Job) -> list[tuple[dict[str, object], Tables]]:
+    parts: list[tuple[dict[str, object], Tables]] = []
+    for name in job.plan.final_models():
+        model = job.models(name, ALL_ROWS)[1]
+        parts.append(({"split": ALL_ROWS, "model": name, "fold": 1}, describe_fit(model)))
+        if job.study.is_regression(name):
+            parts.append(({"model": name}, regression_tables(model)))
+    return parts
+
+
+def _lorenz_comparisons(job: Job) -> list[tuple[dict[str, object], Tables]]:
+    tariffs = [name for name in job.study.contestants if job.study.kind(name) == "tariff"]
+    parts: list[tuple[dict[str, object], Tables]] = []
+    for split in job.study.splits if tariffs else []:
+        paid = np.sum(list(job.portfolio.amounts.values()), axis=0)
+        premiums = {name: _premiums_by_fold(job, name, split) for name in tariffs}
+        parts.append(
+            ({"split": split}, comparison.compare_tariffs(premiums, paid, job.folds(split)))
+        )
+    return parts
+
+
+def _premiums_by_fold(job: Job, name: str, split: str) -> dict[int, Floats]:
+    table = read_bundle(job.layout.scores(name), "premiums")["premiums"].filter(split=split)
+    by_fold = table.select("fold", "total").partition_by("fold", as_dict=True)
+    return {fold: part["total"].to_numpy() for (fold,), part in by_fold.items()}

@@ -1,0 +1,33 @@
+"""The training job."""
+
+import time
+
+from perilnet.data.folds import training_rows
+from perilnet.errors import PerilnetError
+from perilnet.jobs.job import Job
+from perilnet.jobs.running import log
+from perilnet.pricing.fitting import Fitter
+from perilnet.pricing.serialising import write_fits
+from perilnet.study.plan import numbers
+
+
+def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
+    study = job.study
+    needs_claims = any(getattr(m, "needs_claims", False) for m in study.lineage(name).values())
+    portfolio = job.read_portfolio(claims=needs_claims)
+    fold_of = job.folds(split, portfolio)
+    ready = {needed: job.models(needed, split, folds) for needed in study.all_models[name].needs}
+
+    models = {}
+    for fold in numbers(folds):
+        started = time.perf_counter()
+        train = portfolio.take(training_rows(fold_of, fold))
+        fitter = Fitter(study, train, (split, fold), {n: by[fold] for n, by in ready.items()})
+        try:
+            models[fold] = fitter.fit(name, numbers(seeds))
+        except PerilnetError as error:
+            raise PerilnetError(f"models.{name}: {error}") from None
+        for note in models[fold].notes:
+            log.warning("fold %d: %s", fold, note)
+        log.info("fold %d took %.1f s", fold, time.perf_counter() - started)
+    write_fits(job.layout.fits(name, split, folds, seeds), models)

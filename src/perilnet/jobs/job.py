@@ -1,0 +1,63 @@
+"""A job's view of the study and of the files that earlier jobs wrote."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from perilnet.arrays import Ints
+from perilnet.data.bundle import read_bundle
+from perilnet.data.folds import ALWAYS_TRAINS, assign_folds
+from perilnet.data.portfolio import Portfolio
+from perilnet.study.layout import ALL_ROWS, Layout
+from perilnet.study.plan import Plan
+from perilnet.study.schema import Study
+
+if TYPE_CHECKING:
+    from perilnet.pricing.model import Model
+
+
+@dataclass(frozen=True)
+class Job:
+    study: Study
+    on_cluster: bool = False
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any], threads: int) -> Self:
+        study = Study.model_validate(config["study"])
+        compute = study.compute.model_copy(update={"threads": threads})
+        return cls(study.model_copy(update={"compute": compute}), config["on_cluster"])
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.study)
+
+    @property
+    def layout(self) -> Layout:
+        return self.plan.layout
+
+    @cached_property
+    def portfolio(self) -> Portfolio:
+        """Without the single claims, which are large and which few models need."""
+        return self.read_portfolio(claims=False)
+
+    def read_portfolio(self, *, claims: bool) -> Portfolio:
+        skipped = () if claims else ("claims",)
+        return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=skipped))
+
+    def folds(self, split: str, portfolio: Portfolio | None = None) -> Ints:
+        portfolio = portfolio or self.portfolio
+        if split == ALL_ROWS:
+            return np.full(len(portfolio), ALWAYS_TRAINS)
+        return assign_folds(portfolio, self.study.splits[split], self.study.seed)
+
+    def models(self, name: str, split: str, folds: str | None = None) -> dict[int, "Model"]:
+        """By fold, with the blocks of seeds nagged into one ensemble."""
+        from perilnet.pricing.serialising import read_fits
+
+        models: dict[int, Model] = {}
+        for path in self.plan.fits(name, split, folds):
+            for fold, block in read_fits(path).items():
+                models[fold] = models[fold].joined(block) if fold in models else block
+        return models

@@ -1,0 +1,46 @@
+"""Tracking from within the workflow, where a store that fails must never fail a study."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from perilnet.jobs.job import Job
+from perilnet.jobs.running import log
+from perilnet.study.plan import data_fingerprint
+from perilnet.tracking.runs import Run, contestant_runs, final_runs
+from perilnet.tracking.store import Receipt, Store
+
+
+def track_live(job: Job, name: str) -> None:
+    """Log one model as soon as it is scored: by default to a server, on request to SQLite too."""
+    store, live = Store.of(job.study), job.study.tracking.live
+    is_down = job.layout.this_run / "tracking_is_down"
+    wanted = live is not False if store.file is None else live and not job.on_cluster
+    if wanted and not is_down.exists():
+        runs = contestant_runs(job.plan, name, data_fingerprint(job.study))
+        if _try_mirror(job, store, runs, complete=False):
+            with suppress(OSError):
+                is_down.touch()  # so that the other jobs do not wait for it too
+
+
+def track(job: Job, token: str) -> None:
+    store, data = Store.of(job.study), data_fingerprint(job.study)
+    runs = [run for name in job.study.contestants for run in contestant_runs(job.plan, name, data)]
+    warning = _try_mirror(job, store, [*runs, *final_runs(job.plan, data)], complete=True)
+    Receipt(token, store.identity(job.study.study), warning).write(job.layout.receipt)
+
+
+def _try_mirror(job: Job, store: Store, runs: Iterable[Run], *, complete: bool) -> str | None:
+    """A warning, if the runs did not all arrive."""
+    from perilnet.tracking.mirror import mirror  # late, since most jobs do without MLflow
+
+    try:
+        mirror(store, job.study.study, runs, complete=complete)
+    except Exception as error:  # MLflow passes on those of SQLAlchemy, requests and the system
+        cause = store.scrub(f"{type(error).__name__}: {error}").splitlines()[0][:300]
+        warning = (
+            f"MLflow at {store} could not be updated ({cause}). All results are in "
+            f"{job.layout.root}. Run the same command again to deliver them, without training."
+        )
+        log.warning(warning)
+        return warning
+    return None

@@ -1,0 +1,51 @@
+"""The last job: the public tables, the figures, the workbook and the report."""
+
+from pathlib import Path
+
+import polars as pl
+
+from perilnet.data.bundle import Tables, gather, read_bundle
+from perilnet.data.writing import csv_text
+from perilnet.explain.suggestions import suggested_terms
+from perilnet.files import write_file
+from perilnet.jobs.job import Job
+from perilnet.report.blocks import Chart
+from perilnet.report.chapters.answer import ranking_text
+from perilnet.report.page import compose, render
+from perilnet.report.results import Results
+from perilnet.report.workbook import workbook
+from perilnet.study.plan import data_fingerprint
+
+_ONLY_FOR_FIGURES = ("ice", "surrogate_points", "size")
+_EVEN_IF_EMPTY = {
+    "importance": ["model", "peril", "feature", "importance", "spread"],
+    "interactions": ["model", "peril", "feature_1", "feature_2", "h_squared", "strength"],
+}
+
+
+def report(job: Job) -> None:
+    layout = job.layout
+    tables: Tables = {
+        name: pl.DataFrame(schema=dict.fromkeys(x, pl.Null)) for name, x in _EVEN_IF_EMPTY.items()
+    }
+    tables |= gather(({}, read_bundle(path)) for path in job.plan.report_inputs())
+    tables |= suggested_terms(job.study, tables)
+    results = Results(job.study, tables, data_fingerprint(job.study))
+    chapters = compose(results)
+
+    charts = [block for blocks in chapters.values() for block in blocks if isinstance(block, Chart)]
+    files: dict[Path, str | bytes] = {
+        layout.figures / f"{chart.name}.png": chart.png for chart in charts
+    }
+    files |= {layout.table(n): csv_text(x) for n, x in tables.items() if n not in _ONLY_FOR_FIGURES}
+    files[layout.workbook] = workbook(results)
+    files[layout.shareable_report] = render(results, chapters, shareable=True)
+    files[layout.report] = render(results, chapters)
+    for path, content in files.items():
+        write_file(path, content)
+
+    # Only what an earlier run wrote is ours to delete, not what the user put beside it.
+    for stale in set(layout.published_files()) - set(files):
+        stale.unlink(missing_ok=True)
+    write_file(layout.manifest, "\n".join(str(path.relative_to(layout.root)) for path in files))
+    write_file(layout.summary, f"{ranking_text(results)}\n\nReport: {layout.report.resolve()}")

@@ -1,0 +1,29 @@
+"""The job that saves a tariff fitted on all rows."""
+
+import numpy as np
+
+from perilnet.data.bundle import gather, write_bundle
+from perilnet.explain.rates import rate_tables
+from perilnet.jobs.job import Job
+from perilnet.pricing import storage
+from perilnet.pricing.tariff import Tariff
+from perilnet.study.layout import ALL_ROWS
+from perilnet.study.plan import data_fingerprint
+
+
+def save_tariff(job: Job, name: str) -> None:
+    study, portfolio = job.study, job.portfolio
+    models = {model: job.models(model, ALL_ROWS)[1] for model in study.models_of(name)}
+    tariff, premiums = Tariff.build(study, name, models, portfolio, np.ones(len(portfolio), bool))
+    lineage = {k: v for model in models for k, v in study.lineage(model).items()}
+    about = {
+        "study": study.study,
+        "data_fingerprint": data_fingerprint(study),
+        "simulated": study.data.is_simulated,
+        "rows": len(portfolio),
+        "tariff": study.all_tariffs[name].model_dump(exclude_none=True),
+        "models": {model: own.model_dump(exclude_unset=True) for model, own in lineage.items()},
+    }
+    tables = rate_tables(tariff, premiums, portfolio, study)
+    storage.save_tariff(tariff, job.layout.tariff(name), about)
+    write_bundle(job.layout.rates(name), gather([({"tariff": name}, tables)]))

@@ -1,0 +1,54 @@
+"""The job that scores one model or tariff."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from perilnet.data.bundle import gather, parquet_bytes, write_bundle
+from perilnet.data.folds import training_rows
+from perilnet.evaluation.rows import ALL
+from perilnet.evaluation.scorecard import Scorecard
+from perilnet.files import write_file
+from perilnet.jobs.job import Job
+from perilnet.jobs.mirroring import track_live
+from perilnet.pricing.model import Model
+from perilnet.pricing.tariff import Tariff
+from perilnet.study.plan import numbers
+
+
+def score(job: Job, name: str) -> None:
+    cards = {split: _score_split(job, name, split) for split in job.study.splits}
+    for split, card in cards.items():
+        write_file(job.layout.predictions(split, name), parquet_bytes(card.predictions()))
+    tables = gather(
+        ({"split": split, "model": name}, card.tables()) for split, card in cards.items()
+    )
+    write_bundle(job.layout.scores(name), tables)
+    track_live(job, name)
+
+
+def fold_models(job: Job, name: str, split: str) -> Iterator[tuple[int, dict[str, Model]]]:
+    """Fold by fold, the models that `name` is made of. One block is in memory at a time."""
+    for block in job.plan.fold_blocks(split):
+        models = {model: job.models(model, split, block) for model in job.study.models_of(name)}
+        for fold in numbers(block):
+            yield fold, {model: by_fold.pop(fold) for model, by_fold in models.items()}
+
+
+def _score_split(job: Job, name: str, split: str) -> Scorecard:
+    study, portfolio, folds = job.study, job.portfolio, job.folds(split)
+    card = Scorecard(portfolio, folds, study.seed)
+    for fold, models in fold_models(job, name, split):
+        train = training_rows(folds, fold)
+        if name in study.all_models:
+            card.add_model(fold, models[name])
+        elif name in study.all_tariffs:
+            card.add_premiums(fold, Tariff.build(study, name, models, portfolio, train)[1])
+        else:
+            # The current premium holds expenses and profit, so it is rebased to the claims.
+            assert portfolio.premium is not None
+            paid = np.sum([amounts[train].sum() for amounts in portfolio.amounts.values()])
+            card.add_premiums(
+                fold, {ALL: portfolio.premium * paid / portfolio.premium[train].sum()}
+            )
+    return card

@@ -1,0 +1,119 @@
+"""What Snakemake's own process does around the jobs."""
+
+import os
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+import filelock
+
+from perilnet.errors import PerilnetError
+from perilnet.files import remove
+from perilnet.study.loading import merge, parse_study, read_yaml
+from perilnet.study.needs import Needs
+from perilnet.study.plan import Plan, data_fingerprint
+from perilnet.tracking.store import Receipt, Store
+
+PROFILE_KEY = "profile_defaults"  # settings that a profile offers, and a study may override
+FAILURES = "failures"
+
+
+@dataclass
+class Session:
+    plan: Plan
+    conda_environment: str
+    tracking_token: str
+    _locks: list[filelock.BaseFileLock] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.layout, self.needs = self.plan.layout, Needs(self.plan)
+
+    @classmethod
+    def start(cls, workflow: Any, config: dict[str, Any], default_study: str) -> Self:
+        """Check the study, and leave it in `config`, which Snakemake hands to every script."""
+        home = Path(workflow.basedir)
+        files = [Path(path) for path in workflow.overwrite_configfiles or []]
+        try:
+            plan = Plan(parse_study(*_settings(files, config, home / default_study)))
+            data_fingerprint(plan.study)
+        except PerilnetError as error:
+            _stop(error)
+        config.clear()
+        config |= {
+            "study": plan.study.model_dump(exclude_unset=True),
+            "on_cluster": workflow.remote_exec,
+        }
+        token = Receipt.token_for(plan.layout.receipt, Store.of(plan.study), plan.study.study)
+        return cls(plan, str(home / "envs" / "environment.yaml"), token)
+
+    def begin(self) -> None:
+        layout = self.layout
+        try:
+            layout.work.mkdir(parents=True, exist_ok=True)
+            self._locks.append(filelock.FileLock(layout.work / "lock", thread_local=False))
+            self._locks[-1].acquire(blocking=False)
+            remove(layout.this_run)
+            (layout.this_run / FAILURES).mkdir(parents=True)
+            for partial in list(layout.root.rglob(".*.partial")):
+                remove(partial)
+        except filelock.Timeout:
+            _stop(f"Another run of this study is at work in {layout.root}. Let it end first.")
+        except OSError as error:
+            _stop(
+                f"Cannot write to {layout.root}: {error.strerror}. Free some space, mend the "
+                "folder's permissions, or choose another with --directory."
+            )
+
+    def succeed(self) -> None:
+        layout = self.layout
+        for stale in set(layout.root.glob("predictions/*/*.parquet")) - set(
+            self.plan.predictions()
+        ):
+            stale.unlink()
+        if layout.summary.exists():
+            print(f"\n{layout.summary.read_text(encoding='utf-8')}")
+        if (receipt := Receipt.read(layout.receipt)) and receipt.warning:
+            print(f"\nWarning: {receipt.warning}", file=sys.stderr)
+
+    def fail(self) -> None:
+        """Repeat the jobs' own messages, so that they are the last thing on the screen."""
+        reasons = sorted((self.layout.this_run / FAILURES).glob("*"))
+        for reason in dict.fromkeys(path.read_text(encoding="utf-8") for path in reasons):
+            print(f"\nError: {reason}", file=sys.stderr)
+
+
+def _settings(
+    files: list[Path], config: dict[str, Any], default: Path
+) -> tuple[dict[str, Any], str]:
+    """The study's settings, read by our own stricter rules, and the name of their source."""
+    from snakemake.common.configfile import load_configfile
+
+    settings: dict[str, Any] = {}
+    as_snakemake_read_them: dict[str, Any] = {}
+    for path in files:
+        settings = merge(settings, read_yaml(path))
+        as_snakemake_read_them = merge(as_snakemake_read_them, load_configfile(str(path)))
+    settings = merge(
+        settings if files else read_yaml(default), _changes(config, as_snakemake_read_them)
+    )
+    offered = settings.pop(PROFILE_KEY, {})
+    return merge(offered, settings), " + ".join(path.name for path in files or [default])
+
+
+def _changes(after: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
+    """What `--config` changed."""
+    return {
+        key: _changes(value, before[key])
+        if isinstance(value, dict) and isinstance(before.get(key), dict)
+        else value
+        for key, value in after.items()
+        if key not in before or value != before[key]
+    }
+
+
+def _stop(message: object) -> NoReturn:
+    """Leave at once, since Snakemake would wrap any exception in a traceback."""
+    sys.stdout.flush()
+    print(f"Error: {message}", file=sys.stderr, flush=True)
+    os._exit(1)

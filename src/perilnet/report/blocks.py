@@ -1,0 +1,106 @@
+"""What a chapter is made of. Texts are plain, and the template escapes them."""
+
+import io
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from matplotlib.figure import Figure
+
+LOWEST, HIGHEST, NEAREST_ZERO, NEAREST_ONE = -math.inf, math.inf, 0.0, 1.0
+
+
+@dataclass(frozen=True)
+class Text:
+    """`style` is p, h3, lead, warning or code."""
+
+    text: str
+    style: str = "p"
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    caption: str
+    png: bytes
+
+    @classmethod
+    def of(cls, name: str, figure: Figure, caption: str) -> "Chart":
+        content = io.BytesIO()
+        figure.savefig(content, format="png", metadata={"Software": None})
+        return cls(name, caption, content.getvalue())
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    is_best: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A `folded` table opens on a click. The `private` column quotes members' rows."""
+
+    caption: str
+    headers: list[str]
+    is_numeric: list[bool]
+    rows: list[list[Cell]]
+    folded: str | None = None
+    private: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        frame: pl.DataFrame,
+        caption: str,
+        *,
+        best: Mapping[str, float] | None = None,
+        digits: int = 4,
+        folded: str | None = None,
+        private: str | None = None,
+    ) -> "Table":
+        """`best` gives, by column, the ideal: the value nearest to it is marked."""
+        columns = [_cells(column, digits, (best or {}).get(column.name)) for column in frame]
+        rows = [list(cells) for cells in zip(*columns, strict=True)]
+        return cls(
+            caption, frame.columns, [x.is_numeric() for x in frame.dtypes], rows, folded, private
+        )
+
+
+Block = Text | Chart | Table
+
+
+def _cells(column: pl.Series, digits: int, ideal: float | None) -> list[Cell]:
+    """A column's numbers share their decimals, so that they line up."""
+    if not column.dtype.is_numeric():
+        return [Cell("" if value is None else str(value)) for value in column]
+    known = [value for value in column if value is not None and math.isfinite(value)]
+    largest = max(map(abs, known), default=0) or 1
+    decimals = min(max(digits - 1 - math.floor(math.log10(largest)), 0), digits + 2)
+    decimals = decimals if largest >= 1 else min(decimals, digits + (largest < 0.01))
+    if all(value == round(value) for value in known):
+        decimals = 0
+
+    def text(value: Any) -> str:
+        return "" if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
+
+    winner = None
+    if ideal is not None and len(known) > 1:
+        within = min(max(ideal, min(known)), max(known))
+        winner = text(min(known, key=lambda value: abs(value - within)))
+    return [Cell(text(value), text(value) == winner) for value in column]
+
+
+def percent_interval(row: Mapping[str, Any]) -> str:
+    """A comparison row's difference from the reference, in percent of the reference's value."""
+    if row["difference"] is None or row["model"] == row["reference"]:
+        return "reference" if row["model"] == row["reference"] else ""
+    scale = 100 / abs(row["value"] - row["difference"])
+    middle, low, high = (f"{scale * row[key]:+z.2f}" for key in ("difference", "low", "high"))
+    return f"{middle}% ({low} to {high})".replace("-", "−")
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

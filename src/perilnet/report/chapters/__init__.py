@@ -1,0 +1,1 @@
+"""The report's chapters. Each yields its blocks in reading order."""

@@ -1,0 +1,61 @@
+"""Whether the predictions hold up, group by group and as distributions."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from perilnet.evaluation.rows import ALL
+from perilnet.explain.calibration import DECILE
+from perilnet.report.blocks import Block, Chart
+from perilnet.report.figures import calibration as figures
+from perilnet.report.results import KIND_NAMES, Results, peril_name
+
+_HOW_TO_READ = (
+    "Points above 1 mark groups that cost more than predicted. An interval (95%) that misses 1 "
+    "is a sign of bias, though one in twenty does so by chance."
+)
+
+
+def calibration(results: Results) -> Iterator[Block]:
+    palette, has_bands = results.palette, False
+    for kind in results.kinds:
+        if not len(table := results.of_kind("calibration", kind)):
+            continue
+        deciles = table.filter(by=DECILE)
+        deciles = deciles.filter(peril=ALL) if len(results.perils) == 1 else deciles
+        parts = {peril_name(part["peril"][0]): part for part in deciles.partition_by("peril")[-12:]}
+        figure = figures.actual_over_expected(parts, "Decile of the prediction", palette)
+        caption = f"{KIND_NAMES[kind].capitalize()}s on all test rows, by their own deciles."
+        yield Chart.of(f"calibration_by_decile_{kind}", figure, f"{caption} {_HOW_TO_READ}")
+
+        by_feature = table.filter(pl.col("by") != DECILE, peril=ALL)
+        if len(by_feature) and not has_bands:
+            has_bands = True
+            yield from _by_feature(results, by_feature, kind)
+
+    if len(shares := results.table("count_distribution")):
+        yield Chart.of(
+            "count_distributions",
+            figures.count_distributions(shares, palette),
+            "How many test rows of the first fold have 0, 1, 2, … claims, and how many the best "
+            "model of each family expects. A line that falls below the last bar underrates heavy users.",
+        )
+    if len(table := results.table("correlations")):
+        yield Chart.of(
+            "implied_correlations",
+            figures.correlations(table, palette),
+            "The correlation between perils that each model implies, against the observed one. A "
+            "point short of its bar means too narrow a spread for a member's total; beyond it, too wide.",
+        )
+
+
+def _by_feature(results: Results, table: pl.DataFrame, kind: str) -> Iterator[Block]:
+    features, parts = results.study.data.features, table.partition_by("by")
+    titles = [
+        name if (name := part["by"][0]) in features else f"{name} (not used)" for part in parts
+    ]
+    named = list(zip(titles, parts, strict=True))
+    for page, start in enumerate(range(0, len(named), 12), start=1):
+        figure = figures.actual_over_expected(dict(named[start : start + 12]), "", results.palette)
+        caption = f"{KIND_NAMES[kind].capitalize()}s for all perils together, by each feature."
+        yield Chart.of(f"calibration_by_feature_{page}", figure, f"{caption} {_HOW_TO_READ}")

@@ -1,0 +1,172 @@
+"""The comparison of tariffs and of each kind of model."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from perilnet.evaluation.metrics import HEADLINE
+from perilnet.evaluation.rows import ALL
+from perilnet.report.blocks import (
+    HIGHEST,
+    LOWEST,
+    NEAREST_ONE,
+    NEAREST_ZERO,
+    Block,
+    Chart,
+    Table,
+    Text,
+    percent_interval,
+)
+from perilnet.report.figures import comparison as figures
+from perilnet.report.results import KIND_NAMES, Results, metric_name
+from perilnet.study.models import BlendSettings, CopulaSettings, NetworkSettings
+from perilnet.study.schema import Study
+from perilnet.study.variants import CURRENT
+
+_IDEALS = {"log_score": LOWEST, "gini": HIGHEST, "abc": NEAREST_ZERO, "balance": NEAREST_ONE}
+_IDEALS |= dict.fromkeys(("mae", "rmse", "truth_mae"), LOWEST)
+_PREDICTORS = {"glm": "regression", "network": "network", "boosting": "trees"}
+
+
+def comparison(results: Results) -> Iterator[Block]:
+    yield Text(
+        "Every figure here is a mean over the test folds. Deviances rank the means, and the log "
+        "score ranks whole distributions; for both, lower is better. Intervals hold 95% and "
+        "resample members, the same ones for a model and its reference. They leave out how a fit "
+        "would vary with other training rows. MAE is shown but rewards prices that are too low."
+    )
+    for kind in results.kinds:
+        yield Text(f"{KIND_NAMES[kind].capitalize()}s", "h3")
+        yield from _kind(results, kind)
+    yield from _backtests(results)
+    yield from _training(results)
+
+
+def standings(results: Results, kind: str, split: str) -> pl.DataFrame:
+    """One row per contestant, best first, with the loaded tariffs last."""
+    study, headline = results.study, HEADLINE[kind]
+    names = results.ranking(kind, split)["model"].to_list()
+    names += [name for name in results.names(kind) if name not in names]
+    rows = results.table("comparison", split=split, peril=ALL)
+    table = []
+    for name in names:
+        own = {row["metric"]: row for row in rows.filter(model=name).iter_rows(named=True)}
+        line = {KIND_NAMES[kind]: name, "made of": made_of(study, name)}
+        for metric in (metric for metric in [headline, *_IDEALS] if metric in own):
+            line[metric_name(metric)] = own[metric]["value"]
+            if metric == headline:
+                line["against the reference"] = percent_interval(own[metric])
+        table.append(line)
+    return pl.DataFrame(table, infer_schema_length=None)
+
+
+def made_of(study: Study, name: str) -> str:
+    if name == CURRENT and study.data.premium:
+        return f"column {study.data.premium}, rebased"
+    if tariff := study.all_tariffs.get(name):
+        expected = tariff.cost or f"{tariff.frequency} × {tariff.severity}"
+        return f"{expected}, loaded by {tariff.quantile}" if tariff.quantile else expected
+    model = study.all_models[name]
+    if isinstance(model, BlendSettings):
+        return f"{'best' if model.weights == 'best' else 'blend'} of {len(model.parts)} models"
+    if isinstance(model, CopulaSettings):
+        return f"copula over {model.base}"
+    is_cann = isinstance(model, NetworkSettings) and model.base
+    predictor = "CANN" if is_cann else _PREDICTORS[model.predictor]
+    return f"{model.family.replace('_', ' ')} {'constant' if model.features == [] else predictor}"
+
+
+def _kind(results: Results, kind: str) -> Iterator[Block]:
+    metric, name = HEADLINE[kind], metric_name(HEADLINE[kind])
+    ideals = {name: LOWEST} | {metric_name(key): ideal for key, ideal in _IDEALS.items()}
+    for split in results.study.splits:
+        caption = f"Split {split}, all perils together. The best value of each column is marked."
+        if any(map(results.study.is_loaded, results.names(kind))):
+            caption += " A loaded tariff aims above the expected cost, so it is not ranked."
+        folded = None if split == results.split else f"The same on {split}"
+        yield Table.of(standings(results, kind, split), caption, best=ideals, folded=folded)
+
+    rows = results.of_kind("comparison", kind).filter(metric=metric)
+    if len(results.perils) > 1:
+        own = rows.filter(pl.col("peril") != ALL, split=results.split)
+        by_peril = _by_peril(own)
+        caption = f"Test {name} of each peril on {results.split}."
+        yield Table.of(
+            by_peril, caption, best=dict.fromkeys(results.perils, LOWEST), folded="By peril"
+        )
+
+    if len(leaders := results.leaders(kind, 30)) > 1:
+        figure = figures.differences(rows.filter(peril=ALL), leaders, name, results.palette)
+        caption = "A line that does not cross zero marks a difference from the reference that the data supports."
+        yield Chart.of(
+            f"differences_{kind}",
+            figure,
+            f"Each {KIND_NAMES[kind]} against the reference, with its 95% interval. {caption}",
+        )
+    folds = results.of_kind("metrics", kind).filter(metric=metric, peril=ALL)
+    reference = results.study.reference_for(leaders[0])
+    figure = figures.by_fold(folds, results.leaders(kind, 10), reference, name, results.palette)
+    yield Chart.of(
+        f"deviance_by_fold_{kind}",
+        figure,
+        "Fold by fold, with the reference at zero. A line that lies low on training rows and not "
+        "on test rows belongs to a model that has learnt noise.",
+    )
+
+
+def _by_peril(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.select("peril", "value", pl.col("model").alias(" ")).pivot(
+        "peril", index=" ", values="value"
+    )
+
+
+def _backtests(results: Results) -> Iterator[Block]:
+    if not len(tests := results.table("backtests", split=results.split)):
+        return
+    percent = {f"{column} (%)": 100 * pl.col(column) for column in ("exceeded", "expected")}
+    outcome = pl.when(pl.col("p_value") < 0.05).then(pl.lit("rejected")).otherwise(pl.lit("passed"))
+    table = tests.select(
+        "model", "peril", "level", **percent, Kupiec="kupiec", p="p_value", outcome=outcome
+    )
+    yield Table.of(
+        table,
+        "How often test rows exceed their quantile, and Kupiec's test at 5%. Fewer than 1 − level "
+        "are expected where the quantile is zero. The test takes rows as independent, so it "
+        "rejects too readily when members have several.",
+        digits=3,
+        folded="Backtests of the quantiles",
+    )
+
+
+def _training(results: Results) -> Iterator[Block]:
+    leaders = pl.col("model").is_in([n for kind in results.kinds for n in results.leaders(kind, 9)])
+    seeds, curves = (
+        results.table("seeds", split=results.split),
+        results.table("learning_curves", split=results.split, fold=1),
+    )
+    parameters = results.table("parameters", split=results.split)
+    if len(seeds) or len(curves) or len(parameters):
+        yield Text("Seeds, training and fitted parameters", "h3")
+    if len(seeds) and len(seeds := seeds.filter(leaders)):
+        caption = "The line shows the mean of the first 1, 2, … seeds. Where it is still falling at the right, more seeds would help."
+        yield Chart.of("loss_by_seeds", figures.by_seeds(seeds, results.palette), caption)
+    if len(curves) and len(curves := curves.filter(leaders)):
+        caption = "One line per seed on the first fold. Each seed keeps the weights of its lowest point, which for a CANN may be its start."
+        yield Chart.of("learning_curves", figures.learning_curves(curves, results.palette), caption)
+    if len(parameters):
+        means = parameters.group_by("model", "peril", "parameter", maintain_order=True).agg(
+            pl.mean("value")
+        )
+        table = means.select(
+            "model", "peril", "parameter", pl.col("value").round_sig_figs(3).cast(pl.String)
+        )
+        yield Table.of(
+            table,
+            "Means over the folds.",
+            folded="Shapes, dispersions, blend weights and copula loadings",
+        )
+    if len(notes := results.table("notes")):
+        table = notes.group_by("model", "note", maintain_order=True).len("fits").head(200)
+        yield Table.of(
+            table, "What the fits reported, and in how many folds.", folded="Notes from the fits"
+        )

@@ -1,0 +1,115 @@
+"""How well the premiums order the risks, and how they would fare against each other."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from perilnet.evaluation.comparison import mean_ginis
+from perilnet.evaluation.rows import ALL
+from perilnet.report.blocks import HIGHEST, LOWEST, NEAREST_ZERO, Block, Chart, Table, Text
+from perilnet.report.figures import lift as figures
+from perilnet.report.results import KIND_NAMES, UNITS, Results, metric_name
+
+_IDEALS = {"gini": HIGHEST, "icc": LOWEST, "abc": NEAREST_ZERO, "decile_lift": HIGHEST}
+
+
+def lift(results: Results) -> Iterator[Block]:
+    kind = next((kind for kind in results.kinds if kind != "quantile"), "frequency")
+    names, palette, place = results.leaders(kind, 6), results.palette, {"split": results.split}
+    yield Table.of(
+        _lift_table(results, kind),
+        f"Lift on the test rows of {results.split}. Gini is 1 − 2·ICC, and is 0 for a flat rate. "
+        "ABC is negative if the predictions are flatter than the losses, and positive if steeper. "
+        "The decile lift is the top tenth's loss rate over the average.",
+        best={metric_name(metric): ideal for metric, ideal in _IDEALS.items()},
+        digits=3,
+    )
+    what = "claims" if kind == "severity" else "exposure"
+    yield Chart.of(
+        "lorenz_and_concentration",
+        figures.lorenz_and_concentration(
+            results.table("lift_curves", **place), names, what, palette
+        ),
+        "The solid Lorenz curve adds up the predictions, and the dashed concentration curve what "
+        "happened. The deeper the dashed curve sags, the better the risks are ordered. The closer "
+        "the two curves, the better the level is right along that order.",
+    )
+    deciles = results.table("deciles", sample="test", peril=ALL, **place)
+    yield Chart.of(
+        "decile_lift",
+        figures.decile_lift(deciles, names, UNITS[kind].replace("premium", "cost"), palette),
+        "Test rows in tenths by their prediction. The bars are what happened and the line is what "
+        "was predicted. Steep bars mean good separation, and the line should follow their tops.",
+    )
+    yield from _against_each_other(results)
+    yield from _change_of_tariff(results)
+
+
+def gini_matrix(results: Results) -> pl.DataFrame:
+    ginis, names = (
+        mean_ginis(results.table("gini_matrix", split=results.split)),
+        results.names("tariff"),
+    )
+    rows = [[base, *(ginis.get((base, other)) for other in names)] for base in names]
+    table = pl.DataFrame(rows, ["(base)", *names], orient="row")
+    return table.with_columns(pl.max_horizontal(names).alias("(largest)"))
+
+
+def _lift_table(results: Results, kind: str) -> pl.DataFrame:
+    rows, table = results.table("comparison", split=results.split, peril=ALL), []
+    for name in results.ranking(kind)["model"]:
+        own = {row["metric"]: row for row in rows.filter(model=name).iter_rows(named=True)}
+        line = {KIND_NAMES[kind]: name} | {
+            metric_name(m): own[m]["value"] for m in _IDEALS if m in own
+        }
+        gap = (
+            "{difference:+z.3f} ({low:+z.3f} to {high:+z.3f})".format(**own["gini"])
+            if "gini" in own
+            else ""
+        )
+        is_reference = name == results.study.reference_for(name)
+        table.append(
+            line
+            | {"Gini against the reference": "reference" if is_reference else gap.replace("-", "−")}
+        )
+    return pl.DataFrame(table)
+
+
+def _against_each_other(results: Results) -> Iterator[Block]:
+    if not len(chosen := results.table("gini_matrix", split=results.split, minimax=True)):
+        return
+    yield Text("Tariff against tariff", "h3")
+    yield Table.of(
+        gini_matrix(results),
+        "Ginis of the ordered Lorenz curves. A row is the tariff in force and a column its "
+        "competitor; the larger the number, the more the competitor could gain by picking members. "
+        f"The minimax choice, whose largest number is smallest, is “{chosen['base'][0]}”.",
+        best={"(largest)": LOWEST},
+        digits=3,
+    )
+    loaded = [name for name in results.names("tariff") if results.study.is_loaded(name)]
+    names = [*results.leaders("tariff", 6 - len(loaded[:3])), *loaded[:3]]
+    names = names if len(names) > 1 else results.names("tariff")
+    yield Chart.of(
+        "ordered_lorenz",
+        figures.ordered_lorenz(
+            results.table("ordered_lorenz", split=results.split), names, results.palette
+        ),
+        "Ordered Lorenz curves less the diagonal. A curve below zero shows a competitor that finds "
+        "members whom the base overcharges. A safe base keeps all curves near or above zero.",
+    )
+
+
+def _change_of_tariff(results: Results) -> Iterator[Block]:
+    if not len(double_lift := results.table("double_lift")):
+        return
+    new, old = double_lift["model"][0], double_lift["instead_of"][0]
+    yield Text(f"From “{old}” to “{new}”", "h3")
+    yield Chart.of(
+        "double_lift_and_price_changes",
+        figures.change_of_tariff(double_lift, results.table("price_changes"), results.palette),
+        "Left: members in tenths by how much their premium would change. The line that follows the "
+        "bars belongs to the tariff that is right where the two disagree. Right: how large the "
+        "changes are. A current premium is first rebased to the training claims, so these are "
+        "changes in structure and not in level.",
+    )

@@ -1,0 +1,90 @@
+"""The data: what it holds, and what was found in it."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from perilnet.report.blocks import Block, Chart, Table, Text
+from perilnet.report.figures import portfolio as figures
+from perilnet.report.results import Results
+
+
+def portfolio(results: Results) -> Iterator[Block]:
+    rows, members, exposure = results.table("size").row(0)
+    yield Text(f"{rows:,} rows of {members:,} members, with an exposure of {exposure:,.0f} in all.")
+    yield Table.of(
+        _in_words(results.table("perils")),
+        "Counts and costs. Frequency is claims per unit of exposure. A Poisson count would have a variance near its mean.",
+    )
+    yield Table.of(
+        _overdispersion(results.table("count_fits")),
+        "Poisson against negative binomial (NB) without features. A positive gain in AIC or BIC "
+        "favours NB. Zeros beyond the NB's share would call for a zero-inflated or hurdle family.",
+        digits=3,
+    )
+    yield Text("Data quality", "h3")
+    if len(findings := results.table("data_quality")):
+        table = findings.select("severity", "file", "column", "finding", "rows", "examples", "rule")
+        yield Table.of(table, "Every rule that was applied to some rows.", private="examples")
+    else:
+        yield Text("No row needed a rule.")
+    yield Text("Features and perils", "h3")
+    yield from _figures(results)
+
+
+def _figures(results: Results) -> Iterator[Block]:
+    bands = results.table("feature_bands")
+    parts = [
+        (part["feature"][0], part) for part in (bands.partition_by("feature") if len(bands) else [])
+    ]
+    for page, start in enumerate(range(0, len(parts), 12), start=1):
+        yield Chart.of(
+            f"features_{page}",
+            figures.exposure_and_frequency(dict(parts[start : start + 12])),
+            "Each feature's distribution (bars) and the observed frequency of all perils (points). "
+            "These are one-way views, which the other features confound.",
+        )
+    if len(pairs := results.table("associations")):
+        yield Chart.of(
+            "associations",
+            figures.triangle(pairs, "association"),
+            "How the features go together: the correlation for two numbers, η² for a number and a "
+            "category, and Cramér's V (from χ²) for two categories. Near ±1, two features say the same.",
+        )
+    if len(pairs := results.table("peril_correlations")):
+        yield Chart.of(
+            "peril_correlations",
+            figures.triangle(pairs, "rank correlation"),
+            "Spearman's correlation between the perils' counts. Perils that go together strongly "
+            "are the candidates for a joint model.",
+        )
+    by_exposure = results.table("exposure_bands")
+    if by_exposure["band"].n_unique() > 1:
+        yield Chart.of(
+            "frequency_by_exposure",
+            figures.exposure_and_frequency(
+                {part["peril"][0]: part for part in by_exposure.partition_by("peril")[:12]},
+                f"Exposure of the row ({results.study.data.exposure})",
+            ),
+            "The observed frequency by the row's exposure. The models take claims to be "
+            "proportional to exposure, which holds if the points lie level.",
+        )
+
+
+def _overdispersion(fits: pl.DataFrame) -> pl.DataFrame:
+    poisson, mixed = (fits.filter(family=family) for family in ("poisson", "negative_binomial"))
+    return pl.DataFrame(
+        {
+            "peril": poisson["peril"],
+            "AIC, Poisson": poisson["aic"],
+            "gain in AIC": poisson["aic"] - mixed["aic"],
+            "gain in BIC": poisson["bic"] - mixed["bic"],
+            "zeros (%)": 100 * poisson["observed_zeros"],
+            "by Poisson (%)": 100 * poisson["expected_zeros"],
+            "by NB (%)": 100 * mixed["expected_zeros"],
+        }
+    )
+
+
+def _in_words(table: pl.DataFrame) -> pl.DataFrame:
+    return table.rename(lambda name: name.replace("_", " "))

@@ -1,0 +1,1 @@
+"""Each function draws one table that was computed elsewhere."""

@@ -1,0 +1,78 @@
+"""Figures of calibration: actual over expected, count distributions and correlations."""
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+from perilnet.report.figures.style import (
+    GREY,
+    INK,
+    PALE,
+    Palette,
+    dodge,
+    finish,
+    label_categories,
+    label_rows,
+    panels,
+    title,
+)
+
+_WIDEST = 3.0  # a ratio beyond it would flatten all the others
+
+
+def actual_over_expected(parts: dict[str, pl.DataFrame], x: str, palette: Palette) -> Figure:
+    """A panel for each of `parts`, by its title."""
+    figure, axes = panels(len(parts), 3, 2.2)
+    for axis, (name, part) in zip(axes, parts.items(), strict=True):
+        bands, models = (
+            part["band"].unique(maintain_order=True).to_list(),
+            part.partition_by("model"),
+        )
+        bands = sorted(bands, key=int) if all(band.isdecimal() for band in bands) else bands
+        axis.axhline(1, color=GREY, linewidth=0.8)
+        for place, own in enumerate(models):
+            at = np.array([bands.index(band) for band in own["band"]]) + dodge(place, len(models))
+            style = palette.line(own["model"][0])
+            axis.vlines(
+                at, own["low"].to_numpy(), own["high"].to_numpy(), color=style["color"], lw=1
+            )
+            axis.plot(at, own["ratio"], linestyle="", **style)
+        highest_point = np.nanmax(part["ratio"].to_numpy())
+        axis.set_ylim(
+            max(axis.get_ylim()[0], 0), min(axis.get_ylim()[1], max(_WIDEST, 1.1 * highest_point))
+        )
+        label_categories(axis, bands)
+        title(axis, name)
+    return finish(figure, x, "Actual over expected")
+
+
+def count_distributions(shares: pl.DataFrame, palette: Palette) -> Figure:
+    perils = shares.partition_by("peril")
+    figure, axes = panels(len(perils), 3, 2.3)
+    for axis, part in zip(axes, perils, strict=True):
+        models = part.partition_by("model")
+        observed, at = 100 * models[0]["observed"], np.arange(len(models[0]))
+        axis.bar(at, observed, color=PALE, label="observed")
+        for own in models:
+            axis.plot(at, 100 * own["predicted"], linewidth=0.8, **palette.line(own["model"][0]))
+        axis.set(yscale="log", ylim=(0.005, 150))
+        axis.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
+        axis.set_xticks(at, models[0]["count"])
+        title(axis, part["peril"][0])
+    return finish(figure, "Claims in a row", "Share of rows (%, log scale)")
+
+
+def correlations(table: pl.DataFrame, palette: Palette) -> Figure:
+    models = table.partition_by("model")
+    pairs = [f"{first} and {second}" for first, second in models[0]["peril_1", "peril_2"].rows()]
+    figure, (axis,) = panels(1, 1, 0.8 + 0.22 * len(pairs))
+    at = np.arange(len(pairs))
+    axis.barh(at, models[0]["observed"].fill_null(0), color=PALE, label="observed")
+    axis.axvline(0, color=INK, linewidth=0.8)
+    for place, own in enumerate(models):
+        axis.plot(
+            own["implied"], at + dodge(place, len(models)), ls="", **palette.line(own["model"][0])
+        )
+    label_rows(axis, pairs, 44)
+    return finish(figure, "Correlation between the two perils' counts")

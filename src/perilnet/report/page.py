@@ -1,0 +1,50 @@
+"""The report as one HTML file that needs no network."""
+
+import base64
+from collections.abc import Mapping
+
+import jinja2
+
+from perilnet.report.blocks import Block
+from perilnet.report.chapters import (
+    answer,
+    appendix,
+    calibration,
+    comparison,
+    explanations,
+    lift,
+    portfolio,
+)
+from perilnet.report.results import Results
+
+_CHAPTERS = {
+    "Answer": answer.answer,
+    "Comparison": comparison.comparison,
+    "Lift": lift.lift,
+    "Calibration": calibration.calibration,
+    "Explanations": explanations.explanations,
+    "Rates and regressions": appendix.rate_tables,
+    "Data": portfolio.portfolio,
+    "Reproduce": appendix.reproduction,
+}
+
+
+def compose(results: Results) -> dict[str, list[Block]]:
+    chapters = {title: list(chapter(results)) for title, chapter in _CHAPTERS.items()}
+    return {title: blocks for title, blocks in chapters.items() if blocks}
+
+
+def render(
+    results: Results, chapters: Mapping[str, list[Block]], *, shareable: bool = False
+) -> str:
+    """A `shareable` page leaves out the columns that quote members' rows."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("perilnet.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    template = environment.get_template("page.html")
+    return template.render(study=results.study, chapters=chapters, shareable=shareable)

@@ -1,0 +1,105 @@
+"""Everything that the report draws on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from perilnet.data.bundle import Tables
+from perilnet.evaluation import comparison
+from perilnet.evaluation.rows import ALL
+from perilnet.explain.choice import finalists
+from perilnet.report.figures.style import Palette
+from perilnet.study.schema import Study
+from perilnet.study.variants import CONSTANT, CONSTANT_SEVERITY, FLAT
+
+FLOORS = (CONSTANT, CONSTANT_SEVERITY, FLAT)
+KIND_NAMES = {
+    "tariff": "tariff",
+    "frequency": "count model",
+    "severity": "severity model",
+    "cost": "total-cost model",
+    "probability": "any-claim model",
+    "quantile": "quantile model",
+}
+UNITS = {
+    "tariff": "premium per unit of exposure",
+    "frequency": "claims per unit of exposure",
+    "severity": "cost per claim",
+    "cost": "cost per unit of exposure",
+    "probability": "chance of any cost",
+    "quantile": "quantile of the cost",
+}
+_METRIC_NAMES = {
+    "poisson_deviance": "Poisson deviance",
+    "gamma_deviance": "Gamma deviance",
+    "tweedie_deviance": "Tweedie deviance",
+    "pinball": "pinball loss",
+    "gini": "Gini",
+    "truth_mae": "MAE to truth",
+    "truth_rmse": "RMSE to truth",
+    **{name: name.upper() for name in ("mae", "rmse", "sse", "icc", "abc", "aic", "bic")},
+}
+
+
+def metric_name(metric: str) -> str:
+    return _METRIC_NAMES.get(metric, metric.replace("_", " "))
+
+
+def peril_name(peril: str) -> str:
+    return "all perils" if peril == ALL else peril
+
+
+@dataclass(frozen=True)
+class Results:
+    study: Study
+    tables: Tables
+    data_fingerprint: str
+
+    def table(self, name: str, **equals: Any) -> pl.DataFrame:
+        """The rows with the given values. Empty if this study has no such table."""
+        table = self.tables.get(name, pl.DataFrame())
+        return table.filter(**equals) if equals and table.width else table
+
+    @property
+    def split(self) -> str:
+        return self.study.first_split
+
+    @cached_property
+    def perils(self) -> list[str]:
+        return self.tables["perils"]["peril"].to_list()
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """Those in which something besides a floor takes part."""
+        present = {self.study.kind(name) for name in self.study.contestants if name not in FLOORS}
+        return [kind for kind in KIND_NAMES if kind in present]
+
+    @cached_property
+    def finalists(self) -> tuple[str, str]:
+        return finalists(self.study, self.tables["comparison"])
+
+    @cached_property
+    def palette(self) -> Palette:
+        kinds = [[n for n in self.names(kind) if n not in FLOORS] for kind in self.kinds]
+        return Palette(kinds)
+
+    def names(self, kind: str) -> list[str]:
+        return [name for name in self.study.contestants if self.study.kind(name) == kind]
+
+    def ranking(self, kind: str, split: str | None = None) -> pl.DataFrame:
+        return comparison.ranking(self.tables["comparison"], self.study, kind, split or self.split)
+
+    def leaders(self, kind: str, most: int) -> list[str]:
+        """The best few and their reference, without the floor unless it is all there is."""
+        ranked = self.ranking(kind)["model"].to_list()
+        reference = self.study.reference_for(ranked[0])
+        shown = [name for name in ranked if name not in FLOORS] or ranked
+        if reference in shown[most:]:
+            return [*shown[: most - 1], reference]
+        return shown[:most]
+
+    def of_kind(self, name: str, kind: str) -> pl.DataFrame:
+        table = self.table(name)
+        return table.filter(pl.col("model").is_in(self.names(kind))) if table.width else table

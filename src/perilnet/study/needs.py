@@ -1,0 +1,92 @@
+"""What each job asks a scheduler for. It follows from the data's size, and doubles on a retry."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from perilnet.study.models import BlendSettings, BoostingSettings, NetworkSettings
+from perilnet.study.plan import Plan, numbers
+
+_BYTES_PER_ROW = 8  # of a well-compressed file, before its rows are known
+_LARGEST_EXAMPLE = 2_100_000
+
+
+class Size(NamedTuple):
+    rows: int
+    columns: int = 20
+    perils: int = 3
+    claims: int = 0
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Estimates with a margin of two to three over what was measured."""
+
+    plan: Plan
+
+    def memory(self, rule: str) -> Callable[..., int]:
+        def megabytes(wildcards: Any, input: Any, attempt: int) -> int:
+            size, seeds = self._size(rule), self._seeds(wildcards)
+            per_row = 100 * size.columns + (150 + 20 * seeds) * size.perils + 20 * self._folds
+            data = 0 if rule in ("report", "track") else size.rows * per_row + 200 * size.claims
+            return (1500 + data // 2**20) * 2 ** (attempt - 1)
+
+        return megabytes
+
+    def minutes(self, rule: str) -> Callable[..., int]:
+        def minutes(wildcards: Any, input: Any, attempt: int) -> int:
+            size = self._size(rule)
+            if rule == "fit":
+                effort = self._effort(wildcards.name, self._seeds(wildcards))
+                effort *= len(numbers(wildcards.folds))
+            else:
+                effort = 30 * self._folds * (self._seeds(wildcards) if rule == "score" else 1)
+            return (10 + math.ceil(size.rows * size.perils * effort / 60e6)) * 2 ** (attempt - 1)
+
+        return minutes
+
+    def gpus(self, wildcards: Any) -> int:
+        """One for a job that trains a network, if the study asks for an accelerator."""
+        study = self.plan.study
+        trains = study.all_models[wildcards.name]
+        models = (
+            study.lineage(wildcards.name).values()
+            if isinstance(trains, BlendSettings)
+            else [trains]
+        )
+        wanted = study.compute.accelerator in ("gpu", "cuda")
+        return int(wanted and any(isinstance(model, NetworkSettings) for model in models))
+
+    @property
+    def _folds(self) -> int:
+        return sum(len(split.fold_numbers) for split in self.plan.study.splits.values())
+
+    def _effort(self, name: str, seeds: int) -> float:
+        """Microseconds per row and peril, for one fold."""
+        model = self.plan.study.all_models[name]
+        if isinstance(model, BlendSettings):
+            return model.folds * sum(self._effort(part, model.trial_seeds) for part in model.parts)
+        if isinstance(model, NetworkSettings):
+            weights = sum(a * b for a, b in zip([100, *model.hidden], model.hidden, strict=False))
+            return 200 + seeds * model.epochs * weights / 2000
+        return 20 + (seeds * model.rounds / 10 if isinstance(model, BoostingSettings) else 0)
+
+    def _seeds(self, wildcards: Any) -> int:
+        if block := wildcards.get("seeds"):
+            return len(numbers(block))
+        study, name = self.plan.study, wildcards.get("name")
+        used = [m for own in study.models_of(name) for m in study.lineage(own).values()]
+        return sum(getattr(model, "seeds", 1) for model in used) or 1
+
+    def _size(self, rule: str) -> Size:
+        data, measured = self.plan.study.data, self.plan.layout.size
+        if rule != "prepare" and measured.exists():
+            return Size(**json.loads(measured.read_bytes()))
+        if data.example:
+            rows = data.size or (_LARGEST_EXAMPLE if data.is_simulated else 30_000)
+            return Size(rows, claims=11 * rows)
+        sizes = [Path(path).stat().st_size // _BYTES_PER_ROW for path in data.files]
+        return Size(sizes[0], claims=sum(sizes[1:]))

@@ -1,0 +1,132 @@
+"""Which jobs a study needs, which files each reads, and which settings each depends on.
+
+A rule gets only its own settings as `params`, so an edit reruns only what it touches.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import perilnet
+from perilnet.errors import PerilnetError
+from perilnet.files import fingerprint
+from perilnet.study.layout import ALL_ROWS, Layout
+from perilnet.study.schema import Study
+
+ASPECTS = ("effects", "interactions", "calibration")
+STAGES = ("checks", "description", "comparison", *ASPECTS)
+_ALWAYS_PUBLISHED = ("metrics", "comparison", "fits", "coefficients", "importance", "interactions")
+
+
+def blocks(count: int, size: int) -> list[str]:
+    """
+    >>> blocks(5, 2)
+    ['1-2', '3-4', '5-5']
+    """
+    return [f"{first}-{min(first + size - 1, count)}" for first in range(1, count + 1, size)]
+
+
+def numbers(block: str) -> range:
+    first, last = map(int, block.split("-"))
+    return range(first, last + 1)
+
+
+def data_fingerprint(study: Study) -> str:
+    """Of the files' contents, or else of what determines the example."""
+    data = study.data
+    if data.example:
+        return f"{data.example}-{data.size}-{study.seed}" if data.is_simulated else data.example
+    try:
+        return fingerprint(*data.files)
+    except OSError as error:
+        raise PerilnetError(
+            f"{error.filename}: cannot read this data file ({error.strerror}). "
+            f"Paths in the study are relative to the working directory, {Path.cwd()}."
+        ) from None
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.study.study)
+
+    def fold_blocks(self, split: str) -> list[str]:
+        folds = 1 if split == ALL_ROWS else len(self.study.splits[split].fold_numbers)
+        return blocks(folds, self.study.compute.folds_per_job)
+
+    def fits(self, model: str, split: str, folds: str | None = None) -> list[Path]:
+        """All the seeds' files, for one block of folds or for all."""
+        seeds = getattr(self.study.all_models[model], "seeds", 1)
+        return [
+            self.layout.fits(model, split, fold_block, seed_block)
+            for fold_block in ([folds] if folds else self.fold_blocks(split))
+            for seed_block in blocks(seeds, self.study.compute.seeds_per_job)
+        ]
+
+    def prerequisites(self, job: Any) -> list[Path]:
+        needs = self.study.all_models[job.name].needs
+        return [path for model in needs for path in self.fits(model, job.split, job.folds)]
+
+    def scored_fits(self, job: Any) -> list[Path]:
+        return self._all_fits(self.study.models_of(job.name), list(self.study.splits))
+
+    def final_fits(self, job: Any) -> list[Path]:
+        return self._all_fits(self.study.models_of(job.name), [ALL_ROWS])
+
+    def final_models(self) -> list[str]:
+        """Those fitted on all rows: the regressions, and the models of the tariffs."""
+        priced = {m for tariff in self.study.all_tariffs for m in self.study.models_of(tariff)}
+        return [m for m in self.study.all_models if m in priced or self.study.is_regression(m)]
+
+    def all_final_fits(self) -> list[Path]:
+        return self._all_fits(self.final_models(), [ALL_ROWS])
+
+    def first_split_fits(self) -> list[Path]:
+        return self._all_fits(list(self.study.all_models), [self.study.first_split])
+
+    def report_inputs(self) -> list[Path]:
+        rates = [self.layout.rates(name) for name in self.study.all_tariffs]
+        return [*map(self.layout.stage, STAGES), *rates]
+
+    def published(self) -> list[Path]:
+        layout = self.layout
+        return [layout.report, layout.workbook, *map(layout.table, _ALWAYS_PUBLISHED)]
+
+    def predictions(self) -> list[Path]:
+        study = self.study
+        return [
+            self.layout.predictions(s, name) for s in study.splits for name in study.contestants
+        ]
+
+    def targets(self) -> list[Path]:
+        layout = self.layout
+        tariffs = [path for name in self.study.all_tariffs for path in layout.tariff_files(name)]
+        return [layout.receipt, layout.summary, *self.published(), *self.predictions(), *tariffs]
+
+    def settings(self, *sections: str) -> str:
+        return self.study.model_dump_json(include=set(sections))
+
+    def data_settings(self) -> str:
+        markers = sorted({split.column for split in self.study.splits.values() if split.column})
+        return json.dumps(
+            [perilnet.__version__, data_fingerprint(self.study), markers, self.settings("data")]
+        )
+
+    def fit_settings(self, job: Any) -> str:
+        split, model = self.study.splits.get(job.split), self.study.all_models[job.name]
+        own = model.model_dump(exclude={"seeds"})  # the seeds are in the file's name
+        return json.dumps([self.study.seed, split and split.model_dump(), own])
+
+    def tariff_settings(self, job: Any) -> str:
+        tariff = self.study.all_tariffs.get(job.name)
+        return tariff.model_dump_json() if tariff else ""
+
+    def score_settings(self, job: Any) -> str:
+        return self.tariff_settings(job) + self.settings("seed", "splits")
+
+    def _all_fits(self, models: list[str], splits: list[str]) -> list[Path]:
+        return [path for model in models for split in splits for path in self.fits(model, split)]

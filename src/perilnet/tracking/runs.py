@@ -1,0 +1,130 @@
+"""The runs that a study's result files call for. No member's row is among them."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from perilnet.data.bundle import Tables, read_bundle
+from perilnet.data.writing import csv_text
+from perilnet.files import fingerprint
+from perilnet.study.layout import ALL_ROWS
+from perilnet.study.models import FAMILIES_THAT_TAKE, FamilyModel
+from perilnet.study.plan import Plan
+
+_CURVE_POINTS = 20
+_QUOTES_ROWS = ("data_quality.csv",)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Attributes:
+    metrics: As (name, value, step).
+    files: Artifacts by their folder. `texts` are more of them, by their path.
+    tariff: A saved tariff, to be logged as an MLflow model.
+    """
+
+    name: str
+    tags: dict[str, str]
+    params: dict[str, str] = field(default_factory=dict)
+    metrics: list[tuple[str, float, int]] = field(default_factory=list)
+    files: list[tuple[str | None, Path]] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)
+    tariff: Path | None = None
+    children: list["Run"] = field(default_factory=list)
+
+    def digest(self) -> str:
+        saved = sorted(self.tariff.iterdir()) if self.tariff else []
+        files = fingerprint(*(path for _, path in self.files), *saved)
+        content = [self.tags, self.params, self.metrics, self.texts, files]
+        content += [child.digest() for child in self.children]
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Run]:
+    """One run per split, with its folds nested under it."""
+    study = plan.study
+    tables = read_bundle(plan.layout.scores(name), "metrics", "learning_curves", "deciles", "notes")
+    for split in study.splits:
+        own = {key: table.filter(split=split) for key, table in tables.items()}
+        tags, params = _labels(plan, name, split, data_fingerprint)
+        folds = [
+            Run(
+                f"{split} / {name} / fold {fold}",
+                tags | {"fold": str(fold)},
+                params | {"fold": str(fold)},
+                [*_metrics(own["metrics"].filter(fold=fold)), *_learning_curves(own, fold)],
+            )
+            for fold in study.splits[split].fold_numbers
+        ]
+        fits = plan.fits(name, split) if name in study.all_models else []
+        texts = {f"{key}.csv": csv_text(table) for key, table in own.items() if len(table)}
+        files: list[tuple[str | None, Path]] = [("fits", path) for path in fits]
+        means = _metrics(own["metrics"])
+        yield Run(f"{split} / {name}", tags, params, means, files, texts, children=folds)
+
+
+def final_runs(plan: Plan, data_fingerprint: str) -> Iterator[Run]:
+    """Each tariff fitted on all rows, and the report with its tables and figures."""
+    layout = plan.layout
+    for name in plan.study.all_tariffs:
+        tags, params = _labels(plan, name, ALL_ROWS, data_fingerprint)
+        yield Run(f"{ALL_ROWS} / {name}", tags, params, tariff=layout.tariff(name))
+    shared = [
+        path for path in layout.published_files() if path.parent.name in ("tables", "figures")
+    ]
+    files: list[tuple[str | None, Path]] = [(None, layout.shareable_report)]
+    files += [(p.parent.name, p) for p in shared if p.name not in _QUOTES_ROWS and p.exists()]
+    yield Run("report", {"kind": "report"}, {"data_fingerprint": data_fingerprint}, files=files)
+
+
+def _labels(
+    plan: Plan, name: str, split: str, data_fingerprint: str
+) -> tuple[dict[str, str], dict[str, str]]:
+    study = plan.study
+    settings = study.all_models.get(name) or study.all_tariffs.get(name)
+    tags = {"split": split, "model": name, "kind": study.kind(name)}
+    if study.data.is_simulated:
+        tags["data"] = "simulated"
+    params = settings.model_dump(exclude_none=True) if settings else {}
+    for key, families in FAMILIES_THAT_TAKE.items():
+        if isinstance(settings, FamilyModel) and settings.family not in families:
+            params.pop(key, None)
+    params |= {
+        "split": split,
+        "model": name,
+        "seed": study.seed,
+        "data_fingerprint": data_fingerprint,
+    }
+    return tags, {key: str(value)[:6000] for key, value in params.items()}
+
+
+def _metrics(metrics: pl.DataFrame) -> list[tuple[str, float, int]]:
+    """Means over the folds, named `test_gini` for all perils and `test_gini/dental` for one."""
+    means = metrics.group_by("sample", "metric", "peril", maintain_order=True).agg(pl.mean("value"))
+    return [(_name(f"{sample}_{metric}", peril), x, 0) for sample, metric, peril, x in means.rows()]
+
+
+def _learning_curves(tables: Tables, fold: int) -> Iterator[tuple[str, float, int]]:
+    """The first seed's, thinned. All seeds' curves are in the parent run's artifact."""
+    if "learning_curves" not in tables:
+        return
+    for (peril,), curve in (
+        tables["learning_curves"].filter(fold=fold, seed=1).group_by("peril", maintain_order=True)
+    ):
+        for sample in ("train", "validation"):
+            points = curve.gather_every(1 + len(curve) // _CURVE_POINTS).select(sample, "step")
+            name = _name(f"learning_curve_{sample}", peril)
+            yield from ((name, loss, step) for loss, step in points.drop_nulls().rows())
+
+
+def _name(metric: str, peril: str) -> str:
+    """MLflow allows few characters in a name. A checksum keeps changed names apart."""
+    plain = re.sub(r"[^\w -]", "_", peril)[:150]
+    if plain != peril.replace("+", "_"):
+        plain += "_" + hashlib.sha256(peril.encode()).hexdigest()[:4]
+    return metric if peril == "all" else f"{metric}/{plain}"

@@ -1,0 +1,102 @@
+"""Where runs are tracked, and whether they arrived. MLflow itself is not imported here."""
+
+import json
+import os
+import re
+import sqlite3
+import uuid
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+from urllib.parse import unquote
+
+from perilnet.files import write_file
+from perilnet.study.layout import RESULTS
+from perilnet.study.schema import Study
+
+DEFAULT_STORE = RESULTS / "mlflow.db"
+_SQLITE = "sqlite:///"
+_CREDENTIALS = re.compile(r"(?<=://)([^:/\s]*):(\S*)@")
+
+
+def redacted(text: str) -> str:
+    """
+    >>> redacted("https://ann:p@ss@mlflow.example.org")
+    'https://ann:***@mlflow.example.org'
+    """
+    return re.sub(r"(?i)(password=)[^&\s]+", r"\1***", _CREDENTIALS.sub(r"\1:***@", text))
+
+
+@dataclass(frozen=True, repr=False)
+class Store:
+    uri: str
+
+    @classmethod
+    def of(cls, study: Study | None) -> Self:
+        named = (study and study.tracking.uri) or os.environ.get("MLFLOW_TRACKING_URI")
+        return cls(named or f"{_SQLITE}{DEFAULT_STORE}")
+
+    def __str__(self) -> str:
+        return str(self.file or redacted(self.uri))
+
+    @property
+    def file(self) -> Path | None:
+        """The database, if the store is SQLite."""
+        return Path(self.uri.removeprefix(_SQLITE)) if self.uri.startswith(_SQLITE) else None
+
+    @property
+    def is_http(self) -> bool:
+        return self.uri.startswith(("http://", "https://"))
+
+    def without_credentials(self) -> tuple[str, tuple[str, str] | None]:
+        """The bare address, and the user and password that were in it."""
+        if not (found := _CREDENTIALS.search(self.uri)):
+            return self.uri, None
+        return self.uri.replace(found[0], ""), (unquote(found[1]), unquote(found[2]))
+
+    def scrub(self, text: str) -> str:
+        """Take the password out of a message, in whatever form a library put it there."""
+        found, text = _CREDENTIALS.search(self.uri), redacted(text)
+        for secret in {found[2], unquote(found[2])} - {""} if found else []:
+            text = text.replace(secret, "***")
+        return text
+
+    def identity(self, experiment: str) -> str | None:
+        """Something that changes when a SQLite store, or the experiment in it, is deleted."""
+        if self.file is None:
+            return str(self)
+        query = (
+            "SELECT creation_time FROM experiments WHERE name = ? AND lifecycle_stage = 'active'"
+        )
+        try:
+            address = f"{self.file.resolve().as_uri()}?mode=ro"
+            with closing(sqlite3.connect(address, timeout=1, uri=True)) as database:
+                created = database.execute(query, [experiment]).fetchone()
+        except sqlite3.Error:
+            return None
+        return created and f"{self} {created[0]}"
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """The outcome of the `track` job, whose only parameter is `token`."""
+
+    token: str
+    identity: str | None
+    warning: str | None = None
+
+    @classmethod
+    def read(cls, path: Path) -> Self | None:
+        return cls(**json.loads(path.read_bytes())) if path.exists() else None
+
+    def write(self, path: Path) -> None:
+        write_file(path, json.dumps(asdict(self)))
+
+    @classmethod
+    def token_for(cls, path: Path, store: Store, experiment: str) -> str:
+        """The last token while its delivery still stands, or else a new one, which reruns the job."""
+        last = cls.read(path)
+        if last and not last.warning and last.identity == store.identity(experiment):
+            return last.token
+        return uuid.uuid4().hex

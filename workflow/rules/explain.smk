@@ -1,0 +1,43 @@
+from perilnet.study.plan import ASPECTS
+
+
+rule describe:
+    """Describe the portfolio, before any model."""
+    input:
+        portfolio=layout.portfolio,
+    output:
+        layout.stage("description"),
+    log:
+        layout.log("describe"),
+    conda:
+        session.conda_environment
+    threads: 1
+    resources:
+        mem_mb=needs.memory("describe"),
+        runtime=needs.minutes("describe"),
+    script:
+        "../scripts/describe.py"
+
+
+rule explain:
+    """Importance, dependence and Shapley values; interactions; or calibration, on test rows."""
+    input:
+        portfolio=layout.portfolio,
+        comparison=layout.stage("comparison"),
+        fits=plan.first_split_fits(),
+    output:
+        layout.stage("{aspect}"),
+    log:
+        layout.log("explain", "{aspect}"),
+    wildcard_constraints:
+        aspect="|".join(ASPECTS),
+    conda:
+        session.conda_environment
+    threads: plan.study.compute.threads
+    resources:
+        mem_mb=needs.memory("explain"),
+        runtime=needs.minutes("explain"),
+    params:
+        study=plan.settings("explain"),
+    script:
+        "../scripts/explain.py"

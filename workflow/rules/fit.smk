@@ -1,0 +1,43 @@
+rule fit:
+    """Fit one model on a block of folds, for a block of seeds."""
+    input:
+        portfolio=layout.portfolio,
+        checks=ancient(layout.stage("checks")),  # must pass first, but a rerun changes no fit
+        builds_on=plan.prerequisites,
+    output:
+        layout.fits("{name}", "{split}", "{folds}", "{seeds}"),
+    log:
+        layout.log("fit", "{name}", "{split}.folds_{folds}.seeds_{seeds}"),
+    conda:
+        session.conda_environment
+    threads: plan.study.compute.threads
+    resources:
+        mem_mb=needs.memory("fit"),
+        runtime=needs.minutes("fit"),
+        gpu=needs.gpus,
+    params:
+        settings=plan.fit_settings,
+    script:
+        "../scripts/fit.py"
+
+
+rule save_tariff:
+    """Join the models fitted on all rows, save the tariff and derive its rate table."""
+    input:
+        portfolio=layout.portfolio,
+        fits=plan.final_fits,
+    output:
+        [update(path) for path in layout.tariff_files("{name}")],
+        rates=layout.rates("{name}"),
+    log:
+        layout.log("save_tariff", "{name}"),
+    conda:
+        session.conda_environment
+    threads: 1
+    resources:
+        mem_mb=needs.memory("save_tariff"),
+        runtime=needs.minutes("save_tariff"),
+    params:
+        settings=plan.tariff_settings,
+    script:
+        "../scripts/save_tariff.py"
