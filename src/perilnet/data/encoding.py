@@ -1,6 +1,6 @@
 """Raw features as numbers and level codes, by rules learned from the training rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +12,9 @@ from perilnet.study.data import Feature
 
 MISSING = "(missing)"
 OTHER = "(other)"
-TRANSFORMS = {None: np.asarray, "log": np.log, "log1p": np.log1p}
+_Transforms = dict[str | None, Callable[[Floats], Floats]]
+TRANSFORMS: _Transforms = {None: np.asarray, "log": np.log, "log1p": np.log1p}
+_INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Numeric:
 
     def restore(self, encoded: Floats) -> Floats:
         """Undo the transform."""
-        return {None: np.asarray, "log": np.exp, "log1p": np.expm1}[self.transform](encoded)
+        return _INVERSES[self.transform](encoded)
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,10 @@ class Encoder:
             [Numeric.learn(frame[name], f.transform, min_rows) for name, f in numeric.items()],
             [Categorical.learn(frame[n], exposure, min_rows) for n in features if n not in numeric],
         )
+
+    @property
+    def rules(self) -> dict[str, Numeric | Categorical]:
+        return {rule.name: rule for rule in self.numeric} | {r.name: r for r in self.categorical}
 
     @property
     def levels(self) -> dict[str, list[str]]:

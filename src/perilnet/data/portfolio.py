@@ -1,7 +1,7 @@
 """A checked portfolio: what every fit and every score starts from."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -56,15 +56,18 @@ class Portfolio:
             claims=None if self.claims is None else self.claims.filter(in_rows),
             premium=None if self.premium is None else self.premium[keep],
             markers=None if self.markers is None else self.markers.filter(keep),
-            **{part: {k: v[keep] for k, v in getattr(self, part).items()} for part in _BY_NAME},
+            **self._by_name(keep),
         )
 
     def block(self, rows: slice) -> Self:
         """Some consecutive rows for scoring: views, and without the single claims."""
-        outcomes = {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
+        outcomes = self._by_name(rows)
         return type(self)(
             self.row[rows], self.member[rows], self.exposure[rows], self.features[rows], **outcomes
         )
+
+    def _by_name(self, rows: Mask | slice) -> dict[str, Any]:
+        return {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
 
     def has_severity(self, peril: str) -> Mask:
         """The rows that show what a claim costs."""

@@ -1,5 +1,6 @@
 """Grouping a feature's values for a table or a chart."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ def bands_of(values: pl.Series, most: int = 10) -> Bands:
         cuts = np.unique(cuts[(cuts > known.min()) & (cuts <= known.max())])
         cuts = cuts if len(cuts) else starts[1:2]
         starts, texts = np.array([known.min(), *cuts]), [number_text(x) for x in cuts]
-        inner = [f"{low} to <{high}" for low, high in zip(texts, texts[1:], strict=False)]
+        inner = [f"{low} to <{high}" for low, high in itertools.pairwise(texts)]
         labels = [f"<{texts[0]}", *inner, f"{texts[-1]}+"]
     codes = np.where(np.isnan(numbers), len(labels), np.searchsorted(starts, numbers, "right") - 1)
     return Bands([*labels, *([MISSING] if len(known) < len(numbers) else [])], codes)

@@ -23,8 +23,10 @@ def grid_of(values: pl.Series) -> tuple[pl.Series, np.ndarray]:
     numbers = values.to_numpy()
     points = np.unique(known := numbers[~np.isnan(numbers)])
     if len(points) > GRID_POINTS:
-        ends = np.quantile(known, [0.005, 0.995])
-        points = np.linspace(*(ends if ends[0] < ends[1] else points[[0, -1]]), GRID_POINTS)
+        low, high = np.quantile(known, [0.005, 0.995])
+        if low == high:
+            low, high = points[0], points[-1]
+        points = np.linspace(low, high, GRID_POINTS)
     nearest = np.searchsorted((points[1:] + points[:-1]) / 2, numbers)
     return pl.Series(values.name, points), np.where(np.isnan(numbers), -1, nearest)
 

@@ -74,7 +74,7 @@ def _associations(features: pl.DataFrame) -> pl.DataFrame:
     """Correlation for two numbers, η² for a number and a category, and χ² for two categories."""
     numbers = {x.name: x.to_numpy() for x in features if x.dtype != pl.String}
     levels = {x.name: bands_of(x, _ALL_LEVELS) for x in features if x.dtype == pl.String}
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for a, b in itertools.combinations(features.columns, 2):
         if a in numbers and b in numbers:
             rows.append((a, b, "correlation", _correlation(numbers[a], numbers[b]), None, None))

@@ -14,7 +14,7 @@ from perilnet.data.findings import show
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.explain.probing import Subject
 from perilnet.explain.shapley import shapley_values
-from perilnet.pricing.new_business import read_members, rules_of
+from perilnet.pricing.new_business import read_members
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import FileFormat
 
@@ -59,8 +59,7 @@ def explain_members(
     for note in members.notes:
         warnings.warn(note, PerilnetWarning, stacklevel=2)
 
-    rules = rules_of(tariff)
-    others = typical_member(rules)
+    others = typical_member(tariff.rules)
     if background is not None:
         others = read_members(tariff, background, format).features
         others = others.sample(min(len(others), _BACKGROUND_ROWS), seed=0)

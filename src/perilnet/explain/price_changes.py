@@ -1,5 +1,7 @@
 """What a change of tariff would do: who is repriced, and which tariff was right about them."""
 
+import itertools
+
 import numpy as np
 import polars as pl
 
@@ -17,7 +19,7 @@ def price_changes(new: Floats, old: Floats, paid: Floats, exposure: Floats) -> T
     columns = {"exposure": exposure, "paid": paid, "new": new, "old": old}
     double_lift = {"decile": np.arange(1, 11)} | {k: deciles.sums(x) for k, x in columns.items()}
 
-    inner = [f"{low:+} to {high:+}" for low, high in zip(_CUTS, _CUTS[1:], strict=False)]
+    inner = [f"{low:+} to {high:+}" for low, high in itertools.pairwise(_CUTS)]
     labels = [f"below {_CUTS[0]:+}", *inner, f"above {_CUTS[-1]:+}"]
     changes = Bands(labels, np.searchsorted(_CUTS, 100 * (new / old - 1)))
     shares = {"change_percent": labels, "share": changes.sums(exposure) / exposure.sum()}

@@ -39,7 +39,7 @@ def rate_tables(
     model = Multiplicative(priced, [regression for regression in regressions if regression])
     rates = relativities(model, portfolio)
     if not is_exact:  # the surrogate's errors would describe its fit to predictions, not to claims
-        rates = rates.with_columns(low=pl.lit(None, float), high=pl.lit(None, float))
+        rates = rates.with_columns(low=pl.lit(None, pl.Float64), high=pl.lit(None, pl.Float64))
     return tables | {"rates": rates.with_columns(exact=is_exact)}
 
 

@@ -21,7 +21,6 @@ from perilnet.explain.members import typical_member
 from perilnet.predictors.regression.fitted import Regression
 from perilnet.predictors.regression.terms import Term, dense_matrix
 from perilnet.pricing.model import Fitted, Predicting
-from perilnet.pricing.new_business import rules_of
 
 BASE = "(base rate)"
 _MOST_LISTED = 120  # whole numbers that get a row each
@@ -65,7 +64,7 @@ class Multiplicative:
 
 def relativities(model: Multiplicative, portfolio: Portfolio) -> pl.DataFrame:
     """The base rate is the typical member's premium per unit of exposure."""
-    rules = rules_of(model.priced)
+    rules = model.priced.rules
     typical, terms = typical_member(rules), model.terms()
     base = model.priced.predict(typical, np.ones(1))
     description = ", ".join(f"{column.name} = {_text(column[0])}" for column in typical)
@@ -114,7 +113,7 @@ def _rows(
             text for name, cell in zip(names, cells, strict=True) for text in (name, cell.label)
         ]
         interval = np.exp(values[start] + np.array([0, -1.96, 1.96]) * errors[start])
-        yield (*labels, None, None)[:4] + (*interval, exposure, _formula(cells, at_points))
+        yield *[*labels, None, None][:4], *interval, exposure, _formula(cells, at_points)
         start += at_points.size
 
 
@@ -149,7 +148,7 @@ def _cells(
         cells = [Cell(_text(x), [x]) for x in starts.tolist()]
     else:
         knots = [k for t in terms for c in t.curves if c.feature.name == rule.name for k in c.knots]
-        deciles = rounded(np.quantile(numbers, np.arange(1, 10) / 10), numbers) if listed else []
+        deciles = rounded(np.quantile(numbers, np.arange(1, 10 if listed else 1) / 10), numbers)
         edges = np.unique([rule.low, rule.high, *rule.restore(np.array(knots)), *deciles])
         edges = np.unique([float(_text(x)) for x in edges.clip(rule.low, rule.high)])
         starts, cells = edges[:-1], [_band(rule, *span) for span in itertools.pairwise(edges)]

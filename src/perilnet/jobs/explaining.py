@@ -115,7 +115,8 @@ class _Explainer:
         self, name: str, tested: Portfolio
     ) -> dict[str, tuple[Floats, Floats, Floats]]:
         """Each test row's actual total, expected total and size."""
-        kind, outputs = self.study.kind(name), {}
+        kind = self.study.kind(name)
+        outputs: dict[str, tuple[Floats, Floats, Floats]] = {}
         stored = pl.read_parquet(self.job.layout.predictions(self.split, name), glob=False)
         means = {x.name: x.to_numpy(writable=True) for x in stored if x.name in tested.counts}
         if kind == "severity":  # what is stored is the cost of a single claim

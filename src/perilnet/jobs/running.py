@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import resource
 import sys
 import time
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("perilnet")
 
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -48,8 +50,9 @@ def running(snakemake: Any) -> Iterator["Job"]:
         _fail(job, f"{label} failed with {error!r}. The traceback is in {snakemake.log[0]}.")
     finally:
         gc.freeze()
-    elapsed, processor = time.perf_counter() - started, time.process_time()
-    log.debug("done in %.1f s, with %.1f s of processor time", elapsed, processor)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT / 2**20
+    used = (time.perf_counter() - started, time.process_time(), peak)
+    log.debug("done in %.1f s, with %.1f s of processor time and %.0f MB", *used)
 
 
 def _start_log(path: Path, label: str) -> None:

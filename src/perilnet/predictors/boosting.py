@@ -76,7 +76,7 @@ def _grow(
     start: list[Floats],
     index: int,
     table: "lightgbm.Dataset",
-    samples: list[Ints],
+    samples: Sequence[Ints],
     parameters: dict[str, Any],
 ) -> tuple["lightgbm.Booster", Floats]:
     """The trees of one parameter, cut back to the round with the best validation loss."""

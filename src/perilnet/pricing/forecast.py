@@ -1,6 +1,6 @@
 """A model's distribution for some rows. Every ensemble and every blend is a mixture."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -20,10 +20,6 @@ class Component:
     links: Links
     weight: float = 1.0
 
-    def members(self) -> Iterator[Links]:
-        """One member at a time, for formulas whose intermediate arrays are large."""
-        return ([link[member] for link in self.links] for member in range(len(self.links[0])))
-
 
 @dataclass(frozen=True)
 class Mixture:
@@ -31,7 +27,8 @@ class Mixture:
 
     def expect(self, value: Callable[[Any, Links], Any]) -> Floats:
         """The mean over members of `value(family, links)`, whose last axes are member × row."""
-        return sum(c.weight * np.mean(value(c.family, c.links), axis=-2) for c in self.components)
+        first, *rest = (c.weight * np.mean(value(c.family, c.links), -2) for c in self.components)
+        return sum(rest, first)
 
     def mean(self, size: Floats) -> Floats:
         """Nagging: the mean of the members' means, not of their links."""

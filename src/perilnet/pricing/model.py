@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
-from perilnet.data.encoding import Encoder
+from perilnet.data.encoding import Categorical, Encoder, Numeric
 from perilnet.families.base import Family, Links
 from perilnet.predictors.base import Predictor, assemble
 from perilnet.pricing.forecast import Component, Forecast, Mixture
@@ -47,9 +47,13 @@ class Predicting(ABC):
         return {peril: np.concatenate([part[peril] for part in parts]) for peril in self.perils}
 
     @property
+    def rules(self) -> dict[str, Numeric | Categorical]:
+        """How each feature in use is encoded. All sources learned that from the same rows."""
+        return {name: r for source in self.sources() for name, r in source.encoder.rules.items()}
+
+    @property
     def feature_names(self) -> list[str]:
-        encoders = [source.encoder for source in self.sources()]
-        return list(dict.fromkeys(f.name for e in encoders for f in [*e.numeric, *e.categorical]))
+        return list(self.rules)
 
 
 class Model(Predicting):

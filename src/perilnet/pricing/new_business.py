@@ -10,21 +10,13 @@ from perilnet.data.encoding import Categorical, Numeric
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers, read_new_members
 from perilnet.errors import PerilnetError
-from perilnet.pricing.model import Predicting
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import Feature, FileFormat
 
 
-def rules_of(tariff: Predicting) -> dict[str, Numeric | Categorical]:
-    """How each feature that the tariff uses is encoded."""
-    encoders = [source.encoder for source in tariff.sources()]
-    rules: list[Numeric | Categorical] = [r for e in encoders for r in [*e.numeric, *e.categorical]]
-    return {rule.name: rule for rule in rules}
-
-
 def read_members(tariff: Tariff, source: Any, format: FileFormat) -> NewMembers:
     """The members, with a note for each rule that some rows fall under."""
-    rules = rules_of(tariff)
+    rules = tariff.rules
     features = {name: _declared(rule) for name, rule in rules.items()}
     if format.missing is None:
         format = format.model_copy(update={"missing": tariff.missing})

@@ -113,7 +113,7 @@ class Study(Settings):
         return name in self.tariffs and self.tariffs[name].quantile is not None
 
     def reference_for(self, name: str) -> str:
-        """What `name` is compared with: the chosen reference of its kind, or the first regression."""
+        """What `name` is compared with: the chosen one of its kind, or the first regression."""
         written = [*self.models, *self.tariffs]
         regressions = [n for n in written if self.is_regression(n) and not self.is_loaded(n)]
         candidates = [*self.reference, *regressions, *self.contestants]

@@ -40,7 +40,8 @@ def mirror(store: Store, study: str, runs: Iterable[Run], *, complete: bool) -> 
 
 def _experiment(client: MlflowClient, store: Store, name: str) -> str:
     if (found := client.get_experiment_by_name(name)) is None:
-        artifacts = store.file and (store.file.resolve().parent / "mlartifacts" / name).as_uri()
+        beside = store.file and store.file.resolve().parent / "mlartifacts" / name
+        artifacts = beside.as_uri() if beside else None
         tags = {"mlflow.experimentKind": "custom_model_development"}
         try:
             return client.create_experiment(name, artifacts, tags)

@@ -54,4 +54,4 @@ def _signature(tariff: Tariff) -> ModelSignature:
     optional = [n for n in dict.fromkeys([tariff.id, tariff.exposure]) if n and n not in features]
     inputs = [ColSpec(AnyType(), name, required=name in features) for name in optional + features]
     outputs = [ColSpec("double", name) for name in [*tariff.perils, "total"]]
-    return ModelSignature(Schema(inputs) if features else None, Schema(outputs))
+    return ModelSignature(Schema([*inputs]) if features else None, Schema([*outputs]))

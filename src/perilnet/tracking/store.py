@@ -95,7 +95,7 @@ class Receipt:
 
     @classmethod
     def token_for(cls, path: Path, store: Store, experiment: str) -> str:
-        """The last token while its delivery still stands, or else a new one, which reruns the job."""
+        """The last token while its delivery stands, or else a new one, which reruns the job."""
         last = cls.read(path)
         if last and not last.warning and last.identity == store.identity(experiment):
             return last.token

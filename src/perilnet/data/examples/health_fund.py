@@ -36,7 +36,9 @@ PERILS = {
 def simulate(size: int, generator: np.random.Generator) -> Example:
     members = _families(size, generator)
     shared = generator.gamma(SHARED_SHAPE, 1 / SHARED_SHAPE, size)
-    outcomes, claims, truth = {}, [], {}
+    outcomes: dict[str, Floats] = {}
+    truth: dict[str, Floats] = {}
+    claims = []
     for name, (count_link, cost_link) in _links(members).items():
         peril = PERILS[name]
         frequency = peril.mean_count * np.exp(count_link) / np.exp(count_link).mean()

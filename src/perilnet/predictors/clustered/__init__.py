@@ -38,7 +38,7 @@ def fit_clustered(task: Task, settings: GlmSettings, row: Ints, amount: Floats) 
     restore[width + 2 :, :-2] = claims.whitening[width:]
     estimate = restore @ solution.estimate
 
-    notes = column_note(terms, ~claims.whitening[:width].any(axis=1), COLLINEAR)
+    notes = column_note(terms, np.abs(claims.whitening[:width]).sum(axis=1) == 0, COLLINEAR)
     if not solution.converged:
         notes.append("The fit did not converge. Raise `max_iterations`, or simplify the model.")
     if claims.per_member.max() == 1:

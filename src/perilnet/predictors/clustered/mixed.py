@@ -68,7 +68,7 @@ def gamma_marginal(
 def lognormal_marginal(
     claims: ClusteredClaims, links: Floats, residual_variance: float, variance: float
 ) -> tuple[float, Floats, float, float]:
-    """The likelihood is that of the amounts, not of their logs, so its AIC compares with Gamma's."""
+    """The likelihood is of the amounts, not of their logs, so its AIC compares with Gamma's."""
     s, n = residual_variance, claims.per_member
     residual = claims.logs - claims.count * links
     squares = (claims.log_squares - 2 * links * claims.logs + claims.count * links**2).sum()
@@ -80,4 +80,4 @@ def lognormal_marginal(
     by_link = (residual - claims.count * (variance * summed / pooled)[claims.member]) / s
     by_pooled = (between - 1) / pooled / 2
     by_residual = (within / s - (n - 1).sum()) / 2 + s * by_pooled.sum()
-    return value - claims.logs.sum(), by_link, by_residual, variance * (n @ by_pooled)
+    return value - claims.logs.sum(), by_link, by_residual, variance * float(n @ by_pooled)

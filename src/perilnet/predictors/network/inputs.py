@@ -1,5 +1,6 @@
 """A network's input columns: ramps over the numeric features, then level indicators."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Self
 
@@ -25,16 +26,15 @@ class Ramps:
     def learn(cls, values: Floats, style: str, bins: int) -> Self:
         shares = np.linspace(0, 1, bins + 1 if style == "piecewise" else 2)
         edges = np.unique(np.quantile(values, shares, method="nearest"))
-        if len(edges) <= len(shares) / 2:  # many rows share one value, so spread over the others
-            usual = np.isin(values, edges[[0, -1]])
-            rest = np.quantile(values[~usual], shares, method="nearest") if not usual.all() else []
-            edges = np.unique([*edges, *rest])
+        inner = values[(values > edges[0]) & (values < edges[-1])]
+        if len(edges) <= len(shares) / 2 and len(inner):  # many rows share the lowest value, say
+            edges = np.union1d(edges, np.quantile(inner, shares, method="nearest"))
         if len(edges) == 1:
             edges = np.array([edges[0], edges[0] + max(abs(edges[0]), 1)])
         rise = np.ptp(edges) / (values.std() or 1) if style == "standard" else 1.0
         if style == "min_max":
-            return cls(edges, np.zeros(1), rise)
-        means = [np.clip(values, *span).mean() for span in zip(edges, edges[1:], strict=False)]
+            return cls(edges, np.zeros(1), 1.0)
+        means = [np.clip(values, *span).mean() for span in itertools.pairwise(edges)]
         return cls(edges, rise * (np.array(means) - edges[:-1]) / np.diff(edges), float(rise))
 
     def fill(self, values: Floats, out: Floats) -> None:

@@ -42,9 +42,9 @@ class Ensemble(lightning.LightningModule):
         self.automatic_optimization = False
         self.stack, self.batches, self.watches = stack, batches, watches
         self.settings, self.family = stack.settings, batches.task.family
-        self.active = nn.Buffer(torch.arange(len(watches)))
-        self.average = nn.Buffer(stack.rows.detach().clone())
-        self.loss_sums = nn.Buffer(torch.zeros(2, len(watches)))
+        self.active: Tensor = nn.Buffer(torch.arange(len(watches)))
+        self.average: Tensor = nn.Buffer(stack.rows.detach().clone())
+        self.loss_sums: Tensor = nn.Buffer(torch.zeros(2, len(watches)))
         self.steps_taken, self._last_word = 0, time.monotonic()
 
         # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.

@@ -75,7 +75,7 @@ class Stack(nn.Module):
     def forward(self, parts: Parts, columns: Tensor, masks: Sequence[Tensor]) -> Tensor:
         """The training pass, from input × row to member × output × row."""
         first = self._first_weights(parts)
-        members, units, _ = first.shape
+        members = len(first)
         hidden = torch.addmm(parts["bias 0"].reshape(-1, 1), first.flatten(0, 1), columns)
         for layer in range(self.depth):
             if self.settings.batch_norm:

@@ -87,7 +87,10 @@ def ranking_text(results: Results) -> str:
         lines.append(
             f"{place:>3}. {row['model']:<{width}}  {row['value']:>10.5g}  {percent_interval(row)}"
         )
-    heading = f"{KIND_NAMES[kind].capitalize()}s by test {metric_name(HEADLINE[kind])} on {results.split}:"
+    heading = (
+        f"{KIND_NAMES[kind].capitalize()}s by test {metric_name(HEADLINE[kind])} on "
+        f"{results.split}:"
+    )
     cautions = [f"Warning: {warning}" for warning in warnings(results)]
     return "\n".join([heading, *lines, "", verdict(results), *cautions])
 

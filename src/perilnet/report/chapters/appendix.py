@@ -26,7 +26,8 @@ def rate_tables(results: Results) -> Iterator[Block]:
         within = {f"within {x}% (% of rows)": 100 * pl.col(f"within_{x}_percent") for x in (5, 10)}
         yield Table.of(
             summary.select("tariff", **{"R² of log premiums": "r_squared"}, **within),
-            "The other tariffs' tables come from a regression on their premiums, and are this faithful.",
+            "The other tariffs' tables come from a regression on their premiums, and are this "
+            "faithful.",
             digits=3,
         )
         yield Chart.of(
@@ -51,8 +52,9 @@ def rate_tables(results: Results) -> Iterator[Block]:
         )
         yield Table.of(
             tests.filter(~pl.col("model").is_in(FLOORS)).select(pl.exclude("p_value"), p=p_value),
-            "Whether each feature matters, over all perils of a joint model at once. The tests take "
-            "the family as true and rows as independent, so Poisson fits and repeated members overstate.",
+            "Whether each feature matters, over all perils of a joint model at once. The tests "
+            "take the family as true and rows as independent, so Poisson fits and repeated "
+            "members overstate.",
             folded="Wald tests per feature",
         )
 

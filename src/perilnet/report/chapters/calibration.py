@@ -38,14 +38,16 @@ def calibration(results: Results) -> Iterator[Block]:
             "count_distributions",
             figures.count_distributions(shares, palette),
             "How many test rows of the first fold have 0, 1, 2, … claims, and how many the best "
-            "model of each family expects. A line that falls below the last bar underrates heavy users.",
+            "model of each family expects. A line that falls below the last bar underrates heavy "
+            "users.",
         )
     if len(table := results.table("correlations")):
         yield Chart.of(
             "implied_correlations",
             figures.correlations(table, palette),
             "The correlation between perils that each model implies, against the observed one. A "
-            "point short of its bar means too narrow a spread for a member's total; beyond it, too wide.",
+            "point short of its bar means too narrow a spread for a member's total; beyond it, "
+            "too wide.",
         )
 
 

@@ -97,7 +97,10 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
 
     if len(leaders := results.leaders(kind, 30)) > 1:
         figure = figures.differences(rows.filter(peril=ALL), leaders, name, results.palette)
-        caption = "A line that does not cross zero marks a difference from the reference that the data supports."
+        caption = (
+            "A line that does not cross zero marks a difference from the reference that the data "
+            "supports."
+        )
         yield Chart.of(
             f"differences_{kind}",
             figure,
@@ -148,10 +151,16 @@ def _training(results: Results) -> Iterator[Block]:
     if len(seeds) or len(curves) or len(parameters):
         yield Text("Seeds, training and fitted parameters", "h3")
     if len(seeds) and len(seeds := seeds.filter(leaders)):
-        caption = "The line shows the mean of the first 1, 2, … seeds. Where it is still falling at the right, more seeds would help."
+        caption = (
+            "The line shows the mean of the first 1, 2, … seeds. Where it is still falling at "
+            "the right, more seeds would help."
+        )
         yield Chart.of("loss_by_seeds", figures.by_seeds(seeds, results.palette), caption)
     if len(curves) and len(curves := curves.filter(leaders)):
-        caption = "One line per seed on the first fold. Each seed keeps the weights of its lowest point, which for a CANN may be its start."
+        caption = (
+            "One line per seed on the first fold. Each seed keeps the weights of its lowest "
+            "point, which for a CANN may be its start."
+        )
         yield Chart.of("learning_curves", figures.learning_curves(curves, results.palette), caption)
     if len(parameters):
         means = parameters.group_by("model", "peril", "parameter", maintain_order=True).agg(

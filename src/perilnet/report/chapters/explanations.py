@@ -99,8 +99,8 @@ def _interactions(results: Results) -> Iterator[Block]:
     yield Chart.of(
         "interactions",
         figures.interactions(table, results.palette),
-        "The strongest pairs, on the log scale, on which a plain regression has none. Friedman's H² "
-        "is the interaction's share of the pair's joint effect. It can be large for two weak "
+        "The strongest pairs, on the log scale, on which a plain regression has none. Friedman's "
+        "H² is the interaction's share of the pair's joint effect. It can be large for two weak "
         "features, so the bars show the size.",
     )
     if len(grouped := results.table("grouped_dependence")):

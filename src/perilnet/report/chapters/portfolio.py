@@ -14,7 +14,8 @@ def portfolio(results: Results) -> Iterator[Block]:
     yield Text(f"{rows:,} rows of {members:,} members, with an exposure of {exposure:,.0f} in all.")
     yield Table.of(
         _in_words(results.table("perils")),
-        "Counts and costs. Frequency is claims per unit of exposure. A Poisson count would have a variance near its mean.",
+        "Counts and costs. Frequency is claims per unit of exposure. A Poisson count would have "
+        "a variance near its mean.",
     )
     yield Table.of(
         _overdispersion(results.table("count_fits")),
@@ -48,8 +49,9 @@ def _figures(results: Results) -> Iterator[Block]:
         yield Chart.of(
             "associations",
             figures.triangle(pairs, "association"),
-            "How the features go together: the correlation for two numbers, η² for a number and a "
-            "category, and Cramér's V (from χ²) for two categories. Near ±1, two features say the same.",
+            "How the features go together: the correlation for two numbers, η² for a number and "
+            "a category, and Cramér's V (from χ²) for two categories. Near ±1, two features say "
+            "the same.",
         )
     if len(pairs := results.table("peril_correlations")):
         yield Chart.of(

@@ -73,7 +73,7 @@ def partial_dependence(
             axis.plot(x, curves, color=palette.colour(name), linewidth=0.5, alpha=0.2)
             for own in models:
                 look = {"marker": ""} if own["level"].has_nulls() else {"linewidth": 0.8}
-                axis.plot(x, own["mean"], **(palette.line(own["model"][0]) | look))
+                axis.plot(x, own["mean"], **palette.line(own["model"][0], **look))
         step = np.diff(x).min() if len(x) > 1 else 1
         column[-1].bar(x, 100 * models[0]["exposure"], 0.85 * step, color=PALE)
         _label_positions(column[-1], models[0])
@@ -111,14 +111,20 @@ def grouped_dependence(table: pl.DataFrame, units: dict[str, str], palette: Pale
         model, peril, feature, by = part.select("model", "peril", "feature", "by").row(0)
         groups = part.partition_by("group")
         for own, line, marker in zip(groups, _GROUP_LINES, MARKERS, strict=False):
-            style = {"color": palette.colour(model), "linestyle": line, "marker": marker, "lw": 1.1}
-            filled = {"markerfacecolor": "white" if marker in "sv" else INK, "markeredgecolor": INK}
-            axis.plot(_positions(own), own["mean"], markersize=3, mew=0.5, **style, **filled)
+            style = palette.line(model, linestyle=line, marker=marker, lw=1.1, markersize=3.5)
+            face = "white" if marker in "sv" else INK
+            axis.plot(_positions(own), own["mean"], mew=0.5, mec=INK, mfc=face, **style)
         labels = [short(own["group"][0], 14) for own in groups]
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2, "fontsize": 7}
         heading = f"{short(model, 18)}: {short(peril, 16)}\nby {short(by, 28)}"
         axis.legend(
-            axis.lines, labels, title=heading, title_fontproperties={"weight": "bold"}, **place
+            axis.lines,
+            labels,
+            title=heading,
+            title_fontproperties={"weight": "bold"},
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=2,
+            fontsize=7,
         )
         _label_positions(axis, groups[0])
         axis.set(xlabel=short(feature, 30), ylabel=units[model].capitalize())

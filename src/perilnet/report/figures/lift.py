@@ -61,7 +61,7 @@ def ordered_lorenz(curves: pl.DataFrame, names: list[str], palette: Palette) -> 
         axis.axhline(0, color=GREY, linewidth=0.8)
         for competitor in (name for name in names if name != base):
             own = curves.filter(base=base, competitor=competitor)
-            style = palette.line(competitor) | {"markevery": 10, "linewidth": 1.2}
+            style = palette.line(competitor, markevery=10, linewidth=1.2)
             axis.plot(own["share"], 100 * (own["losses"] - own["share"]), **style)
         title(axis, f"base: {base}")
     x = "Share of the base premium, from the members whom the competitor undercuts most"

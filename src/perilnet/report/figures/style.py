@@ -56,10 +56,10 @@ class Palette:
     def colour(self, name: str) -> str:
         return COLOURS[self._place[name] % len(COLOURS)] if name in self._place else GREY
 
-    def line(self, name: str) -> dict[str, Any]:
+    def line(self, name: str, **changes: Any) -> dict[str, Any]:
         place = self._place.get(name, 0)
         marker = MARKERS[(place + place // len(COLOURS)) % len(MARKERS)]
-        return {"color": self.colour(name), "marker": marker, "label": name}
+        return {"color": self.colour(name), "marker": marker, "label": name} | changes
 
 
 def panels(
