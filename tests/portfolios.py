@@ -60,7 +60,12 @@ def simulated(rows=4000, seed=0):
     cost = {"a": np.exp(4 + 0.3 * x), "b": np.exp(5 + 0.2 * female)}
     shared = rng.gamma(3, 1 / 3, rows)
     counts = {peril: rng.poisson(mean * shared) for peril, mean in frequency.items()}
-    amounts = {peril: rng.gamma(2 * counts[peril], cost[peril] / 2) for peril in counts}
+    claims, amounts = [], {}
+    for peril, count in counts.items():
+        row = np.repeat(np.arange(rows), count)
+        amount = rng.gamma(2, cost[peril][row] / 2)
+        claims.append(pl.DataFrame({"row": row, "peril": peril, "amount": amount}))
+        amounts[peril] = np.bincount(row, amount, rows)
     features = {
         "age": age,
         "noise": noise,
@@ -68,4 +73,4 @@ def simulated(rows=4000, seed=0):
         "region": np.array(["north", "east", "south", "west"])[region],
     }
     truth = {f"frequency/{peril}": mean for peril, mean in frequency.items()}
-    return portfolio_of(features, counts, amounts, exposure, truth=truth)
+    return portfolio_of(features, counts, amounts, exposure, truth=truth, claims=pl.concat(claims))

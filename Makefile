@@ -1,0 +1,38 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install run test lint test-slow test-cluster bench pins
+
+install: $(INSTALLED)
+
+$(INSTALLED): envs/requirements.txt pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
+	touch $@
+
+run: install
+	$(BIN)/perilnet run $(STUDY) --cores $(CORES)
+
+test: lint
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+test-slow: install
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m slow
+
+test-cluster: install
+	tests/workflow/with-slurm $(BIN)/pytest -m cluster
+
+bench: install
+	$(BIN)/python -m benchmarks $(CASES)
+
+pins: install
+	$(BIN)/pip freeze --exclude-editable | sed 's/+cpu$$//' > envs/requirements.txt

@@ -1,0 +1,31 @@
+# Acar, Karabey and Gregori: zero-modified counts, and claims that resemble each other within a
+# member. Their data is private, so this runs on a SIMULATED health fund with single claims.
+# The tariffs are not balanced, as in the paper, so that each one's own level shows.
+study: acar
+
+data: {example: simulated_health_fund, size: 60000}
+
+splits:
+  holdout: {test_share: 0.5}
+
+models:
+  nb: &glm {family: negative_binomial, predictor: glm, splines: [age], balance: none}
+  poisson: {<<: *glm, family: poisson}
+  zinb: {<<: *glm, family: zero_inflated_negative_binomial}
+  hurdle_nb: {<<: *glm, family: hurdle_negative_binomial}
+  glm: &amounts {<<: *glm, family: gamma, count_dependent: true}
+  gee: {<<: *amounts, family: gamma_gee}
+  glmm: {<<: *amounts, family: gamma_mixed}
+  lmm: {<<: *amounts, family: lognormal_mixed}
+
+tariffs:
+  glm_nb: {frequency: nb, severity: glm, balance: none}
+  glm_zinb: {frequency: zinb, severity: glm, balance: none}
+  glm_hurdle: {frequency: hurdle_nb, severity: glm, balance: none}
+  lmm_nb: {frequency: nb, severity: lmm, balance: none}
+  gee_nb: {frequency: nb, severity: gee, balance: none}
+  gee_zinb: {frequency: zinb, severity: gee, balance: none}
+  gee_hurdle: {frequency: hurdle_nb, severity: gee, balance: none}
+  glmm_nb: {frequency: nb, severity: glmm, balance: none}
+  glmm_zinb: {frequency: zinb, severity: glmm, balance: none}
+  glmm_hurdle: {frequency: hurdle_nb, severity: glmm, balance: none}

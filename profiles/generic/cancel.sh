@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+source "$(dirname "$0")/scheduler.sh"
+cancel "$@"

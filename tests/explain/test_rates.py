@@ -1,0 +1,100 @@
+"""Multiplying out a rate table as a reader would, from its text alone."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from perilnet.explain.rates import rate_tables
+from perilnet.pricing.fitting import Fitter
+from perilnet.pricing.tariff import Tariff
+from perilnet.study.loading import parse_study
+from tests.portfolios import simulated, study_of
+
+TARIFFS = {"t": {"frequency": "counts", "severity": "costs"}}
+
+
+def tables_of(portfolio, counts, costs, transforms=None):
+    models = {
+        "counts": {"predictor": "glm"} | counts,
+        "costs": {"predictor": "glm", "family": "gamma"} | costs,
+    }
+    settings = study_of(portfolio, models, tariffs=TARIFFS).model_dump(exclude_unset=True)
+    settings["data"]["features"] |= transforms or {}
+    fitter = Fitter(study := parse_study(settings), portfolio)
+    fitted = {name: fitter.get(name) for name in models}
+    tariff, premiums = Tariff.build(study, "t", fitted, portfolio, portfolio.row >= 0)
+    return rate_tables(tariff, premiums, portfolio, study), premiums
+
+
+def applies(level, value):
+    if value is None or isinstance(value, str) or level == "(missing)":
+        return level == (value or "(missing)")
+    start, _, end = level.partition(" to ")
+    return float(start) <= value <= float(end or start)
+
+
+def by_hand(rates, member):
+    (base, *rows), factors = rates.rows(named=True), {}
+    for row in rows:
+        sides = [(row[f"feature{n}"], row[f"level{n}"]) for n in ("", "_2") if row[f"feature{n}"]]
+        if all(applies(level, member[feature]) for feature, level in sides):
+            formula = (row["within_band"] or "1").replace("^", "**")
+            within = eval(formula, {"exp": np.exp, "ln": np.log}, member)
+            factors[row["feature"], row["feature_2"]] = row["relativity"] * within
+    return base["relativity"] * np.prod(list(factors.values()))
+
+
+def test_a_regressions_table_multiplies_out_to_its_price():
+    portfolio = simulated()
+    income = pl.when(pl.int_range(pl.len()) % 9 > 0).then((pl.col("noise") + 9).exp())
+    portfolio = replace(
+        portfolio, features=portfolio.features.with_columns(income=income).drop("noise")
+    )
+    pairs = [["age", "gender"], ["gender", "region"], ["age", "income"]]
+    counts = {
+        "family": "negative_multinomial",
+        "splines": {"age": 4, "income": 3},
+        "interactions": pairs,
+    }
+    transforms = {"income": {"type": "numeric", "transform": "log"}}
+    tables, premiums = tables_of(portfolio, counts, {"splines": ["age", "income"]}, transforms)
+
+    assert tables["rates"]["exact"].all()
+    for peril in "ab":
+        rates = tables["rates"].filter(peril=peril)
+        prices = [by_hand(rates, member) for member in portfolio.features.head(40).rows(named=True)]
+        assert_allclose(prices * portfolio.exposure[:40], premiums[peril][:40], rtol=1e-6)
+        exposures = rates.group_by("feature", "feature_2").agg(pl.sum("exposure"))["exposure"]
+        assert_allclose(exposures, portfolio.exposure.sum())
+
+
+def test_a_relativitys_interval_agrees_with_statsmodels():
+    portfolio = simulated()
+    tables, _ = tables_of(
+        portfolio, {"family": "poisson", "features": ["gender"]}, {"features": []}
+    )
+    (_, _, other) = tables["rates"].filter(peril="a").rows(named=True)
+    x = sm.add_constant((portfolio.features["gender"] == other["level"]).to_numpy() * 1.0)
+    theirs = sm.GLM(
+        portfolio.counts["a"], x, sm.families.Poisson(), exposure=portfolio.exposure
+    ).fit()
+    assert_allclose([other["low"], other["high"]], np.exp(theirs.conf_int()[1]), rtol=1e-5)
+
+
+def test_another_model_gets_a_surrogate_that_says_how_faithful_it_is():
+    portfolio = simulated()
+    tables, premiums = tables_of(portfolio, {"family": "poisson", "predictor": "boosting"}, {})
+    members = portfolio.features.gather_every(10).rows(named=True)
+    table = [
+        sum(by_hand(tables["rates"].filter(peril=p), member) for p in "ab") for member in members
+    ]
+    own = np.log(sum(premiums.values()) / portfolio.exposure)[::10]
+
+    assert not tables["rates"]["exact"].any()
+    r_squared = 1 - ((np.log(table) - own) ** 2).mean() / own.var()
+    assert tables["faithfulness"]["r_squared"][0] == pytest.approx(r_squared, abs=0.02)
+    assert 0.5 < r_squared < 0.99

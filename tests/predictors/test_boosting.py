@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from perilnet.families.counts import poisson_deviance
+from perilnet.pricing.fitting import Fitter
+from tests.portfolios import fit, predict, simulated, study_of
+
+TRAIN, TEST = simulated(10_000), simulated(seed=1)
+
+
+@pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+def test_trees_come_closer_to_the_truth_than_the_regression(family):
+    trees, regression = (predict(fit(TRAIN, family, p), TEST)["a"] for p in ("boosting", "glm"))
+    truth = TEST.truth["frequency/a"]
+    assert np.abs(trees - truth).mean() < 0.6 * np.abs(regression - truth).mean()
+
+
+def test_gamma_trees_find_the_cost_and_its_dispersion():
+    model = fit(TRAIN, "gamma", "boosting")
+    truth = np.exp(4 + 0.3 * (TEST.features["age"].to_numpy() - 49) / 31)
+    assert np.abs(predict(model, TEST)["a"] / truth - 1).mean() < 0.04
+    assert_allclose(np.exp(model.parts[0].predictor.constants), 0.5, rtol=0.06)
+
+
+@pytest.mark.parametrize("family", ["poisson", "quantile"])
+def test_a_monotone_constraint_holds_against_the_data(family):
+    """The true curve falls and then rises."""
+    ages = TEST.features[[0] * 62].with_columns(age=np.arange(18.0, 80))
+    steps = {}
+    for name, monotone in {"free": {}, "bound": {"age": "increasing"}}.items():
+        model = next(fit(TRAIN, family, "boosting", seeds=1, monotone=monotone).sources())
+        steps[name] = np.diff(model.links(ages, 62)[0][0]).min()
+    assert steps["free"] < 0 <= steps["bound"]
+
+
+def test_a_member_does_not_depend_on_its_block():
+    fitter = Fitter(
+        study_of(TRAIN, {"trees": {"family": "negative_binomial", "predictor": "boosting"}}), TRAIN
+    )
+    apart = fitter.fit("trees", [1]).joined(fitter.fit("trees", [2, 3]))
+    assert_allclose(predict(apart, TEST)["a"], predict(fitter.get("trees"), TEST)["a"], rtol=1e-10)
+
+
+def test_a_cann_learns_from_cross_fitted_trees():
+    overfit = {
+        "family": "poisson",
+        "predictor": "boosting",
+        "seeds": 1,
+        "validation": 0,
+        "rounds": 150,
+    }
+    overfit |= {"leaves": 63, "min_leaf_rows": 5, "ridge": 0}
+    models = {
+        "trees": overfit,
+        "cann": {"family": "poisson", "predictor": "network", "base": "trees", "seeds": 1},
+    }
+    small = simulated(2000)
+    fitter = Fitter(study_of(small, models), small)
+    seen = predict(fitter.get("trees"), small)["a"]
+    unseen = small.exposure * np.exp(fitter._base_offsets("trees")["a", "count"])
+    assert (
+        poisson_deviance(small.counts["a"], unseen).mean()
+        > 2 * poisson_deviance(small.counts["a"], seen).mean()
+    )
+    assert np.isfinite(predict(fitter.get("cann"), TEST)["a"]).all()
+
+
+def test_a_feature_that_never_varies_leaves_the_constant_model():
+    flat = replace(TRAIN, features=pl.DataFrame({"x": np.ones(len(TRAIN))}))
+    expected = TRAIN.exposure * TRAIN.counts["a"].sum() / TRAIN.exposure.sum()
+    assert_allclose(predict(fit(flat, "poisson", "boosting"), flat)["a"], expected)

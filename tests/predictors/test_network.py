@@ -1,0 +1,192 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from perilnet.evaluation.diagnostics import describe_fit
+from perilnet.pricing.fitting import Fitter
+from perilnet.pricing.outcomes import observe
+from perilnet.study.models import CLUSTERED, KINDS
+from tests.portfolios import fit, predict, simulated, study_of
+
+SMALL = simulated(1500)
+QUICK = {"seeds": 2, "epochs": 3, "hidden": [6, 4]}
+STYLES = {
+    "default": {},
+    "Jose": {
+        "activation": "tanh",
+        "categorical": "embedding",
+        "optimizer": "nadam",
+        "dropout": 0.1,
+        "ridge": 1e-4,
+        "numeric": "min_max",
+        "averaging": False,
+    },
+    "Lim": {"activation": "elu", "optimizer": "amsgrad", "schedule": "step", "batch_norm": True},
+    "one cycle": {"activation": "silu", "schedule": "one_cycle", "numeric": "standard"},
+}
+
+
+def fitter_of(portfolio, family, **settings):
+    own = {"family": family} | ({"trials": 40} if family == "binomial" else {})
+    models = {
+        "glm": own | {"predictor": "glm"},
+        "network": own | {"predictor": "network"} | settings,
+    }
+    models["cann"] = models["network"] | {"base": "glm"}
+    return Fitter(study_of(portfolio, models), portfolio)
+
+
+def test_networks_and_canns_come_closer_to_the_truth_than_the_regression():
+    fitter, test = fitter_of(simulated(20_000), "negative_multinomial", seeds=3), simulated(seed=1)
+    error = {
+        name: np.abs(predict(fitter.get(name), test)["a"] - test.truth["frequency/a"]).mean()
+        for name in ("glm", "network", "cann")
+    }
+    assert max(error["network"], error["cann"]) < 0.5 * error["glm"]
+
+
+@pytest.mark.parametrize("family", [family for family in KINDS if family not in CLUSTERED])
+def test_a_cann_of_any_family_starts_exactly_at_its_base(family):
+    fitter = fitter_of(SMALL, family, **QUICK, learning_rate=1e-12, train_base=False)
+    base, cann = (predict(fitter.get(name), SMALL) for name in ("glm", "cann"))
+    assert_allclose(cann["a"], base["a"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("family", [family for family in KINDS if family not in CLUSTERED])
+def test_a_network_of_any_family_learns(family):
+    network = next(fitter_of(SMALL, family, **QUICK, validation=0).get("network").sources())
+    for curve in network.parts[0].predictor.curves:
+        assert curve[-1, 1] < curve[0, 1]
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_member_does_not_depend_on_its_block(style):
+    """With a short patience, members also leave the stack at different times."""
+    fitter = fitter_of(SMALL, "negative_binomial", **STYLES[style], patience=1, epochs=12)
+    together = fitter.fit("network", [1, 2, 3, 4])
+    apart = fitter.fit("network", [1]).joined(fitter.fit("network", [2, 3, 4]))
+    links = [model.links(SMALL.features, len(SMALL)) for model in (together, apart)]
+    assert_allclose(links[0][0][0], links[1][0][0], atol=1e-4)
+    assert np.ptp(links[0][0][0], axis=0).mean() > 0.01
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_the_exported_network_is_the_one_that_was_trained(style):
+    """Training scores the torch module, and validation the NumPy one, here on the same rows."""
+    settings = STYLES[style] | {"dropout": 0, "averaging": False, "schedule": "one_cycle"}
+    model = fit(
+        SMALL, "poisson", "network", **settings, seeds=2, epochs=15, validation=0, batch_size=150
+    )
+    for curve in model.parts[0].predictor.curves:
+        assert curve[-1, 0] == pytest.approx(curve[-1, 1], abs=0.003)
+        assert curve[-1, 1] < curve[0, 1] - 0.05
+
+
+def test_early_stopping_restores_each_members_best_weights():
+    settings = {"seeds": 3, "hidden": [64], "averaging": False, "balance": "none"}
+    stopped = fit(SMALL, "poisson", "network", **settings, patience=6)
+    for seed, curve in enumerate(stopped.parts[0].predictor.curves):
+        best = int(curve[:, 1].argmin())
+        assert len(curve) == best + 7
+        until_best = fit(SMALL, "poisson", "network", **settings, epochs=best, patience=99)
+        ours, expected = (
+            m.links(SMALL.features, len(SMALL))[0][0][seed] for m in (stopped, until_best)
+        )
+        assert_allclose(ours, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("balance", ["scale", "glm"])
+@pytest.mark.parametrize("family", ["negative_multinomial", "hurdle_poisson", "gamma"])
+def test_balanced_members_add_up_to_the_training_total(family, balance):
+    model = fit(SMALL, family, "network", **QUICK, balance=balance)
+    weight, total = (
+        (SMALL.counts["a"], SMALL.amounts["a"]) if family == "gamma" else (1, SMALL.counts["a"])
+    )
+    assert (weight * predict(model, SMALL)["a"]).sum() == pytest.approx(total.sum())
+
+
+def test_refitting_the_output_layer_solves_its_likelihood_equations():
+    model = fit(SMALL, "poisson", "network", **QUICK | {"seeds": 1}, balance="glm")
+    hidden = model.parts[0].predictor.last_hidden(model.encoder.encode(SMALL.features, len(SMALL)))[
+        0
+    ]
+    assert_allclose(
+        hidden @ predict(model, SMALL)["a"], hidden @ SMALL.counts["a"], rtol=1e-3, atol=0.1
+    )
+
+
+def test_nagging_averages_means_and_mixes_densities():
+    fitter = fitter_of(SMALL, "negative_multinomial", **QUICK)
+    members, ensemble = [fitter.fit("network", [seed]) for seed in (1, 2)], fitter.get("network")
+
+    def density(model):
+        return np.exp(
+            model.forecast(SMALL.features, len(SMALL)).log_density(SMALL.counts, SMALL.exposure)
+        )
+
+    assert_allclose(
+        predict(ensemble, SMALL)["a"],
+        np.mean([predict(m, SMALL)["a"] for m in members], 0),
+        rtol=1e-4,
+    )
+    assert_allclose(density(ensemble), np.mean([density(m) for m in members], 0), rtol=1e-3)
+
+
+def test_the_shape_can_be_taken_from_a_regression():
+    shapes = {}
+    for name, settings in {
+        "glm": {},
+        "network": {"dispersion": "glm"},
+        "cann": {"validation": 0},
+    }.items():
+        model = fitter_of(SMALL, "negative_multinomial", **QUICK, **settings).get(name)
+        shapes[name] = describe_fit(model)["parameters"]["value"][0]
+    assert shapes["network"] == pytest.approx(shapes["glm"], rel=1e-6)
+    assert shapes["cann"] != pytest.approx(shapes["glm"], rel=1e-3)
+
+
+def test_a_base_trained_along_changes_and_is_exported_whole():
+    models = {"glm": {"family": "poisson", "predictor": "glm", "splines": ["age"]}}
+    models["cann"] = {
+        "family": "poisson",
+        "predictor": "network",
+        "base": "glm",
+        "train_base": True,
+    }
+    models["cann"] |= {
+        "seeds": 1,
+        "epochs": 10,
+        "validation": 0,
+        "schedule": "one_cycle",
+        "batch_size": 150,
+        "averaging": False,
+    }
+    network = Fitter(study_of(SMALL, models), SMALL).get("cann").parts[0].predictor
+    assert np.abs(network.base_changes).max() > 1e-3
+    assert network.curves[0][-1, 0] == pytest.approx(network.curves[0][-1, 1], abs=1e-3)
+
+
+def test_gamma_stays_within_its_bound():
+    model = fit(SMALL, "gamma", "network", **QUICK, count_dependent=True, max_gamma=-0.05)
+    assert_allclose(model.parts[0].predictor.constants[:, 1], -0.05, atol=1e-6)
+
+
+def test_a_diverging_member_is_named_and_restarted():
+    model = fit(SMALL, "poisson", "network", **QUICK, learning_rate=1e4)
+    assert "a: Seed 2 diverged, and was restarted at the rate 0.001." in model.notes
+    rates = predict(model, SMALL)["a"]
+    assert np.isfinite(rates).all()
+    assert rates.sum() == pytest.approx(observe(SMALL, "frequency", ["a"])[1].y.sum())
+
+
+def test_slurms_variables_do_not_make_a_distributed_job(monkeypatch):
+    alone = predict(fit(SMALL, "poisson", "network", **QUICK), SMALL)["a"]
+    for name, value in {
+        "NTASKS": 4,
+        "JOB_NAME": "fit",
+        "PROCID": 2,
+        "LOCALID": 2,
+        "NODEID": 1,
+    }.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    assert_allclose(predict(fit(SMALL, "poisson", "network", **QUICK), SMALL)["a"], alone)

@@ -1,0 +1,84 @@
+"""One small tariff of each kind. `python -m tests.pricing.tariffs` saves them as fixtures."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from perilnet.pricing.fitting import Fitter
+from perilnet.pricing.storage import FORMAT_VERSION, save_tariff
+from perilnet.pricing.tariff import Tariff
+from tests.portfolios import simulated, study_of
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+GLM = {"predictor": "glm", "features": ["age", "gender"]}
+NETWORK = {
+    "predictor": "network",
+    "seeds": 2,
+    "epochs": 3,
+    "hidden": [4],
+    "bins": 3,
+    "validation": 0,
+}
+TREES = {"predictor": "boosting", "seeds": 1, "rounds": 3, "leaves": 3, "validation": 0}
+MODELS = {
+    "nm": GLM
+    | {
+        "family": "negative_multinomial",
+        "splines": {"age": 4},
+        "interactions": [["age", "gender"]],
+    },
+    "poisson": GLM | {"family": "poisson"},
+    "nb": GLM | {"family": "negative_binomial"},
+    "zip": GLM | {"family": "zero_inflated_poisson", "zero": "constant"},
+    "hurdle": GLM | {"family": "hurdle_negative_binomial"},
+    "binomial": GLM | {"family": "binomial", "trials": 40},
+    "cann": NETWORK | {"family": "negative_multinomial", "base": "nm", "train_base": True},
+    "trees": TREES | {"family": "negative_binomial"},
+    "blend": {"predictor": "blend", "parts": ["nm", "trees"], "folds": 2},
+    "copula": {"family": "copula", "base": "blend"},
+    "gamma": GLM | {"family": "gamma"},
+    "neurfs": NETWORK | {"family": "gamma", "count_dependent": True, "activation": "elu"},
+    "tweedie": GLM | {"family": "tweedie"},
+    "quantile": GLM | {"family": "quantile", "levels": [0.5, 0.9]},
+    **{
+        name: GLM | {"family": name}
+        for name in ("inverse_gaussian", "normal", "gamma_mixed", "gamma_gee", "lognormal_mixed")
+    },
+}
+TARIFFS = {
+    "regression": {"frequency": "nm", "severity": "gamma"},
+    "independent_poisson": {"frequency": "poisson", "severity": "gamma_gee"},
+    "independent_nb": {"frequency": "nb", "severity": "gamma_mixed"},
+    "zero_inflated": {"frequency": "zip", "severity": "inverse_gaussian"},
+    "hurdled": {"frequency": "hurdle", "severity": "lognormal_mixed"},
+    "bounded": {"frequency": "binomial", "severity": "normal"},
+    "neural": {"frequency": "cann", "severity": "neurfs"},
+    "boosted_blend_copula": {"frequency": "copula", "severity": "gamma"},
+    "direct": {"cost": "tweedie"},
+    "loaded": {"frequency": "nb", "severity": "gamma", "quantile": "quantile", "level": 0.9},
+}
+
+
+def build_tariffs(portfolio, models=MODELS, tariffs=TARIFFS):
+    study = study_of(portfolio, models, tariffs=tariffs)
+    fitter, everyone = Fitter(study, portfolio), np.ones(len(portfolio), dtype=bool)
+    used = {name: {model: fitter.get(model) for model in study.models_of(name)} for name in tariffs}
+    return {
+        name: Tariff.build(study, name, own, portfolio, everyone)[0] for name, own in used.items()
+    }
+
+
+def new_members(rows, seed=5):
+    portfolio = simulated(rows, seed)
+    features = portfolio.features.with_columns(pl.col("noise").clip(-2, 2).round(3))
+    return features.with_columns(id=np.arange(rows), years=portfolio.exposure.round(2))
+
+
+if __name__ == "__main__":
+    folder, members = FIXTURES / f"format_{FORMAT_VERSION}", new_members(5)
+    folder.mkdir()
+    members.write_csv(folder / "members.csv")
+    for name, tariff in build_tariffs(simulated(1500)).items():
+        save_tariff(tariff, folder / name)
+        tariff.price(members, details=True).write_csv(folder / name / "prices.csv")
