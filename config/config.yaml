@@ -18,7 +18,7 @@ models:
   nm_cann: {family: negative_multinomial, predictor: network, base: nm_glm, seeds: 5}
   nb_trees: {family: negative_binomial, predictor: boosting, seeds: 2}
   blend: {predictor: blend, parts: [nm_glm, nb_trees], trial_seeds: 1}
-  copula: {family: copula, base: blend}
+  copula: {family: copula, base: nb_trees}
 
   # Cost per claim.
   gamma_glm: {family: gamma, predictor: glm, splines: [age]}
@@ -32,6 +32,6 @@ tariffs:
   regression: {frequency: nm_glm, severity: gamma_glm}
   independent_perils: {frequency: nb_glm, severity: gamma_glm}
   neural: {frequency: nm_cann, severity: gamma_cann}
-  blended: {frequency: copula, severity: gamma_glm}
+  blended: {frequency: blend, severity: gamma_glm}
   tweedie: {cost: tweedie_glm}
   loaded: {frequency: nm_glm, severity: gamma_glm, quantile: quantile_glm, weight: 0.1}

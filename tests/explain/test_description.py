@@ -44,7 +44,7 @@ def test_associations_agree_with_scipy():
 
 def test_bands_say_what_they_hold():
     bands = bands_of(pl.Series([*range(100), None], dtype=pl.Float64), 4)
-    assert bands.labels == ["<25", "25 to <50", "50 to <74", "74+", "(missing)"]
+    assert bands.labels == ["<25", "25 to 49", "50 to 73", "74+", "(missing)"]
     assert bands.sums(np.ones(101)).tolist() == [25, 25, 24, 26, 1]
 
 

@@ -68,7 +68,8 @@ def test_noise_has_no_importance(network):
 
 def test_partial_dependence_agrees_with_scikit_learn(network):
     class Wrapped(RegressorMixin, BaseEstimator):
-        is_fitted_ = True
+        def __sklearn_is_fitted__(self):
+            return True
 
         def fit(self): ...
 

@@ -86,15 +86,17 @@ def test_a_relativitys_interval_agrees_with_statsmodels():
 
 
 def test_another_model_gets_a_surrogate_that_says_how_faithful_it_is():
-    portfolio = simulated()
-    tables, premiums = tables_of(portfolio, {"family": "poisson", "predictor": "boosting"}, {})
-    members = portfolio.features.gather_every(10).rows(named=True)
+    portfolio = simulated(1000)
+    tables, premiums = tables_of(
+        portfolio, {"family": "poisson", "predictor": "boosting", "min_leaf_rows": 20}, {}
+    )
+    members = portfolio.features.rows(named=True)
     table = [
         sum(by_hand(tables["rates"].filter(peril=p), member) for p in "ab") for member in members
     ]
-    own = np.log(sum(premiums.values()) / portfolio.exposure)[::10]
+    own = np.log(sum(premiums.values()) / portfolio.exposure)
 
     assert not tables["rates"]["exact"].any()
     r_squared = 1 - ((np.log(table) - own) ** 2).mean() / own.var()
-    assert tables["faithfulness"]["r_squared"][0] == pytest.approx(r_squared, abs=0.02)
+    assert tables["faithfulness"]["r_squared"][0] == pytest.approx(r_squared, abs=1e-5)
     assert 0.5 < r_squared < 0.99

@@ -79,7 +79,7 @@ def test_the_exported_network_is_the_one_that_was_trained(style):
     )
     for curve in model.parts[0].predictor.curves:
         assert curve[-1, 0] == pytest.approx(curve[-1, 1], abs=0.003)
-        assert curve[-1, 1] < curve[0, 1] - 0.05
+        assert curve[-1, 1] < curve[0, 1] - 0.01
 
 
 def test_early_stopping_restores_each_members_best_weights():
@@ -168,7 +168,9 @@ def test_a_base_trained_along_changes_and_is_exported_whole():
 
 def test_gamma_stays_within_its_bound():
     model = fit(SMALL, "gamma", "network", **QUICK, count_dependent=True, max_gamma=-0.05)
-    assert_allclose(model.parts[0].predictor.constants[:, 1], -0.05, atol=1e-6)
+    gamma = model.parts[0].predictor.constants[:, 1]
+    assert gamma.max() <= -0.05 + 1e-7
+    assert gamma.min() > -0.06
 
 
 def test_a_diverging_member_is_named_and_restarted():

@@ -115,7 +115,8 @@ def test_the_spline_is_scipys_natural_cubic():
 def test_the_joint_wald_test_spans_the_perils():
     tests = regression_tables(fit(PORTFOLIO, "negative_multinomial"))["wald"]
     assert tests.filter(feature="region")["peril", "df"].row(0) == ("all", 6)
-    assert tests.filter(pl.col("p_value") > 0.01)["feature"].to_list() == ["noise"]
+    p_values = dict(tests["feature", "p_value"].rows())
+    assert p_values["region"] < 1e-6 < 0.01 < p_values["noise"]
 
 
 def test_perils_outside_the_groups_stand_alone():

@@ -82,7 +82,7 @@ class Categorical:
         values = values.alias("").fill_null(MISSING)
         codes = {level.lower(): code for code, level in enumerate(self.levels)}
         found = {value: codes.get(value.lower(), self.fallback) for value in values.unique()}
-        return values.replace_strict(found, return_dtype=pl.Int32).to_numpy()
+        return values.replace_strict(found, return_dtype=pl.Int32).cast(pl.Int32).to_numpy()
 
 
 @dataclass(frozen=True)

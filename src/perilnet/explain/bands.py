@@ -39,9 +39,10 @@ def bands_of(values: pl.Series, most: int = 10) -> Bands:
         cuts = rounded(np.quantile(known, np.arange(1, most) / most, method="nearest"), known)
         cuts = np.unique(cuts[(cuts > known.min()) & (cuts <= known.max())])
         cuts = cuts if len(cuts) else starts[1:2]
-        starts, texts = np.array([known.min(), *cuts]), [number_text(x) for x in cuts]
-        inner = [f"{low} to <{high}" for low, high in itertools.pairwise(texts)]
-        labels = [f"<{texts[0]}", *inner, f"{texts[-1]}+"]
+        starts = np.array([known.min(), *cuts])
+        whole = (known == known.round()).all() and (cuts == cuts.round()).all()
+        inner = [_range_text(low, high, whole=whole) for low, high in itertools.pairwise(cuts)]
+        labels = [f"<{number_text(cuts[0])}", *inner, f"{number_text(cuts[-1])}+"]
     codes = np.where(np.isnan(numbers), len(labels), np.searchsorted(starts, numbers, "right") - 1)
     return Bands([*labels, *([MISSING] if len(known) < len(numbers) else [])], codes)
 
@@ -50,6 +51,12 @@ def rounded(cuts: Floats, values: Floats) -> Floats:
     """To a step of about a thirtieth of the spread of `values`."""
     spread = np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values)
     return np.round(cuts, -int(np.round(np.log10(spread / 30))))
+
+
+def _range_text(low: float, high: float, *, whole: bool) -> str:
+    if not whole:
+        return f"{number_text(low)} to <{number_text(high)}"
+    return number_text(low) if high - low == 1 else f"{number_text(low)} to {number_text(high - 1)}"
 
 
 def number_text(value: float) -> str:

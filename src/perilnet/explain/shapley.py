@@ -52,7 +52,11 @@ def shapley_tables(
     dearest = rows.filter(cost >= np.quantile(cost, 0.95))
     member = pl.DataFrame({column.name: _usual(column) for column in dearest})
     explained = pl.concat([member, rows.head(members)])
-    values, baseline = shapley_values(subject.predict, explained, rows.tail(_BACKGROUND), generator)
+    # Spread evenly over the predictions, so that few rows have nearly the mean of all.
+    background = rows[
+        np.argsort(cost)[((np.arange(_BACKGROUND) + 0.5) * len(rows) / _BACKGROUND).astype(int)]
+    ]
+    values, baseline = shapley_values(subject.predict, explained, background, generator)
 
     overall, single = [], []
     for output, own, start in zip(subject.outputs, values, baseline, strict=True):

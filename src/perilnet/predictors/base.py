@@ -17,6 +17,7 @@ class Task:
 
     Attributes:
         offsets: A base model's links as varying parameter × row. The fit adds to them.
+        base_constants: Its constant links, if it is of the same family.
         fixed: Constant links that are given and not fitted, by their parameter's part.
         stream: Names the study's seed, the fold and the perils. With a member's own number,
             it determines every random choice.
@@ -28,6 +29,7 @@ class Task:
     outcome: Outcome
     member: Ints
     offsets: Floats | None = None
+    base_constants: Floats | None = None
     fixed: dict[str, float] = field(default_factory=dict)
     stream: tuple[int | str, ...] = (0,)
 

@@ -95,6 +95,7 @@ class Fitter:
                 outcome=outcome,
                 member=portfolio.member[rows],
                 offsets=np.array([offsets[link][rows] for link in links]) if offsets else None,
+                base_constants=base.constants_of(family, group) if base else None,
                 fixed=self._given_dispersion(settings, group),
                 stream=(*self._key, *group),
             )

@@ -143,6 +143,11 @@ class Fitted(Model):
                 offsets[peril, name] = np.log(np.exp(link).mean(0)) if nags_means else link.mean(0)
         return offsets
 
+    def constants_of(self, family: Family, perils: list[str]) -> Floats | None:
+        """The ensemble's mean constant links, if it has this very part."""
+        same = (part for part in self.parts if (part.family, part.perils) == (family, perils))
+        return next((part.predictor.constants.mean(axis=0) for part in same), None)
+
     def forecast(self, features: pl.DataFrame, rows: int) -> Forecast:
         margins, joints = {}, []
         for part, links in zip(self.parts, self.links(features, rows), strict=True):

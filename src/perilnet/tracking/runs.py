@@ -11,12 +11,13 @@ import polars as pl
 
 from perilnet.data.bundle import Tables, read_bundle
 from perilnet.data.writing import csv_text
+from perilnet.evaluation.metrics import HEADLINE
 from perilnet.files import fingerprint
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import FAMILIES_THAT_TAKE, FamilyModel
 from perilnet.study.plan import Plan
 
-_CURVE_POINTS = 20
+_CURVE_POINTS = 10
 _QUOTES_ROWS = ("data_quality.csv",)
 
 
@@ -52,12 +53,17 @@ def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Ru
     for split in study.splits:
         own = {key: table.filter(split=split) for key, table in tables.items()}
         tags, params = _labels(plan, name, split, data_fingerprint)
+        # MLflow takes 0.3 ms a value, so the folds carry only each peril's test deviance.
+        is_headline = (pl.col("metric") == HEADLINE[study.kind(name)]) & (
+            pl.col("sample") == "test"
+        )
+        brief = own["metrics"].filter((pl.col("peril") == "all") | is_headline)
         folds = [
             Run(
                 f"{split} / {name} / fold {fold}",
                 tags | {"fold": str(fold)},
                 params | {"fold": str(fold)},
-                [*_metrics(own["metrics"].filter(fold=fold)), *_learning_curves(own, fold)],
+                [*_metrics(brief.filter(fold=fold)), *_learning_curves(own, fold)],
             )
             for fold in study.splits[split].fold_numbers
         ]

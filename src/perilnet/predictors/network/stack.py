@@ -74,6 +74,9 @@ class Stack(nn.Module):
 
     def forward(self, parts: Parts, columns: Tensor, masks: Sequence[Tensor]) -> Tensor:
         """The training pass, from input × row to member × output × row."""
+        if self.settings.batch_norm:
+            # It cancels the hidden biases, whose gradient is then rounding noise for Adam to chase.
+            parts = parts | {f"bias {i}": parts[f"bias {i}"].detach() for i in range(self.depth)}
         first = self._first_weights(parts)
         members = len(first)
         hidden = torch.addmm(parts["bias 0"].reshape(-1, 1), first.flatten(0, 1), columns)

@@ -82,7 +82,10 @@ def _train(
     bins = settings.bins or int(np.clip(task.features.rows / 2500, 12, 48))
     inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
     batches = Batches(task, settings, inputs, base_terms, ~validates)
-    intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
+    if task.offsets is None or task.base_constants is None or task.fixed:
+        intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
+    else:
+        intercepts, constants = np.zeros(len(task.offsets)), task.base_constants
     stack = Stack(
         settings,
         inputs,

@@ -64,10 +64,12 @@ def warnings(results: Results) -> list[str]:
         "model", "note"
     ].rows():
         found.append(f"Model “{model}”, {note}")
-    place = {"split": results.split, "model": best, "peril": ALL, "metric": "balance"}
-    for balance in results.table("comparison", **place).get_column("value"):
-        if abs(balance - 1) > 0.03:
-            found.append(f"On test rows, “{best}” predicts {balance:.0%} of the actual total.")
+    deciles = results.table("deciles", split=results.split, model=best, peril=ALL, sample="test")
+    predicted, observed = deciles["predicted", "observed"].to_numpy().sum(axis=0)
+    if observed and abs(predicted / observed - 1) > 0.03:
+        found.append(
+            f"On test rows, “{best}” predicts {predicted / observed:.0%} of the actual total."
+        )
     findings = results.table("data_quality", severity="warning")
     for column, finding, rows, rule in findings["column", "finding", "rows", "rule"].rows():
         subject = f"Column “{column}”" if column else "The data"

@@ -22,7 +22,9 @@ def calibration(results: Results) -> Iterator[Block]:
         if not len(table := results.of_kind("calibration", kind)):
             continue
         deciles = table.filter(by=DECILE)
-        deciles = deciles.filter(peril=ALL) if len(results.perils) == 1 else deciles
+        if len(results.perils) == 1 or kind == "severity":
+            deciles = deciles.filter(pl.col("peril") != ALL)
+        deciles = deciles if len(deciles) else table.filter(by=DECILE)  # the current premium
         parts = {peril_name(part["peril"][0]): part for part in deciles.partition_by("peril")[-12:]}
         figure = figures.actual_over_expected(parts, "Decile of the prediction", palette)
         caption = f"{KIND_NAMES[kind].capitalize()}s on all test rows, by their own deciles."

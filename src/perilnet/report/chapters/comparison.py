@@ -106,14 +106,15 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
             figure,
             f"Each {KIND_NAMES[kind]} against the reference, with its 95% interval. {caption}",
         )
+    elif kind != results.study.kind(results.finalists[0]):
+        return
     folds = results.of_kind("metrics", kind).filter(metric=metric, peril=ALL)
     reference = results.study.reference_for(leaders[0])
-    figure = figures.by_fold(folds, results.leaders(kind, 10), reference, name, results.palette)
     yield Chart.of(
         f"deviance_by_fold_{kind}",
-        figure,
-        "Fold by fold, with the reference at zero. A line that lies low on training rows and not "
-        "on test rows belongs to a model that has learnt noise.",
+        figures.by_fold(folds, results.leaders(kind, 10), reference, name, results.palette),
+        "Fold by fold, where lower is better. A line that lies low on training rows and not on "
+        "test rows belongs to a model that has learnt noise.",
     )
 
 

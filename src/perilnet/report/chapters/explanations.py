@@ -68,8 +68,9 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
             "shapley_member",
             figures.one_member(member, f"{unit}, {peril_name(member['peril'][0])}", palette),
             f"Why one costly member gets the prediction of “{member['model'][0]}”. The member is "
-            "made up from the usual values of the dearest twentieth. The steps add up exactly. "
-            "`perilnet explain` does this for any member.",
+            "made up from the usual values of the dearest twentieth. The steps from the "
+            "baseline, the mean of a sample, add up exactly. `perilnet explain` does this for "
+            "any member.",
         )
     if not len(means := results.of_kind("partial_dependence", kind)):
         return

@@ -29,7 +29,7 @@ def differences(
 def by_fold(
     metrics: pl.DataFrame, names: list[str], reference: str, metric: str, palette: Palette
 ) -> Figure:
-    keys = ["split", "sample", "fold"]
+    keys, alone = ["split", "sample", "fold"], names == [reference]
     theirs = metrics.filter(model=reference).select(*keys, theirs="value")
     relative = metrics.join(theirs, on=keys, maintain_order="left")
     parts = relative.partition_by("split", "sample")
@@ -38,10 +38,11 @@ def by_fold(
         for name in names:
             own = part.filter(model=name)
             change = 100 * (own["value"] - own["theirs"]) / own["theirs"].abs()
-            axis.plot(own["fold"], change, linewidth=1, **palette.line(name))
+            axis.plot(own["fold"], own["value"] if alone else change, lw=1, **palette.line(name))
         axis.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
         title(axis, f"{part['split'][0]}, {part['sample'][0]} rows")
-    return finish(figure, "Fold", f"{metric[0].upper()}{metric[1:]} against {reference} (%)")
+    label = metric[0].upper() + metric[1:]
+    return finish(figure, "Fold", label if alone else f"{label} against {reference} (%)")
 
 
 def by_seeds(seeds: pl.DataFrame, palette: Palette) -> Figure:

@@ -74,7 +74,7 @@ def partial_dependence(
             for own in models:
                 look = {"marker": ""} if own["level"].has_nulls() else {"linewidth": 0.8}
                 axis.plot(x, own["mean"], **palette.line(own["model"][0], **look))
-        step = np.diff(x).min() if len(x) > 1 else 1
+        step = max(np.diff(x).min(), np.ptp(x) / 40) if len(x) > 1 else 1
         column[-1].bar(x, 100 * models[0]["exposure"], 0.85 * step, color=PALE)
         _label_positions(column[-1], models[0])
         column[-1].set_xlabel(short(feature, 30))
@@ -152,7 +152,7 @@ def one_member(table: pl.DataFrame, unit: str, palette: Palette) -> Figure:
             size=8,
         )
     named = [f"{feature} = {value}" for feature, value in steps["feature", "value"].rows()]
-    label_rows(axis, ["average member", *named, "this member"], 40)
+    label_rows(axis, ["baseline", *named, "this member"], 40)
     axis.set_xlim(right=1.12 * max(start, ends.max()) or 1)
     return finish(figure, unit.capitalize())
 

@@ -1,0 +1,121 @@
+"""Running the real workflow on small files."""
+
+import os
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import polars as pl
+import yaml
+from polars.testing import assert_frame_equal
+
+import perilnet.tracking  # noqa: F401  (turns MLflow's telemetry off)
+from tests.portfolios import simulated
+
+PERILNET = [sys.executable, "-m", "perilnet"]
+GLM = {"family": "poisson", "predictor": "glm"}
+NETWORK = {"family": "poisson", "predictor": "network", "seeds": 2, "epochs": 3, "hidden": [4]}
+TINY = {
+    "study": "tiny",
+    "data": {
+        "members": "members.csv",
+        "id": "id",
+        "exposure": "years",
+        "features": {"age": "numeric"},
+        "perils": {"a": {"count": "n_a"}},
+    },
+    "splits": {"cv": {"folds": 2}},
+    "models": {"glm": GLM},
+    "explain": {"models": []},
+}
+
+
+def members(seed=0):
+    portfolio = simulated(800, seed)
+    outcomes = {f"n_{peril}": counts.astype(int) for peril, counts in portfolio.counts.items()}
+    outcomes |= {f"paid_{peril}": paid.round(2) for peril, paid in portfolio.amounts.items()}
+    ids = [f"member-{row // 2:04}" for row in range(len(portfolio))]
+    return portfolio.features.with_columns(id=pl.Series(ids), years=portfolio.exposure, **outcomes)
+
+
+def set_up(folder, study=TINY, name="study.yaml", **changes):
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / "members.csv").exists():
+        members().write_csv(folder / "members.csv")
+    (folder / name).write_text(yaml.safe_dump(study | changes, sort_keys=False), encoding="utf-8")
+    return folder
+
+
+def start(folder, *arguments, env=None):
+    """In a process group of its own, and as if outside a test, where MLflow would phone home."""
+    hidden = ("CI", "PYTEST_CURRENT_TEST", "MLFLOW_DISABLE_TELEMETRY", "MLFLOW_TRACKING_URI")
+    environment = {key: value for key, value in os.environ.items() if key not in hidden}
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    command = [*PERILNET, *map(str, arguments)]
+    return subprocess.Popen(
+        command, cwd=folder, env=environment | (env or {}), start_new_session=True, **output
+    )
+
+
+def finish(process, succeeds=True):
+    output = process.communicate(timeout=1500)[0]
+    assert (process.returncode == 0) == succeeds, output[-6000:]
+    assert "Traceback" not in output, output[-6000:]
+    return output
+
+
+def run(folder, *flags, study="study.yaml", succeeds=True, env=None):
+    return finish(start(folder, "run", study, *flags, env=env), succeeds)
+
+
+def wait_for(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+
+
+def stamps(folder, pattern="results/*/work/fits/**/*.safetensors"):
+    return {path: path.stat().st_mtime_ns for path in folder.glob(pattern)}
+
+
+def table(folder, name="metrics", study="tiny"):
+    return pl.read_csv(folder / "results" / study / "tables" / f"{name}.csv", glob=False)
+
+
+def assert_same_metrics(folder, other):
+    assert_frame_equal(table(folder), table(other), rel_tol=1e-4, abs_tol=1e-5)
+
+
+def client(where):
+    from mlflow import MlflowClient
+
+    return MlflowClient(where if isinstance(where, str) else f"sqlite:///{where}/results/mlflow.db")
+
+
+def tracked(where, study="tiny", **options):
+    mlflow = client(where)
+    return mlflow.search_runs([mlflow.get_experiment_by_name(study).experiment_id], **options)
+
+
+def assert_mirrored(where, folder, study="tiny"):
+    """One finished run per split, model and fold, with the deviance that the tables hold."""
+    rows = table(folder, study=study).filter(peril="all", sample="test", metric="poisson_deviance")
+    expected = {
+        (split, model, str(fold)): x
+        for split, model, fold, x in rows["split", "model", "fold", "value"].rows()
+    }
+    runs = [
+        run.data for run in tracked(where, study) if "test_poisson_deviance" in run.data.metrics
+    ]
+    keys = [tuple(run.tags.get(key) for key in ("split", "model", "fold")) for run in runs]
+
+    assert Counter(keys) == Counter(
+        [*expected, *{(split, model, None) for split, model, _ in expected}]
+    )
+    for key, data in zip(keys, runs, strict=True):
+        assert (
+            key[2] is None or abs(data.metrics["test_poisson_deviance"] / expected[key] - 1) < 1e-12
+        )
+    assert all(run.info.status != "RUNNING" for run in tracked(where, study, run_view_type=3))
