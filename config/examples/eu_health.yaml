@@ -22,12 +22,11 @@ splits:
   cv5: {folds: 5}
 
 models:
-  poisson_glm: {family: poisson, predictor: glm, splines: [age_at_inception]}
-  nb_glm: {family: negative_binomial, predictor: glm, splines: [age_at_inception]}
   nm_glm: {family: negative_multinomial, predictor: glm, splines: [age_at_inception]}
+  nb_glm: {family: negative_binomial, predictor: glm, splines: [age_at_inception]}
   nm_network: {family: negative_multinomial, predictor: network}
-  poisson_trees: {family: poisson, predictor: boosting, seeds: 1}
-  copula: {family: copula, base: nb_glm}
+  nb_trees: {family: negative_binomial, predictor: boosting, seeds: 1}
+  copula: {family: copula, base: nb_trees}
   gamma_glm: {family: gamma, predictor: glm}
 
 tariffs:

@@ -10,6 +10,7 @@ import typer
 
 import perilnet
 from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.process import tune_for_numerics
 
 app = typer.Typer(
     help="Fit, compare, explain and apply insurance tariffs. Start with: perilnet init DATA",
@@ -31,6 +32,7 @@ Missing = Annotated[list[str] | None, typer.Option(help="A spelling of a missing
 
 
 def main() -> None:
+    tune_for_numerics()
     warnings.simplefilter("always", PerilnetWarning)
     warnings.showwarning = lambda message, *_, **__: typer.echo(f"Note: {message}", err=True)
     try:

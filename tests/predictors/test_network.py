@@ -75,7 +75,7 @@ def test_the_exported_network_is_the_one_that_was_trained(style):
     """Training scores the torch module, and validation the NumPy one, here on the same rows."""
     settings = STYLES[style] | {"dropout": 0, "averaging": False, "schedule": "one_cycle"}
     model = fit(
-        SMALL, "poisson", "network", **settings, seeds=2, epochs=15, validation=0, batch_size=150
+        SMALL, "poisson", "network", **settings, seeds=2, epochs=100, validation=0, batch_size=1500
     )
     for curve in model.parts[0].predictor.curves:
         assert curve[-1, 0] == pytest.approx(curve[-1, 1], abs=0.003)
@@ -155,10 +155,10 @@ def test_a_base_trained_along_changes_and_is_exported_whole():
     }
     models["cann"] |= {
         "seeds": 1,
-        "epochs": 10,
+        "epochs": 40,
         "validation": 0,
         "schedule": "one_cycle",
-        "batch_size": 150,
+        "batch_size": 1500,
         "averaging": False,
     }
     network = Fitter(study_of(SMALL, models), SMALL).get("cann").parts[0].predictor

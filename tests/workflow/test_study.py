@@ -41,7 +41,8 @@ STUDY = TINY | {
 WATCH_SOCKETS = """\
 import os, socket, sys
 def watch(event, arguments):
-    if event == "socket.getaddrinfo" or (event == "socket.connect" and arguments[0].family != socket.AF_UNIX):
+    connects = event == "socket.connect" and arguments[0].family != socket.AF_UNIX
+    if connects or event == "socket.getaddrinfo":
         with open(os.environ["SOCKET_LOG"], "a") as log:
             print(event, arguments, file=log)
         raise OSError("no network in this test")

@@ -12,7 +12,7 @@ from scipy.special import xlogy
 from perilnet.arrays import Floats
 from perilnet.families.base import Curvatures, Family, Links, Outcome
 from perilnet.families.counts import log_rates
-from perilnet.families.special import Array, exp, log1p, sum_below
+from perilnet.families.special import Array, exp, log1p, namespace, sum_below
 
 
 class GammaPoisson(Family):
@@ -35,7 +35,7 @@ class GammaPoisson(Family):
         means, mean, count, a = _totals(links, outcome)
         factor = (a + count) / (a + mean)  # the Gamma factor's mean, given the counts
         by_shape = sum_below(lambda k: k / (a + k), count) + a * log1p(mean / a) - factor * mean
-        return [*(m * factor - n for m, n in zip(means, outcome.values, strict=True)), by_shape]
+        return [*(m - n for m, n in zip(means * factor, outcome.values, strict=True)), by_shape]
 
     def hessian(self, links: Links, outcome: Outcome) -> Curvatures:
         means, mean, count, a = _totals(links, outcome)
@@ -55,6 +55,7 @@ class GammaPoisson(Family):
         return 2 * (misfit - (a + count) * np.log1p((count - mean) / (a + mean)))
 
 
-def _totals(links: Links, outcome: Outcome) -> tuple[list[Array], Array, Array, Array]:
-    means = [outcome.size * exp(link) for link in links[:-1]]
-    return means, sum(means[1:], means[0]), outcome.values.sum(0), exp(links[-1])
+def _totals(links: Links, outcome: Outcome) -> tuple[Array, Array, Array, Array]:
+    """The means with the perils as the first axis, their sum, the counts' sum, and a."""
+    means = exp(namespace(links[0]).stack(list(links[:-1]))) * outcome.size
+    return means, means.sum(0), outcome.values.sum(0), exp(links[-1])

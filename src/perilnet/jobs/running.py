@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from perilnet.errors import PerilnetError
+from perilnet.process import tune_for_numerics
 
 if TYPE_CHECKING:
     from perilnet.jobs.job import Job
@@ -32,8 +33,7 @@ def running(snakemake: Any) -> Iterator["Job"]:
     """Scripts import their work inside this block, since libraries size their pools on import."""
     started = time.perf_counter()
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(snakemake.threads)))
-    # Collecting among the libraries' long-lived objects takes a third of a job's start-up.
-    gc.set_threshold(200_000, 50, 100)
+    tune_for_numerics()
     label = " ".join([snakemake.rule, *snakemake.wildcards])
     _start_log(Path(snakemake.log[0]), label)
 
@@ -49,7 +49,7 @@ def running(snakemake: Any) -> Iterator["Job"]:
         log.debug("", exc_info=True)
         _fail(job, f"{label} failed with {error!r}. The traceback is in {snakemake.log[0]}.")
     finally:
-        gc.freeze()
+        gc.freeze()  # or leaving would collect them all once more
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT / 2**20
     used = (time.perf_counter() - started, time.process_time(), peak)
     log.debug("done in %.1f s, with %.1f s of processor time and %.0f MB", *used)

@@ -1,9 +1,9 @@
 """Fitted models. Everything downstream sees only `predict` and `forecast`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -41,9 +41,16 @@ class Predicting(ABC):
     @abstractmethod
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]: ...
 
-    def predict(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+    def predict(
+        self,
+        features: pl.DataFrame,
+        exposure: Floats,
+        *,
+        mapper: Callable[..., Iterator[Any]] = map,
+    ) -> dict[str, Floats]:
         """Per peril: the expected count, the expected cost of a single claim, or the premium."""
-        parts = [self.predict_chunk(features[r], exposure[r]) for r in chunks(len(exposure))]
+        blocks = chunks(len(exposure))
+        parts = list(mapper(lambda r: self.predict_chunk(features[r], exposure[r]), blocks))
         return {peril: np.concatenate([part[peril] for part in parts]) for peril in self.perils}
 
     @property

@@ -1,17 +1,23 @@
 """Pricing members that the tariff has not seen."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
+from perilnet.arrays import Floats
 from perilnet.data.encoding import Categorical, Numeric
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers, read_new_members
 from perilnet.errors import PerilnetError
+from perilnet.pricing.model import CHUNK_ROWS
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import Feature, FileFormat
+
+_MOST_THREADS = 8
 
 
 def read_members(tariff: Tariff, source: Any, format: FileFormat) -> NewMembers:
@@ -34,7 +40,7 @@ def price_members(
 ) -> tuple[pl.DataFrame, list[str]]:
     members = read_members(tariff, source, format)
     notes = [*members.notes]
-    premiums = tariff.predict(members.features, members.exposure)
+    premiums = _predict_in_parallel(tariff, members)
     columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
     if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
         raise PerilnetError(f"Member {broken[0] + 1} has no finite price. Check its exposure.")
@@ -47,6 +53,15 @@ def price_members(
             )
     prices = pl.DataFrame(columns, nan_to_null=True)
     return prices if members.ids is None else prices.insert_column(0, members.ids), notes
+
+
+def _predict_in_parallel(tariff: Tariff, members: NewMembers) -> dict[str, Floats]:
+    """A chunk per thread is faster than every small product on all threads."""
+    if len(members) <= CHUNK_ROWS:
+        return tariff.predict(members.features, members.exposure)
+    threads = min(pl.thread_pool_size(), _MOST_THREADS)
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+        return tariff.predict(members.features, members.exposure, mapper=pool.map)
 
 
 def _declared(rule: Numeric | Categorical) -> Feature:

@@ -2,7 +2,8 @@
 
 import io
 import math
-from collections.abc import Mapping
+import statistics
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,12 +58,15 @@ class Table:
         caption: str,
         *,
         best: Mapping[str, float] | None = None,
+        unranked: Collection[str] = (),
         digits: int = 4,
         folded: str | None = None,
         private: str | None = None,
     ) -> "Table":
-        """`best` gives, by column, the ideal: the value nearest to it is marked."""
-        columns = [_cells(column, digits, (best or {}).get(column.name)) for column in frame]
+        """`best` gives each column's ideal. The value nearest to it is marked, among the rows
+        whose first cell is not in `unranked`."""
+        ranked = [name not in unranked for name in frame.to_series()]
+        columns = [_cells(x, digits, (best or {}).get(x.name), ranked) for x in frame]
         rows = [list(cells) for cells in zip(*columns, strict=True)]
         return cls(
             caption, frame.columns, [x.is_numeric() for x in frame.dtypes], rows, folded, private
@@ -72,25 +76,27 @@ class Table:
 Block = Text | Chart | Table
 
 
-def _cells(column: pl.Series, digits: int, ideal: float | None) -> list[Cell]:
+def _cells(column: pl.Series, digits: int, ideal: float | None, ranked: list[bool]) -> list[Cell]:
     """A column's numbers share their decimals, so that they line up."""
     if not column.dtype.is_numeric():
         return [Cell("" if value is None else str(value)) for value in column]
     known = [value for value in column if value is not None and math.isfinite(value)]
-    largest = max(map(abs, known), default=0) or 1
-    decimals = min(max(digits - 1 - math.floor(math.log10(largest)), 0), digits + 2)
-    decimals = decimals if largest >= 1 else min(decimals, digits + (largest < 0.01))
+    typical = statistics.median(map(abs, known or [1])) or 1
+    decimals = min(max(digits - 1 - math.floor(math.log10(typical)), 0), digits + (typical < 0.1))
     if all(value == round(value) for value in known):
         decimals = 0
 
     def text(value: Any) -> str:
         return "" if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
 
-    winner = None
-    if ideal is not None and len(known) > 1:
-        within = min(max(ideal, min(known)), max(known))
-        winner = text(min(known, key=lambda value: abs(value - within)))
-    return [Cell(text(value), text(value) == winner) for value in column]
+    winner, rivals = None, column.filter(pl.Series(ranked, dtype=pl.Boolean)).drop_nulls().to_list()
+    if ideal is not None and len(rivals) > 1:
+        within = min(max(ideal, min(rivals)), max(rivals))
+        winner = text(min(rivals, key=lambda value: abs(value - within)))
+    return [
+        Cell(text(x), counts and text(x) == winner)
+        for x, counts in zip(column, ranked, strict=True)
+    ]
 
 
 def percent_interval(row: Mapping[str, Any]) -> str:

@@ -85,6 +85,11 @@ class Results:
         kinds = [[n for n in self.names(kind) if n not in FLOORS] for kind in self.kinds]
         return Palette(kinds)
 
+    @property
+    def unranked(self) -> list[str]:
+        """A floor's ABC and balance are perfect by construction, and a loaded tariff aims high."""
+        return [*FLOORS, *filter(self.study.is_loaded, self.study.tariffs)]
+
     def names(self, kind: str) -> list[str]:
         return [name for name in self.study.contestants if self.study.kind(name) == kind]
 

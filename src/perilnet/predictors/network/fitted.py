@@ -12,8 +12,8 @@ from perilnet.predictors.base import Predictor
 from perilnet.predictors.network.inputs import Inputs
 from perilnet.predictors.regression.terms import Term, dense_matrix
 
-_TILE = 512
-_CHUNK = 16 * _TILE
+_TILE = 256
+_CHUNK = 32 * _TILE
 _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "relu": lambda x: np.maximum(x, 0, out=x),
     "tanh": lambda x: np.tanh(x, out=x),
@@ -84,7 +84,12 @@ class Network(Predictor):
                 if hidden.shape[1] < _TILE:
                     hidden = np.pad(hidden, ((0, 0), (0, _TILE - hidden.shape[1])))
                 for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
-                    hidden = weights @ hidden
+                    if hidden.ndim == 2:  # all members share the inputs, so one product serves
+                        hidden = (weights.reshape(-1, len(hidden)) @ hidden).reshape(
+                            *weights.shape[:2], _TILE
+                        )
+                    else:
+                        hidden = weights @ hidden
                     hidden += biases
                     hidden = activate(hidden)
                 yield rows, hidden

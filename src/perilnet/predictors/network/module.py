@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import lightning.pytorch as lightning
 import numpy as np
@@ -15,18 +16,20 @@ from perilnet.families.base import Outcome
 from perilnet.predictors.base import assemble, varying_mask
 from perilnet.predictors.network.batches import Batches, Chunk
 from perilnet.predictors.network.fitted import Network
-from perilnet.predictors.network.stack import Parts, Stack
+from perilnet.predictors.network.layout import Parts
+from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
 from perilnet.study.models import NetworkSettings
 
 log = logging.getLogger(__name__)
 _QUIET_SECONDS = 20
+_LOSS_EVERY = 8  # steps: the training loss is only for the learning curve
 
 
 class Ensemble(lightning.LightningModule):
     """One Lightning step takes all the optimiser steps of a chunk.
 
-    The family supplies the gradient by the links, and autograd takes it from there. A member
+    The family supplies the gradient by the links, and the stack takes it from there. A member
     that stops leaves the stack, and so costs nothing more.
     """
 
@@ -49,13 +52,14 @@ class Ensemble(lightning.LightningModule):
 
         # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.
         task, is_constant = batches.task, ~varying_mask(self.family)
+        self._varying_first = np.argsort(is_constant, kind="stable").tolist()
         parameters = [p for p in self.family.parameters if not p.varies]
         sizes = np.array(self.family.step_sizes(task.outcome))[is_constant]
         room = (np.array([p.upper for p in parameters]) - constants) / sizes
         sizes *= [p.part not in task.fixed for p in parameters]
         self.intercepts, self.starts, self.step_sizes, self.room = (
             nn.Buffer(torch.tensor(values, dtype=torch.float32))
-            for values in (intercepts[:, None], constants, sizes, room[:, None])
+            for values in (intercepts[:, None], constants, sizes, room)
         )
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
@@ -65,25 +69,27 @@ class Ensemble(lightning.LightningModule):
         return torch.optim.Adam([self.stack.rows], amsgrad=amsgrad, fused=True)
 
     def on_train_start(self) -> None:
+        self.stack.allocate(self.batches.batch_size)
         self.on_train_epoch_end()
 
+    @torch.no_grad()
     def training_step(self, chunk: Chunk) -> None:
-        trains, offsets = chunk.trains[self.active], chunk.offsets + self.intercepts
-        batch_size, outputs = self.batches.batch_size, []
-        weights = trains[:, None] / (batch_size * (1 - self.settings.validation))
-        for start in range(0, len(chunk.size), batch_size):
-            rows = slice(start, start + batch_size)
-            parts = self.stack.parts(self.stack.rows)
-            output = self.stack(parts, chunk.columns[:, rows], [m[:, rows] for m in chunk.masks])
-            if len(chunk.base_columns):
-                output = output + parts["base"] @ chunk.base_columns[:, rows]
-            outputs.append(output.detach() + offsets[:, rows])
+        trains, offsets = chunk.trains[self.active], (chunk.offsets + self.intercepts)[:, None]
+        size = self.batches.batch_size
+        weights = trains[:, None] / (size * (1 - self.settings.validation))
+        for step, start in enumerate(range(0, len(chunk.size), size)):
+            rows = slice(start, start + size)
+            masks = [mask[:, rows] for mask in chunk.masks]
+            output = self.stack.forward(chunk.columns[:, rows], chunk.base_columns[:, rows], masks)
+            # Parameter × member × row in memory, so that each link is contiguous.
+            varying = output.transpose(0, 1).contiguous() + offsets[..., rows]
+            links = self._links(varying.transpose(0, 1))
             outcome = Outcome(chunk.values[:, rows], chunk.size[rows])
-            self._descend(parts, output, outputs[-1], outcome, weights[..., rows])
-
-        links = self._links(torch.cat(outputs, dim=-1), self.stack.parts(self.stack.rows.detach()))
-        losses = self.family.loss(links, Outcome(chunk.values, chunk.size))
-        self.loss_sums += torch.stack([(losses * trains).sum(1), trains.sum(1)])
+            if step % _LOSS_EVERY == 0:
+                losses = self.family.loss(links, outcome) * trains[:, rows]
+                self.loss_sums += torch.stack([losses.sum(1), trains[:, rows].sum(1)])
+            self._backpropagate(self.family.gradient(links, outcome), weights[..., rows])
+            self._descend()
 
     def on_train_epoch_end(self) -> None:
         network = self._export()
@@ -103,52 +109,48 @@ class Ensemble(lightning.LightningModule):
         elif not all(goes_on):
             self._keep(torch.tensor(goes_on, device=self.device))
 
-    def _descend(
-        self, parts: Parts, output: Tensor, varying: Tensor, outcome: Outcome, weights: Tensor
-    ) -> None:
-        slopes = self.family.gradient(self._links(varying, parts), outcome)
-        by_part: dict[bool, list[Tensor]] = {True: [], False: []}
-        for parameter, slope in zip(self.family.parameters, slopes, strict=True):
-            by_part[parameter.varies].append(slope)
-        rows, constants = self.stack.rows, len(self.starts)
-        (gradient,) = torch.autograd.grad(output, rows, torch.stack(by_part[True], 1) * weights)
+    def _backpropagate(self, slopes: list[Tensor], weights: Tensor) -> None:
+        weighted = torch.stack([slopes[i] for i in self._varying_first], dim=1).mul_(weights)
+        outputs = len(self.intercepts)
+        self.stack.backward(weighted[:, :outputs])
+        if constants := len(self.starts):
+            self.stack.gradient[:, -constants:] = weighted[:, outputs:].sum(-1) * self.step_sizes
 
-        with torch.no_grad():
-            if constants:
-                by_constant = (torch.stack(by_part[False], 1) * weights).sum(-1)
-                gradient[:, -constants:] = by_constant * self.step_sizes
-            if self.settings.ridge:
-                gradient.addcmul_(rows, self.stack.penalised, value=2 * self.settings.ridge)
-            rate = learning_rate(self.settings, self.steps_taken / self.batches.steps)
-            if self.settings.optimizer == "adamw":
-                rows.addcmul_(rows, self.stack.penalised, value=-rate * self.settings.weight_decay)
-            optimizer = self.trainer.optimizers[0]
-            rows.grad, optimizer.param_groups[0]["lr"] = gradient, rate
-            optimizer.step()
-            if constants:
-                rows[:, -constants:].clamp_(max=self.room[:, 0])
-            self.steps_taken += 1
-            if self.settings.averaging:  # over about the last epoch
-                self.average.lerp_(rows, 1 / min(self.steps_taken, max(self.batches.steps, 10)))
+    def _descend(self) -> None:
+        settings, rows, penalised = self.settings, self.stack.rows, self.stack.penalised
+        rate = learning_rate(settings, self.steps_taken / self.batches.steps)
+        if settings.ridge:
+            self.stack.gradient.addcmul_(rows, penalised, value=2 * settings.ridge)
+        if settings.optimizer == "adamw":
+            rows.addcmul_(rows, penalised, value=-rate * settings.weight_decay)
+        optimizer = self.trainer.optimizers[0]
+        optimizer.param_groups[0]["lr"] = rate
+        optimizer.step()
+        if constants := len(self.starts):
+            rows[:, -constants:].clamp_(max=self.room)
+        self.steps_taken += 1
+        if settings.averaging:  # over about the last epoch
+            self.average.lerp_(rows, 1 / min(self.steps_taken, max(self.batches.steps, 10)))
 
     def _constants(self, parts: Parts) -> Tensor:
-        return self.starts + parts["constants"].detach()[..., 0] * self.step_sizes
+        return self.starts + parts["constants", self.stack.depth][..., 0] * self.step_sizes
 
-    def _links(self, varying: Tensor, parts: Parts) -> list[Tensor]:
-        return assemble(self.family, varying, self._constants(parts))  # type: ignore[arg-type,return-value]
+    def _links(self, varying: Any) -> list[Any]:
+        constants: Any = self._constants(self.stack.parts)
+        return assemble(self.family, varying, constants)
 
     def _export(self) -> Network:
         rows = self.average if self.settings.averaging else self.stack.rows.detach()
-        parts = self.stack.parts(rows)
+        parts = self.stack.layout.parts(rows)
         weights, biases = ([_array(t) for t in group] for group in self.stack.plain_layers(parts))
-        changes = _array(parts["base"]) / self.batches.base_ranges
+        changes = _array(parts["base", self.stack.depth]) / self.batches.base_ranges
         shift = _array(self.intercepts) - (changes @ self.batches.base_centres)[..., None]
         biases[-1] = biases[-1] + shift.astype(float)
         return Network(
             constants=_array(self._constants(parts)).astype(float),
             notes=[],
             curves=[],
-            inputs=self.stack.inputs,
+            inputs=self.batches.inputs,
             activation=self.settings.activation,
             weights=weights,
             biases=biases,

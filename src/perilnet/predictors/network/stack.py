@@ -3,155 +3,149 @@
 All of a member's parameters lie in one row of one matrix. One optimiser step then serves every
 member, nothing couples two of them, and dropping one is an index operation. Activations are
 laid out member × unit × row, which keeps the long axis contiguous.
+
+The backward pass is written out, so that every step reuses the same few buffers. With layers
+this small, autograd spends more time on fresh memory and on its graph than on arithmetic.
 """
 
-import itertools
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-from perilnet.arrays import Floats
-from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.network.layout import Layout, Parts
 from perilnet.study.models import NetworkSettings
 
-_ACTIVATIONS = {
-    "relu": torch.relu_,
-    "tanh": torch.tanh_,
-    "elu": functional.elu_,
-    "silu": functional.silu,
+aten = torch.ops.aten
+
+_EPSILON, _MOMENTUM = 1e-5, 0.05
+_ACTIVATIONS: dict[str, tuple[Any, Any]] = {  # forward, and backward in place from x and y
+    "relu": (torch.relu_, lambda g, x, y: aten.threshold_backward(g, y, 0, grad_input=g)),
+    "tanh": (torch.tanh_, lambda g, x, y: aten.tanh_backward(g, y, grad_input=g)),
+    "elu": (aten.elu_, lambda g, x, y: aten.elu_backward(g, 1, 1, 1, True, y, grad_input=g)),
+    "silu": (aten.silu, lambda g, x, y: aten.silu_backward(g, x, grad_input=g)),
 }
-_EPSILON = 1e-5
-
-Parts = dict[str, Tensor]
-
-
-@dataclass(frozen=True)
-class Block:
-    """A matrix in a member's row: how it starts, and whether penalties apply to it."""
-
-    shape: tuple[int, int]
-    spread: float = 0.0
-    mean: float = 0.0
-    penalised: bool = False
 
 
 class Stack(nn.Module):
     def __init__(
-        self,
-        settings: NetworkSettings,
-        inputs: Inputs,
-        generators: Sequence[np.random.Generator],
-        *,
-        outputs: int,
-        constants: int,
-        base_columns: int,
+        self, settings: NetworkSettings, layout: Layout, generators: Sequence[np.random.Generator]
     ) -> None:
         super().__init__()
-        self.settings, self.inputs = settings, inputs
-        self.depth = len(settings.hidden)
-        self.blocks = self._layout(outputs, constants, base_columns)
-        self._sizes = [math.prod(block.shape) for block in self.blocks.values()]
-
-        def entries(attribute: str) -> Floats:
-            values = [getattr(block, attribute) for block in self.blocks.values()]
-            return np.repeat(values, self._sizes).astype(np.float32)
-
-        rows = [generator.normal(entries("mean"), entries("spread")) for generator in generators]
-        self.rows = nn.Parameter(torch.tensor(np.array(rows), dtype=torch.float32))
-        self.penalised = nn.Buffer(torch.from_numpy(entries("penalised")))
+        self.settings, self.layout, self.depth = settings, layout, len(settings.hidden)
+        rows = [g.normal(layout.entries("mean"), layout.entries("spread")) for g in generators]
+        self.rows = nn.Parameter(torch.tensor(np.array(rows, np.float32)), requires_grad=False)
+        self.penalised = nn.Buffer(torch.from_numpy(layout.entries("penalised")))
         for layer, units in enumerate(settings.hidden if settings.batch_norm else []):
             self.register_buffer(f"mean_{layer}", torch.zeros(len(rows), units))
             self.register_buffer(f"variance_{layer}", torch.ones(len(rows), units))
 
-    def parts(self, rows: Tensor) -> Parts:
-        pieces = zip(self.blocks.items(), rows.split(self._sizes, dim=1), strict=True)
-        return {name: piece.view(len(rows), *block.shape) for (name, block), piece in pieces}
+    def allocate(self, batch_size: int) -> None:
+        """Make the views and buffers, once the module is on its device."""
+        self.gradient = self.rows.grad = torch.zeros_like(self.rows)
+        self.parts, self.slopes = self.layout.parts(self.rows), self.layout.parts(self.gradient)
+        units = [self.parts["bias", layer].shape[1] for layer in range(self.depth + 1)]
+        self._sums, self._errors = (
+            [self.rows.new_empty(len(self.rows), count, batch_size) for count in units]
+            for _ in range(2)
+        )
 
-    def forward(self, parts: Parts, columns: Tensor, masks: Sequence[Tensor]) -> Tensor:
+    def keep(self, members: Tensor) -> None:
+        self.rows.grad, self.rows.data = None, self.rows.data[members]
+        for name, buffer in list(self.named_buffers()):
+            if buffer is not self.penalised:
+                setattr(self, name, buffer[members])
+        self.allocate(self._sums[0].shape[-1])
+
+    def forward(self, columns: Tensor, base_columns: Tensor, masks: Sequence[Tensor]) -> Tensor:
         """The training pass, from input × row to member × output × row."""
-        if self.settings.batch_norm:
-            # It cancels the hidden biases, whose gradient is then rounding noise for Adam to chase.
-            parts = parts | {f"bias {i}": parts[f"bias {i}"].detach() for i in range(self.depth)}
-        first = self._first_weights(parts)
-        members = len(first)
-        hidden = torch.addmm(parts["bias 0"].reshape(-1, 1), first.flatten(0, 1), columns)
+        parts, activate = self.parts, _ACTIVATIONS[self.settings.activation][0]
+        self._inputs, self._tape = (columns, base_columns, masks), []
+        first, sums = self._first_weights(parts).flatten(0, 1), self._sums[0]
+        torch.addmm(parts["bias", 0].flatten(0, 1), first, columns, out=sums.flatten(0, 1))
         for layer in range(self.depth):
-            if self.settings.batch_norm:
-                hidden = self._normalise(hidden, parts, layer)
-            hidden = _ACTIVATIONS[self.settings.activation](hidden).view(
-                members, -1, hidden.shape[-1]
+            x, *moments = self._normalise(layer) if self.settings.batch_norm else [sums]
+            y = activate(x)
+            passed = y * masks[layer] if masks else y
+            self._tape.append((x, y, passed, moments))
+            bias, weights = parts["bias", layer + 1], parts["weight", layer + 1]
+            sums = torch.baddbmm(bias, weights, passed, out=self._sums[layer + 1])
+        return sums + parts["base", self.depth] @ base_columns if len(base_columns) else sums
+
+    def backward(self, error: Tensor) -> None:
+        """Fill `gradient`, given the loss's derivative by the last `forward`'s output."""
+        slopes, (columns, base_columns, masks) = self.slopes, self._inputs
+        if len(base_columns):
+            slopes["base", self.depth].copy_(error @ base_columns.T)
+        torch.sum(error, -1, keepdim=True, out=slopes["bias", self.depth])
+        for layer in reversed(range(self.depth)):
+            x, y, passed, moments = self._tape[layer]
+            slopes["weight", layer + 1].copy_(torch.bmm(error, passed.mT))
+            error = torch.bmm(self.parts["weight", layer + 1].mT, error, out=self._errors[layer])
+            _ACTIVATIONS[self.settings.activation][1](
+                error.mul_(masks[layer]) if masks else error, x, y
             )
-            if masks:
-                hidden = hidden * masks[layer]
-            hidden = torch.baddbmm(parts[f"bias {layer + 1}"], parts[f"weight {layer + 1}"], hidden)
-        return hidden
+            if moments:  # a batch norm cancels the bias, which so has no gradient
+                error = self._normalise_backward(layer, error, moments)
+            else:
+                torch.sum(error, -1, keepdim=True, out=slopes["bias", layer])
+        self._first_backward((error.flatten(0, 1) @ columns.T).view(*error.shape[:2], -1))
 
     def plain_layers(self, parts: Parts) -> tuple[list[Tensor], list[Tensor]]:
         """The weights and biases of the equivalent network without embeddings or batch norms."""
         layers = range(self.depth + 1)
-        weights = [self._first_weights(parts), *(parts[f"weight {layer}"] for layer in layers[1:])]
-        biases = [parts[f"bias {layer}"] for layer in layers]
+        weights = [self._first_weights(parts), *(parts["weight", layer] for layer in layers[1:])]
+        biases = [parts["bias", layer] for layer in layers]
         for layer in layers[:-1] if self.settings.batch_norm else []:
             mean, variance = (running[..., None] for running in self._running(layer))
-            gain = parts[f"gain {layer}"] / torch.sqrt(variance + _EPSILON)
+            gain = parts["gain", layer] / torch.sqrt(variance + _EPSILON)
             weights[layer] = weights[layer] * gain
-            biases[layer] = (biases[layer] - mean) * gain + parts[f"shift {layer}"]
+            biases[layer] = (biases[layer] - mean) * gain + parts["shift", layer]
         return weights, biases
-
-    def keep(self, members: Tensor) -> None:
-        self.rows.data, self.rows.grad = self.rows.data[members], None
-        for name, buffer in list(self.named_buffers()):
-            if buffer is not self.penalised:
-                setattr(self, name, buffer[members])
-
-    @property
-    def _embedded(self) -> dict[str, int]:
-        """The features with more levels than their embedding has dimensions."""
-        if self.settings.categorical != "embedding":
-            return {}
-        fewest = max(self.settings.embedding_size, 2)
-        return {name: count for name, count in self.inputs.levels.items() if count > fewest}
-
-    def _layout(self, outputs: int, constants: int, base_columns: int) -> dict[str, Block]:
-        settings, size = self.settings, self.settings.embedding_size
-        blocks = {f"embedding {n}": Block((size, k), 0.1) for n, k in self._embedded.items()}
-        width = self.inputs.width - sum(count - size for count in self._embedded.values())
-        for layer, (fan_in, units) in enumerate(itertools.pairwise([width, *settings.hidden])):
-            glorot = settings.activation == "tanh"  # and He's rule for the others
-            spread = math.sqrt(2 / (fan_in + units * glorot))
-            blocks[f"weight {layer}"] = Block((units, fan_in), spread, penalised=True)
-            blocks[f"bias {layer}"] = Block((units, 1))
-            if settings.batch_norm:
-                blocks[f"gain {layer}"] = Block((units, 1), mean=1.0)
-                blocks[f"shift {layer}"] = Block((units, 1))
-        # The output starts at zero, so that a network starts at its base or the constant model.
-        blocks[f"weight {self.depth}"] = Block((outputs, settings.hidden[-1]), penalised=True)
-        blocks[f"bias {self.depth}"] = Block((outputs, 1))
-        return blocks | {"base": Block((outputs, base_columns)), "constants": Block((constants, 1))}
 
     def _first_weights(self, parts: Parts) -> Tensor:
         """Weights on the shared input columns. An embedding is a low-rank factor of them."""
-        if not (embedded := self._embedded):
-            return parts["weight 0"]
-        size, levels = self.settings.embedding_size, self.inputs.levels
-        widths = [size if name in embedded else count for name, count in levels.items()]
-        numeric, *factors = parts["weight 0"].split([self.inputs.numeric_width, *widths], dim=2)
-        factors = [
-            weights @ parts[f"embedding {name}"] if name in embedded else weights
-            for name, weights in zip(levels, factors, strict=True)
-        ]
-        return torch.cat([numeric, *factors], dim=2)
+        if not self.layout.embedded:
+            return parts["weight", 0]
+        weights = _by_feature(parts["weight", 0], self.layout.first_widths)
+        for name in self.layout.embedded:
+            weights[name] = weights[name] @ parts["embedding", name]
+        return torch.cat(list(weights.values()), dim=2)
 
-    def _normalise(self, hidden: Tensor, parts: Parts, layer: int) -> Tensor:
-        mean, variance = (running.view(-1) for running in self._running(layer))
-        gain, shift = (parts[f"{name} {layer}"].reshape(-1) for name in ("gain", "shift"))
-        channels = hidden.view(1, -1, hidden.shape[-1])
-        return functional.batch_norm(channels, mean, variance, gain, shift, True, 0.05, _EPSILON)
+    def _first_backward(self, by_columns: Tensor) -> None:
+        if self.layout.embedded:
+            weights = _by_feature(self.parts["weight", 0], self.layout.first_widths)
+            slopes = _by_feature(by_columns, self.layout.input_widths)
+            for name in self.layout.embedded:
+                self.slopes["embedding", name].copy_(weights[name].mT @ slopes[name])
+                slopes[name] = slopes[name] @ self.parts["embedding", name].mT
+            by_columns = torch.cat(list(slopes.values()), dim=2)
+        self.slopes["weight", 0].copy_(by_columns)
+
+    def _normalise(self, layer: int) -> list[Tensor]:
+        """Each member's unit is a channel. Also gives the batch's moments, for the way back."""
+        sums, running = self._sums[layer], (x.view(-1) for x in self._running(layer))
+        gain, shift = (self.parts[name, layer].flatten().contiguous() for name in ("gain", "shift"))
+        normalised, *moments = aten.native_batch_norm(
+            sums.flatten(0, 1)[None], gain, shift, *running, True, _MOMENTUM, _EPSILON
+        )
+        return [normalised.view_as(sums), *moments]
+
+    def _normalise_backward(self, layer: int, error: Tensor, moments: list[Tensor]) -> Tensor:
+        channels = (x.flatten(0, 1)[None] for x in (error, self._sums[layer]))
+        gain = self.parts["gain", layer].flatten().contiguous()
+        by_sums, *by_parts = aten.native_batch_norm_backward(
+            *channels, gain, None, None, *moments, True, _EPSILON, [True] * 3
+        )
+        for name, slope in zip(("gain", "shift"), by_parts, strict=True):
+            self.slopes[name, layer].copy_(slope.view(len(error), -1, 1))
+        return by_sums.view_as(error)
 
     def _running(self, layer: int) -> tuple[Tensor, Tensor]:
         return self.get_buffer(f"mean_{layer}"), self.get_buffer(f"variance_{layer}")
+
+
+def _by_feature(matrix: Tensor, widths: dict[str, int]) -> dict[str, Tensor]:
+    return dict(zip(widths, matrix.split(list(widths.values()), dim=2), strict=True))

@@ -17,6 +17,7 @@ from perilnet.predictors.base import Task
 from perilnet.predictors.network.batches import Batches
 from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.network.layout import Layout
 from perilnet.predictors.network.module import Ensemble
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
@@ -86,10 +87,9 @@ def _train(
         intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
     else:
         intercepts, constants = np.zeros(len(task.offsets)), task.base_constants
-    stack = Stack(
+    layout = Layout(
         settings,
         inputs,
-        generators,
         outputs=len(intercepts),
         constants=len(constants),
         base_columns=len(batches.base_ranges),
@@ -107,6 +107,7 @@ def _train(
             # Else Lightning takes a scheduler's variables to mean one distributed job.
             plugins=[LightningEnvironment()],
         )
+        stack = Stack(settings, layout, generators)
         trainer.fit(Ensemble(stack, batches, watches, intercepts, constants), batches)
     return watches
 

@@ -80,11 +80,20 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
     metric, name = HEADLINE[kind], metric_name(HEADLINE[kind])
     ideals = {name: LOWEST} | {metric_name(key): ideal for key, ideal in _IDEALS.items()}
     for split in results.study.splits:
-        caption = f"Split {split}, all perils together. The best value of each column is marked."
+        caption = (
+            f"Split {split}, all perils together. The best value of each column is marked, the "
+            "floor aside."
+        )
         if any(map(results.study.is_loaded, results.names(kind))):
             caption += " A loaded tariff aims above the expected cost, so it is not ranked."
         folded = None if split == results.split else f"The same on {split}"
-        yield Table.of(standings(results, kind, split), caption, best=ideals, folded=folded)
+        yield Table.of(
+            standings(results, kind, split),
+            caption,
+            best=ideals,
+            unranked=results.unranked,
+            folded=folded,
+        )
 
     rows = results.of_kind("comparison", kind).filter(metric=metric)
     if len(results.perils) > 1:

@@ -22,6 +22,7 @@ def lift(results: Results) -> Iterator[Block]:
         "ABC is negative if the predictions are flatter than the losses, and positive if steeper. "
         "The decile lift is the top tenth's loss rate over the average.",
         best={metric_name(metric): ideal for metric, ideal in _IDEALS.items()},
+        unranked=results.unranked,
         digits=3,
     )
     what = "claims" if kind == "severity" else "exposure"

@@ -69,6 +69,8 @@ def correlations(table: pl.DataFrame, palette: Palette) -> Figure:
     figure, (axis,) = panels(1, 1, 0.8 + 0.22 * len(pairs))
     at = np.arange(len(pairs))
     axis.barh(at, models[0]["observed"].fill_null(0), color=PALE, label="observed")
+    for between in at[1:] - 0.5:
+        axis.axhline(between, color=PALE, linewidth=0.4)
     axis.axvline(0, color=INK, linewidth=0.8)
     for place, own in enumerate(models):
         axis.plot(

@@ -74,8 +74,9 @@ def partial_dependence(
             for own in models:
                 look = {"marker": ""} if own["level"].has_nulls() else {"linewidth": 0.8}
                 axis.plot(x, own["mean"], **palette.line(own["model"][0], **look))
+        exposure = models[0]["exposure"].to_numpy()
         step = max(np.diff(x).min(), np.ptp(x) / 40) if len(x) > 1 else 1
-        column[-1].bar(x, 100 * models[0]["exposure"], 0.85 * step, color=PALE)
+        column[-1].bar(x, exposure / exposure.max(), 0.85 * step, color=PALE)
         _label_positions(column[-1], models[0])
         column[-1].set_xlabel(short(feature, 30))
     for axis, peril in zip(grid[:, 0], perils, strict=False):
@@ -83,7 +84,7 @@ def partial_dependence(
             means.filter(pl.col("feature").is_in(features), peril=peril)["mean"].to_numpy().max()
         )
         axis.set(ylim=(0, 1.35 * highest or 1), ylabel=short(peril, 20))
-    grid[-1, 0].set_ylabel("exposure\n(%)")
+    grid[-1, 0].set(ylabel="exposure", yticks=[])
     figure.align_labels()
     return finish(figure, y=unit.capitalize())
 

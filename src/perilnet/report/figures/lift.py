@@ -65,7 +65,7 @@ def ordered_lorenz(curves: pl.DataFrame, names: list[str], palette: Palette) -> 
             axis.plot(own["share"], 100 * (own["losses"] - own["share"]), **style)
         title(axis, f"base: {base}")
     x = "Share of the base premium, from the members whom the competitor undercuts most"
-    return finish(figure, x, "Share of losses less share of premium (points)")
+    return finish(figure, x, "Losses less premium (% of all)")
 
 
 def change_of_tariff(double_lift: pl.DataFrame, changes: pl.DataFrame, palette: Palette) -> Figure:

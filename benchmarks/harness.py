@@ -1,0 +1,85 @@
+"""Running each contender in a new process, so that its peak memory is its own."""
+
+import multiprocessing
+import os
+import re
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from perilnet.process import tune_for_numerics
+
+THREADS = 2
+DATA = Path(os.environ.get("PERILNET_DATA", "data")).resolve()
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ.setdefault(_variable, str(THREADS))
+
+Figures = dict[str, Any]
+
+
+class MissingDataError(Exception):
+    pass
+
+
+def measure(
+    label: str, contender: Callable[..., Figures], *arguments: Any, against: Figures | None = None
+) -> Figures:
+    """Print and return the contender's figures, with its time as a multiple of `against`'s."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        figures = pool.submit(_with_memory, contender, *arguments).result()
+    if against:
+        figures["times the first"] = figures["seconds"] / against["seconds"]
+    shown = (
+        f"{name} {x:.5g}" if isinstance(x, float) else f"{name} {x}" for name, x in figures.items()
+    )
+    print(f"{label:<36}", ", ".join(shown), flush=True)
+    return figures
+
+
+def _with_memory(contender: Callable[..., Figures], *arguments: Any) -> Figures:
+    tune_for_numerics()  # as in a job, and for the peers too
+    return contender(*arguments) | {
+        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    }
+
+
+@contextmanager
+def timed() -> Iterator[Figures]:
+    figures, started = {"seconds": 0.0}, time.perf_counter()
+    yield figures
+    figures["seconds"] = round(time.perf_counter() - started, 3)
+
+
+def best_of(repeats: int, work: Callable[[], Figures]) -> Figures:
+    runs = []
+    for _ in range(repeats):
+        with timed() as figures:
+            figures |= work()
+        runs.append(figures)
+    return min(runs, key=lambda figures: figures["seconds"])
+
+
+def run_study(folder: str, *arguments: str, env: dict[str, str] | None = None) -> str:
+    command = [sys.executable, "-m", "perilnet", "run", *arguments, "--cores", str(THREADS)]
+    output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    done = subprocess.run(command, cwd=folder, env=os.environ | (env or {}), **output)
+    if done.returncode:
+        sys.exit(done.stdout[-3000:])
+    return done.stdout
+
+
+def job_costs(folder: str) -> dict[str, tuple[float, int]]:
+    """Each job's processor seconds and peak megabytes, from the last line of its log."""
+    costs = {}
+    for log in Path(folder).glob("results/*/logs/**/*.log"):
+        seconds, megabytes = re.findall(
+            r"([\d.]+) s of processor time and (\d+) MB", log.read_text()
+        )[-1]
+        costs[str(log).partition("/logs/")[2].removesuffix(".log")] = float(seconds), int(megabytes)
+    return costs

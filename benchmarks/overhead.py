@@ -1,0 +1,34 @@
+"""The default study: its time, and the share of start-up and tracking in its processor time."""
+
+import re
+import resource
+import tempfile
+
+from benchmarks.harness import Figures, job_costs, measure, run_study, timed
+
+
+def default_study() -> Figures:
+    with tempfile.TemporaryDirectory() as folder, timed() as figures:
+        output = run_study(folder, env={"PYTHONPROFILEIMPORTTIME": "1"})
+        jobs = job_costs(folder)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    total = used.ru_utime + used.ru_stime
+    # Those of Snakemake and of the tracking job count twice, which errs against us.
+    imports = sum(map(int, re.findall(r"import time: +(\d+) \|", output))) / 1e6
+    snakemake, tracking = total - sum(seconds for seconds, _ in jobs.values()), jobs["track"][0]
+    explaining = sum(
+        x for job, (x, _) in jobs.items() if job.startswith(("explain", "describe", "report"))
+    )
+    return figures | {
+        "processor seconds": total,
+        "imports": imports,
+        "Snakemake": snakemake,
+        "tracking": tracking,
+        "these three in %": 100 * (imports + snakemake + tracking) / total,
+        "explaining and reporting": explaining,
+        "largest job MB": max(megabytes for _, megabytes in jobs.values()),
+    }
+
+
+def main() -> None:
+    measure("default study", default_study)

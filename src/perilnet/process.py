@@ -1,0 +1,17 @@
+"""Settings for a whole process. Our commands and jobs apply them; the library never does."""
+
+import ctypes
+import gc
+import platform
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_for_numerics() -> None:
+    # Collecting among the libraries' long-lived objects takes a third of the time to import them.
+    gc.set_threshold(200_000, 50, 100)
+    # glibc hands each large array back to the system, and the next step faults it in again.
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
