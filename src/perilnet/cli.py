@@ -83,12 +83,15 @@ def check(study: Annotated[Path, typer.Argument(help="The study file.")]) -> Non
     import polars as pl
 
     from perilnet.data.loading import load_portfolio
+    from perilnet.data.splits import split_findings
     from perilnet.data.suitability import check_study
     from perilnet.study.loading import load_study
 
     settings = load_study(study)
     portfolio, findings = load_portfolio(settings.data, settings.splits, settings.seed)
-    for row in pl.concat([findings, check_study(settings, portfolio)]).iter_rows(named=True):
+    check_study(settings, portfolio)
+    in_splits = split_findings(portfolio, settings.data, settings.splits, settings.seed)
+    for row in pl.concat([findings, in_splits]).iter_rows(named=True):
         typer.echo("{severity}: {file}, {column}: {finding} in {rows:,} rows".format(**row))
         typer.echo(
             "".join(f"    {text}\n" for text in (row["examples"], row["rule"]) if text), nl=False

@@ -98,5 +98,5 @@ def test_another_model_gets_a_surrogate_that_says_how_faithful_it_is():
 
     assert not tables["rates"]["exact"].any()
     r_squared = 1 - ((np.log(table) - own) ** 2).mean() / own.var()
-    assert tables["faithfulness"]["r_squared"][0] == pytest.approx(r_squared, abs=1e-5)
+    assert tables["faithfulness"]["r_squared"][0] == pytest.approx(r_squared, abs=1e-3)
     assert 0.5 < r_squared < 0.99

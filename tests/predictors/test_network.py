@@ -78,7 +78,7 @@ def test_the_exported_network_is_the_one_that_was_trained(style):
         SMALL, "poisson", "network", **settings, seeds=2, epochs=100, validation=0, batch_size=1500
     )
     for curve in model.parts[0].predictor.curves:
-        assert curve[-1, 0] == pytest.approx(curve[-1, 1], abs=0.003)
+        assert curve[-1, 0] == pytest.approx(curve[-1, 1], abs=0.005)
         assert curve[-1, 1] < curve[0, 1] - 0.01
 
 

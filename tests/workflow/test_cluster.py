@@ -44,7 +44,7 @@ def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(tmp_path, loc
     run(tmp_path, "--profile", profile, "--seconds-between-status-checks", "2", *FLAGS[profile])
 
     jobs = [job.split() for job in slurm_jobs() if job.split()[0] not in before]
-    assert len(jobs) == 16  # 4 + 3 fits, 2 scores, 3 explanations, and 4 others; 2 rules stay local
+    assert len(jobs) == 15  # 4 + 3 fits, 2 scores, 3 explanations and 3 others; 2 rules stay local
     assert all(
         memory.startswith("15") and limit in ("11:00", "12:00") for _, _, memory, limit in jobs
     )

@@ -1,5 +1,5 @@
 rule prepare:
-    """Read and check the user's files."""
+    """Read the user's files, and hold the study against them before any training."""
     output:
         portfolio=layout.portfolio,
         size=layout.size,
@@ -15,23 +15,3 @@ rule prepare:
         data=plan.data_settings(),
     script:
         "../scripts/prepare.py"
-
-
-rule check:
-    """Hold the splits and models against the data, before any training."""
-    input:
-        portfolio=layout.portfolio,
-    output:
-        layout.stage("checks"),
-    log:
-        layout.log("check"),
-    conda:
-        session.conda_environment
-    threads: 1
-    resources:
-        mem_mb=needs.memory("check"),
-        runtime=needs.minutes("check"),
-    params:
-        study=plan.settings("seed", "splits", "models"),
-    script:
-        "../scripts/check.py"

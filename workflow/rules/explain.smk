@@ -2,7 +2,7 @@ from perilnet.study.plan import ASPECTS
 
 
 rule describe:
-    """Describe the portfolio, before any model."""
+    """Describe the portfolio, and what its splits' test rows hold that is new."""
     input:
         portfolio=layout.portfolio,
     output:
@@ -15,6 +15,8 @@ rule describe:
     resources:
         mem_mb=needs.memory("describe"),
         runtime=needs.minutes("describe"),
+    params:
+        study=plan.settings("seed", "splits"),
     script:
         "../scripts/describe.py"
 

@@ -2,7 +2,6 @@ rule fit:
     """Fit one model on a block of folds, for a block of seeds."""
     input:
         portfolio=layout.portfolio,
-        checks=ancient(layout.stage("checks")),  # must pass first, but a rerun changes no fit
         builds_on=plan.prerequisites,
     output:
         layout.fits("{name}", "{split}", "{folds}", "{seeds}"),

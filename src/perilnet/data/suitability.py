@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import polars as pl
 
 from perilnet.data.findings import Findings
 from perilnet.data.portfolio import Portfolio
-from perilnet.data.splits import check_splits, split_findings, unfittable
+from perilnet.data.splits import check_splits, unfittable
 from perilnet.study.models import CLUSTERED, FamilyModel
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study
@@ -15,8 +14,12 @@ from perilnet.study.schema import Study
 MAX_COUNT = 1_000_000
 
 
-def check_study(study: Study, portfolio: Portfolio) -> pl.DataFrame:
-    """The splits' rows for the data-quality table, or one error that lists every problem."""
+def check_study(
+    study: Study, portfolio: Portfolio, *, model: str | None = None, split: str | None = None
+) -> None:
+    """Raise one error that lists every problem, of the whole study or of one model and split."""
+    models = study.lineage(model) if model else study.models
+    splits = {name: own for name, own in study.splits.items() if split in (None, name)}
     findings = Findings(problems=list(group_problems(study, list(portfolio.counts))))
     for peril, counts in portfolio.counts.items():
         if counts.max() > MAX_COUNT:
@@ -24,13 +27,12 @@ def check_study(study: Study, portfolio: Portfolio) -> pl.DataFrame:
                 f"data.perils.{peril}: {_first(portfolio, counts > MAX_COUNT)} has "
                 f"{counts.max():,.0f} claims. Is the `count` column an amount?"
             )
-    for name, model in study.models.items():
-        if isinstance(model, FamilyModel):
-            findings.problems += [f"models.{name}: {p}" for p in _model_problems(model, portfolio)]
-    folds = check_splits(portfolio, study.splits, study.seed, findings)
+    for name, own in models.items():
+        if isinstance(own, FamilyModel):
+            findings.problems += [f"models.{name}: {p}" for p in _model_problems(own, portfolio)]
+    folds = check_splits(portfolio, splits, study.seed, findings)
     findings.problems += filter(None, (unfittable(portfolio, p, folds) for p in portfolio.counts))
     findings.stop_at_problems("The study")
-    return split_findings(portfolio, study.data, study.splits, study.seed)
 
 
 def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:

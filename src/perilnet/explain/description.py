@@ -47,7 +47,7 @@ def _peril(portfolio: Portfolio, peril: str) -> dict[str, object]:
         return row
     paid, rows = portfolio.amounts[peril], portfolio.has_severity(peril)
     cost = {"paid": paid.sum(), "cost_per_claim": paid[rows].sum() / counts[rows].sum()}
-    return row | cost | {"largest_total": paid.max()}
+    return row | cost | {"top_1%_paid_from": np.quantile(paid[paid > 0], 0.99)}
 
 
 def _count_fits(portfolio: Portfolio, peril: str) -> pl.DataFrame:

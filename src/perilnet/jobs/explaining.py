@@ -11,6 +11,7 @@ from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables, gather, read_bundle, write_bundle
 from perilnet.data.folds import random_generator, training_rows
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.splits import split_findings
 from perilnet.evaluation.comparison import ranking
 from perilnet.evaluation.rows import ALL
 from perilnet.explain import calibration, choice
@@ -40,7 +41,12 @@ _COUNT_ROWS = 5000
 
 
 def describe(job: Job) -> None:
-    write_bundle(job.layout.stage("description"), describe_portfolio(job.portfolio))
+    study, on_reading = job.study, read_bundle(job.layout.portfolio, "data_quality")["data_quality"]
+    findings = pl.concat(
+        [on_reading, split_findings(job.portfolio, study.data, study.splits, study.seed)]
+    )
+    tables = describe_portfolio(job.portfolio) | {"data_quality": findings}
+    write_bundle(job.layout.stage("description"), tables)
 
 
 def explain(job: Job, aspect: str) -> None:

@@ -3,6 +3,7 @@
 import time
 
 from perilnet.data.folds import training_rows
+from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
@@ -15,6 +16,7 @@ def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
     study = job.study
     needs_claims = any(getattr(m, "needs_claims", False) for m in study.lineage(name).values())
     portfolio = job.read_portfolio(claims=needs_claims)
+    check_study(study, portfolio, model=name, split=split)  # either may be newer than the data
     fold_of = job.folds(split, portfolio)
     ready = {needed: job.models(needed, split, folds) for needed in study.all_models[name].needs}
 

@@ -1,10 +1,8 @@
-"""The jobs before any training: reading the data, and holding the study against it."""
+"""The job before any training: reading the data, and holding the study against it."""
 
 import json
 
-import polars as pl
-
-from perilnet.data.bundle import read_bundle, write_bundle
+from perilnet.data.bundle import write_bundle
 from perilnet.data.loading import load_portfolio
 from perilnet.data.suitability import check_study
 from perilnet.files import write_file
@@ -16,16 +14,11 @@ from perilnet.study.needs import Size
 def prepare(job: Job) -> None:
     study = job.study
     portfolio, findings = load_portfolio(study.data, study.splits, study.seed)
+    check_study(study, portfolio)
     claims = 0 if portfolio.claims is None else len(portfolio.claims)
     size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims)
     write_bundle(job.layout.portfolio, portfolio.to_tables() | {"data_quality": findings})
     write_file(job.layout.size, json.dumps(size._asdict()))
     log.info("%s rows, with the perils %s", f"{size.rows:,}", ", ".join(portfolio.counts))
-
-
-def check(job: Job) -> None:
-    on_reading = read_bundle(job.layout.portfolio, "data_quality")["data_quality"]
-    findings = pl.concat([on_reading, check_study(job.study, job.read_portfolio(claims=True))])
-    write_bundle(job.layout.stage("checks"), {"data_quality": findings})
     for finding in findings.filter(severity="warning").iter_rows(named=True):
         log.warning("%(column)s: %(finding)s in %(rows)s rows. %(rule)s", finding)

@@ -15,7 +15,7 @@ from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.schema import Study
 
 ASPECTS = ("effects", "interactions", "calibration")
-STAGES = ("checks", "description", "comparison", *ASPECTS)
+STAGES = ("description", "comparison", *ASPECTS)
 _ALWAYS_PUBLISHED = ("metrics", "comparison", "fits", "coefficients", "importance", "interactions")
 
 
