@@ -1,4 +1,4 @@
-"""Runs a study: `snakemake --cores N [--configfile my.yaml]`."""
+# Runs a study: snakemake --cores N [--configfile my.yaml]
 
 from snakemake.utils import min_version
 

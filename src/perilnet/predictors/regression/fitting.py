@@ -41,6 +41,8 @@ def fit_regression(task: Task, settings: GlmSettings) -> Regression:
     for parameter, span in zip(task.family.parameters, likelihood.spans, strict=True):
         if (optimum.estimate[span] >= parameter.upper).any():
             notes.append(f"The {parameter.part} is at its upper bound.")
+        elif parameter.part == "shape" and optimum.estimate[span] < np.log(1e-5):
+            notes.append("The shape runs to zero. Prices hold, but the intercept means little.")
     if not optimum.converged:
         notes.append(
             f"The fit did not converge within {settings.max_iterations} iterations. "
