@@ -35,14 +35,14 @@ def clustered(family: str) -> Figures:
 def quantile(ours: bool) -> Figures:
     import statsmodels.api as sm
 
-    fitter = one_peril(290_000, "quantile", levels=[0.9], splines=[])
+    fitter = one_peril(290_000, "quantile", levels=[0.5, 0.9], splines=[])
     paid = fitter.portfolio.amounts[PERIL] > 0
     rows = fitter.portfolio.take(paid & (paid.cumsum() <= 200_000))
     y = np.log(rows.amounts[PERIL])
     with timed() as figures:
         if ours:
             model = replace(fitter, portfolio=rows).fit_directly(fitter.study.models["model"])
-            fitted = model.links(rows.features, len(rows))[0][0][0]
+            fitted = model.links(rows.features, len(rows))[0][1][0]
         else:
             x = rows.features.with_columns(pl.col("firm_size").log()).to_dummies(
                 pl.selectors.string(), drop_first=True
@@ -55,5 +55,5 @@ def quantile(ours: bool) -> Figures:
 def main() -> None:
     for family in ("gamma_mixed", "gamma_gee", "lognormal_mixed"):
         measure(family, clustered, family)
-    ours = measure("quantile regression, one level", quantile, True)
-    measure("statsmodels' QuantReg", quantile, False, against=ours)
+    ours = measure("quantile regression, two levels", quantile, True)
+    measure("statsmodels' QuantReg, one level", quantile, False, against=ours)

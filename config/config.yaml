@@ -14,15 +14,15 @@ models:
   # Claim counts. The first regression of each kind is the reference.
   nm_glm: {family: negative_multinomial, predictor: glm, splines: [age]}
   nb_glm: {family: negative_binomial, predictor: glm, splines: [age]}
-  nm_network: {family: negative_multinomial, predictor: network, seeds: 5}
-  nm_cann: {family: negative_multinomial, predictor: network, base: nm_glm, seeds: 5}
-  nb_trees: {family: negative_binomial, predictor: boosting, seeds: 2}
-  blend: {predictor: blend, parts: [nm_glm, nb_trees], trial_seeds: 1}
+  nm_network: {family: negative_multinomial, predictor: network, seeds: 10}
+  nm_cann: {family: negative_multinomial, predictor: network, base: nm_glm, seeds: 10}
+  nb_trees: {family: negative_binomial, predictor: boosting, seeds: 3}
+  blend: {predictor: blend, parts: [nm_glm, nb_trees]}
   copula: {family: copula, base: nb_trees}
 
   # Cost per claim.
   gamma_glm: {family: gamma, predictor: glm, splines: [age]}
-  gamma_cann: {family: gamma, predictor: network, base: gamma_glm, seeds: 5}
+  gamma_cann: {family: gamma, predictor: network, base: gamma_glm, seeds: 10}
 
   # Total cost: its mean, and its quantiles.
   tweedie_glm: {family: tweedie, predictor: glm, splines: [age]}

@@ -109,10 +109,10 @@ def test_quantile(rand, level):
     expected, paid = RAND[f"quantile_{level}"], rand["meddol"]
     portfolio, model, part, table = regress(rand, "quantile", paid > 0, paid, levels=[level])
     rows, outcome = observe(portfolio, "quantile", ["p"])
-    fitted = model.quantiles(portfolio.features, portfolio.exposure)["p"].logs[0, rows]
+    fitted = model.quantiles(portfolio.features, portfolio.exposure)["p"].logs[-1, rows]
 
     assert part.predictor.observations == expected["rows"]
-    assert_allclose(table["estimate"], expected["coef"], atol=1e-3)
+    assert_allclose(column(table, f"quantile_{level}"), expected["coef"], atol=1e-3)
     assert pinball(outcome.y, fitted, level).mean() == pytest.approx(
         expected["mean_pinball"], abs=1e-6
     )

@@ -7,6 +7,7 @@ from perilnet.study.schema import Study
 
 GLM = {"family": "poisson", "predictor": "glm"}
 GAMMA = {"family": "gamma", "predictor": "glm"}
+QUANTILE = {"family": "quantile", "predictor": "glm"}
 NETWORK = {"family": "poisson", "predictor": "network"}
 STUDY = {"study": "s", "data": {"example": "rand_hie"}, "models": {"m": GLM}}
 TEXT = """\
@@ -82,6 +83,18 @@ def test_broken_yaml_is_located(tmp_path, text, message):
         ({"models": {"m": NETWORK | {"base": "m"}}}, "in a circle"),
         ({"models": {"m": NETWORK | {"base": "g"}, "g": GAMMA}}, "must be that of its base"),
         ({"models": {"m": GLM, "M": GLM}}, "used twice"),
+        (
+            {"models": {"q": QUANTILE | {"grid": {"level": [0.9, 0.99]}, "pick": True}}},
+            "same `level`",
+        ),
+        (
+            {
+                "models": {"m": GLM, "g": GAMMA, "q": QUANTILE},
+                "tariffs": {"t": {"frequency": "m", "severity": "g", "quantile": "q"}},
+                "reference": "t",
+            },
+            "has a risk loading",
+        ),
         (
             {"models": {"m": GLM, "g": GAMMA, "b": {"predictor": "blend", "parts": ["m", "g"]}}},
             "the same thing",

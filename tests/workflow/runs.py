@@ -11,6 +11,10 @@ import yaml
 from polars.testing import assert_frame_equal
 
 import perilnet.tracking  # noqa: F401  (turns MLflow's telemetry off)
+from perilnet.jobs import comparing, explaining, fitting, preparing, reporting, saving, scoring
+from perilnet.jobs.job import Job
+from perilnet.study.loading import parse_study
+from perilnet.study.plan import ASPECTS, blocks
 from tests.portfolios import simulated
 
 PERILNET = [sys.executable, "-m", "perilnet"]
@@ -119,3 +123,26 @@ def assert_mirrored(where, folder, study="tiny"):
             key[2] is None or abs(data.metrics["test_poisson_deviance"] / expected[key] - 1) < 1e-12
         )
     assert all(run.info.status != "RUNNING" for run in tracked(where, study, run_view_type=3))
+
+
+def run_here(study, table, *, report=True):
+    """The same jobs in this process and folder, without Snakemake."""
+    table.write_csv("members.csv")
+    job = Job(study := parse_study(study))
+    preparing.prepare(job)
+    for name, model in study.all_models.items():
+        for split in [*study.splits, *(["all"] if report else [])]:
+            for folds in job.plan.fold_blocks(split):
+                for seeds in blocks(getattr(model, "seeds", 1), study.compute.seeds_per_job):
+                    fitting.fit(job, name, split, folds, seeds)
+    for name in study.contestants:
+        scoring.score(job, name)
+    if report:
+        for name in study.all_tariffs:
+            saving.save_tariff(job, name)
+        comparing.compare(job)
+        explaining.describe(job)
+        for aspect in ASPECTS:
+            explaining.explain(job, aspect)
+        reporting.report(job)
+    return job

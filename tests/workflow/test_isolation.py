@@ -3,13 +3,7 @@
 import polars as pl
 from polars.testing import assert_frame_equal, assert_frame_not_equal
 
-from perilnet.jobs.fitting import fit
-from perilnet.jobs.job import Job
-from perilnet.jobs.preparing import prepare
-from perilnet.jobs.scoring import score
-from perilnet.study.loading import parse_study
-from perilnet.study.plan import blocks
-from tests.workflow.runs import GLM, NETWORK, TINY, members
+from tests.workflow.runs import GLM, NETWORK, TINY, members, run_here
 
 MODELS = {
     "nm": GLM | {"family": "negative_multinomial", "splines": ["age"]},
@@ -36,16 +30,8 @@ STUDY = TINY | {
 
 
 def predictions(table, **compute):
-    table.write_csv("members.csv")
-    job = Job(study := parse_study(STUDY | {"compute": compute}))
-    prepare(job)
-    for name, model in study.all_models.items():
-        for folds in job.plan.fold_blocks("cv"):
-            for seeds in blocks(getattr(model, "seeds", 1), study.compute.seeds_per_job):
-                fit(job, name, "cv", folds, seeds)
-    for name in study.contestants:
-        score(job, name)
-    return {name: pl.read_parquet(job.layout.predictions("cv", name)) for name in study.contestants}
+    job = run_here(STUDY | {"compute": compute}, table, report=False)
+    return {n: pl.read_parquet(job.layout.predictions("cv", n)) for n in job.study.contestants}
 
 
 def test_a_folds_predictions_depend_neither_on_its_outcomes_nor_on_the_blocks(

@@ -25,7 +25,7 @@ def check_splits(
     usable = {}
     for name, split in splits.items():
         folds = assign_folds(portfolio, split, seed)
-        if problem := _split_problem(portfolio, split, folds):
+        if problem := _split_problem(portfolio, split, folds) or _untestable(portfolio, folds):
             findings.problems.append(f"splits.{name}: {problem}")
         else:
             usable[name] = folds
@@ -49,6 +49,15 @@ def _split_problem(portfolio: Portfolio, split: Split, folds: Ints) -> str | Non
             f"it has no {role} rows, as '{split.column}' is never {' or '.join(given)}. "
             f"{suggest(given[0], values)}"
         )
+    return None
+
+
+def _untestable(portfolio: Portfolio, folds: Ints) -> str | None:
+    """If no row at all has a claim, `check_perils` says so."""
+    rows = [portfolio.has_severity(peril) for peril in portfolio.amounts]
+    claimed = np.any(rows or [counts > 0 for counts in portfolio.counts.values()], axis=0)
+    if claimed.any() and not claimed[folds > 0].any():
+        return "its test rows have no claim to score against. Are their claims in the data yet?"
     return None
 
 

@@ -11,6 +11,8 @@ from perilnet.families.quantile import pinball
 from perilnet.pricing.model import chunks
 from perilnet.pricing.two_part import TwoPart
 
+COMMON_LEVELS = (0.7, 0.8, 0.9, 0.95)
+
 
 @dataclass(frozen=True)
 class QuantileRows:
@@ -18,6 +20,7 @@ class QuantileRows:
 
     Attributes:
         pinball: By level, the loss on ln(cost), and 0 in rows without a cost.
+        cost_pinball: The mean loss on the cost itself at COMMON_LEVELS, which ranks models.
         exceeded: By backtest level, whether the cost was above its quantile.
         expected: The model's own chance of that. It is below 1 − level where the quantile is
             zero, since a member who probably claims nothing cannot exceed it that often.
@@ -25,6 +28,7 @@ class QuantileRows:
 
     has_cost: Mask
     pinball: dict[float, Floats]
+    cost_pinball: Floats
     exceeded: dict[float, Floats]
     expected: dict[float, Floats]
 
@@ -39,10 +43,12 @@ def score_quantiles(model: TwoPart, portfolio: Portfolio) -> dict[str, QuantileR
         fitted = zip(parts[0].family.levels, np.hstack([part.logs for part in parts]), strict=True)
         any_cost = np.concatenate([part.any_cost for part in parts])
         levels = sorted({*model.backtest, model.level})
+        at = {x: np.concatenate([part.at(x) for part in parts]) for x in {*levels, *COMMON_LEVELS}}
         scores[peril] = QuantileRows(
             has_cost,
             {level: has_cost * pinball(observed, logs, level) for level, logs in fitted},
-            {x: 1.0 * (paid > np.concatenate([part.at(x) for part in parts])) for x in levels},
+            np.mean([pinball(paid, at[level], level) for level in COMMON_LEVELS], axis=0),
+            {level: 1.0 * (paid > at[level]) for level in levels},
             {level: np.minimum(1 - level, any_cost) for level in levels},
         )
     return scores

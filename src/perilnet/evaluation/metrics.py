@@ -9,7 +9,7 @@ from perilnet.evaluation.lift import Lift
 from perilnet.evaluation.rows import Scored
 from perilnet.pricing.outcomes import YARDSTICKS
 
-HEADLINE = {kind: metric for kind, (metric, _) in YARDSTICKS.items()} | {"quantile": "pinball"}
+HEADLINE = {kind: metric for kind, (metric, _) in YARDSTICKS.items()} | {"quantile": "cost_pinball"}
 """The metric that ranks each kind of contestant."""
 
 _GRID = np.linspace(0, 1, 101)

@@ -103,17 +103,11 @@ class Scorecard:
         self._keep(fold, model.predict(self.portfolio.features, self.portfolio.exposure))
         scores = score_quantiles(model, self.portfolio)
         for sample, rows in self._samples(fold):
-            index, losses, counted = (
-                np.flatnonzero(rows),
-                np.zeros(rows.sum()),
-                np.zeros(rows.sum()),
-            )
+            index, everyone = np.flatnonzero(rows), np.ones(rows.sum())
             for peril, scored in scores.items():
-                has_cost, everyone = 1.0 * scored.has_cost[rows], np.ones(len(index))
-                mean_loss = np.mean([loss[rows] for loss in scored.pinball.values()], axis=0)
-                found = {"pinball": ratio(mean_loss, has_cost)}
+                found = {"cost_pinball": ratio(scored.cost_pinball[rows], everyone)}
                 for level, loss in scored.pinball.items():
-                    found[f"pinball_{level:g}"] = ratio(loss[rows], has_cost)
+                    found[f"pinball_{level:g}"] = ratio(loss[rows], 1.0 * scored.has_cost[rows])
                 for level, exceeded in scored.exceeded.items():
                     found[f"exceedance_{level:g}"] = ratio(exceeded[rows], everyone)
                     sums = {"exceedances": exceeded[rows].sum(), "rows": len(index)}
@@ -121,8 +115,8 @@ class Scorecard:
                     place = {"fold": fold, "peril": peril, "sample": sample, "level": level}
                     self._add("backtests", pl.DataFrame(sums), **place)
                 self._record(fold, peril, sample, index, found)
-                losses, counted = losses + mean_loss, counted + has_cost
-            self._record(fold, ALL, sample, index, {"pinball": ratio(losses, counted)})
+            summed = np.sum([scored.cost_pinball[rows] for scored in scores.values()], axis=0)
+            self._record(fold, ALL, sample, index, {"cost_pinball": ratio(summed, everyone)})
 
     def _keep(self, fold: int, predictions: Mapping[str, Floats]) -> None:
         for column, values in predictions.items():

@@ -3,7 +3,6 @@
 import polars as pl
 
 from perilnet.evaluation.comparison import deciding_kind, ranking
-from perilnet.study.models import CopulaSettings, GlmSettings
 from perilnet.study.schema import Study
 
 
@@ -22,13 +21,7 @@ def to_explain(study: Study, comparison: pl.DataFrame) -> list[str]:
         return study.explain.models
     best, reference = finalists(study, comparison)
     names = [*study.models_of(best), *study.models_of(reference)]
-    if not any(is_flexible(study, name) for name in names):
+    if not any(study.is_flexible(name) for name in names):
         counts = ranking(comparison, study, "frequency", study.first_split)["model"]
-        names += [name for name in counts if is_flexible(study, name)][:1]
+        names += [name for name in counts if study.is_flexible(name)][:1]
     return list(dict.fromkeys(names))
-
-
-def is_flexible(study: Study, name: str) -> bool:
-    """Whether a network or trees take part in it."""
-    models = [m for own in study.models_of(name) for m in study.lineage(own).values()]
-    return any(not isinstance(model, GlmSettings | CopulaSettings) for model in models)

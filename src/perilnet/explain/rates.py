@@ -69,7 +69,7 @@ def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:
     table = table / sample.exposure
     miss, spread = np.log(table / own), np.log(own).var()
     summary = {
-        "r_squared": 1 - (miss**2).mean() / spread if spread > 1e-12 else 1.0,
+        "r_squared": 1.0 if spread < 1e-12 else 1 - (miss**2).mean() / spread,
         "within_5_percent": (np.abs(table / own - 1) <= 0.05).mean(),
         "within_10_percent": (np.abs(table / own - 1) <= 0.1).mean(),
     }

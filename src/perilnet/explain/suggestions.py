@@ -9,7 +9,6 @@ import polars as pl
 
 from perilnet.data.bundle import Tables, gather
 from perilnet.data.encoding import TRANSFORMS
-from perilnet.explain.choice import is_flexible
 from perilnet.study.data import Feature
 from perilnet.study.models import KNOTS, GlmSettings
 from perilnet.study.schema import Study
@@ -27,7 +26,7 @@ def suggested_terms(study: Study, tables: Tables) -> Tables:
         rivals = [study.reference_for(name), *study.models]
         rivals = [n for n in rivals if n in study.models and study.kind(n) == study.kind(name)]
         regression = next(filter(study.is_regression, rivals), None)
-        if regression and is_flexible(study, name):
+        if regression and study.is_flexible(name):
             settings = study.models[regression]
             assert isinstance(settings, GlmSettings)
             own = perils.filter(pl.col("peril").is_in(dependence["peril"].implode()))

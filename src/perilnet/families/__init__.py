@@ -37,6 +37,6 @@ def make_family(model: FamilyModel, perils: int = 1) -> Family:
         "lognormal_mixed": LognormalMixed(dependent),
         "tweedie": Tweedie(model.power),
         "logistic": Logistic(),
-        "quantile": Quantile(sorted(set(model.levels))),
+        "quantile": Quantile(model.fitted_levels),
     }
     return families[model.family]

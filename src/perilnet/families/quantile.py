@@ -48,8 +48,6 @@ class Quantile(Family):
         Linear in the normal score of the level, which is exact for lognormal costs, and
         continued so beyond the grid.
         """
-        if len(self.levels) == 1:
-            return quantiles[0]
         grid, score = ndtri(self.levels), ndtri(level)
         left = np.clip(np.searchsorted(grid, score) - 1, 0, len(grid) - 2)
         below, above = (quantiles[side, np.arange(len(level))] for side in (left, left + 1))

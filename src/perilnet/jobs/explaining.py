@@ -106,16 +106,19 @@ class _Explainer:
         yield from self._price_changes(tested)
 
     def _price_changes(self, tested: Portfolio) -> Parts:
-        """From the current premium if there is one, and else from the reference tariff."""
-        old = CURRENT if self.study.data.premium else self.reference
-        if self.study.kind(old) == "tariff":
-            ranked = ranking(self.comparison, self.study, "tariff", self.split)["model"]
-            new = next(name for name in ranked if name != old)
-            paid, premium, _ = self._out_of_sample(new, tested)[ALL]
-            tables = price_changes(
-                premium, self._out_of_sample(old, tested)[ALL][1], paid, tested.exposure
-            )
-            yield {"model": new, "instead_of": old}, tables
+        """To the best of the study's tariffs: from the current premium, or else the reference."""
+        if self.study.kind(self.best) != "tariff":
+            return
+        ranked = ranking(self.comparison, self.study, "tariff", self.split)["model"].to_list()
+        new = next(name for name in ranked if name in self.study.tariffs)
+        old = next(
+            name for name in [CURRENT, self.reference, *ranked] if name in ranked and name != new
+        )
+        paid, premium, _ = self._out_of_sample(new, tested)[ALL]
+        tables = price_changes(
+            premium, self._out_of_sample(old, tested)[ALL][1], paid, tested.exposure
+        )
+        yield {"model": new, "instead_of": old}, tables
 
     def _out_of_sample(
         self, name: str, tested: Portfolio

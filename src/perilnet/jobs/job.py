@@ -13,6 +13,7 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.plan import Plan
 from perilnet.study.schema import Study
+from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
     from perilnet.pricing.model import Model
@@ -36,6 +37,16 @@ class Job:
     @property
     def layout(self) -> Layout:
         return self.plan.layout
+
+    @property
+    def tracks_live(self) -> bool:
+        """Whether jobs log to MLflow: by default to a server, and on request to a local SQLite."""
+        live = self.study.tracking.live
+        return (
+            live is not False
+            if Store.of(self.study).file is None
+            else bool(live) and not self.on_cluster
+        )
 
     @cached_property
     def portfolio(self) -> Portfolio:

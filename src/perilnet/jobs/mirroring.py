@@ -11,11 +11,9 @@ from perilnet.tracking.store import Receipt, Store
 
 
 def track_live(job: Job, name: str) -> None:
-    """Log one model as soon as it is scored: by default to a server, on request to SQLite too."""
-    store, live = Store.of(job.study), job.study.tracking.live
-    is_down = job.layout.this_run / "tracking_is_down"
-    wanted = live is not False if store.file is None else live and not job.on_cluster
-    if wanted and not is_down.exists():
+    """Log one model as soon as it is scored."""
+    store, is_down = Store.of(job.study), job.layout.this_run / "tracking_is_down"
+    if job.tracks_live and not is_down.exists():
         runs = contestant_runs(job.plan, name, data_fingerprint(job.study))
         if _try_mirror(job, store, runs, complete=False):
             with suppress(OSError):

@@ -156,12 +156,16 @@ class Fitter:
     def _cross_fitters(self, folds: int, most_seeds: int) -> Iterator[tuple[Mask, "Fitter"]]:
         """Folds within the training rows: the rows held out, and a fitter on the others."""
         pile = deal(self.portfolio.member, folds, random_generator(*self._key, "inner folds"))
+        portfolio = self.portfolio
+        evidence = [portfolio.has_severity(peril) for peril in portfolio.amounts]
+        evidence += [counts > 0 for counts in portfolio.counts.values()]
         for fold in np.unique(pile).tolist():
-            rest, stream = self.portfolio.take(pile != fold), (*self.stream, "inner", fold)
-            yield (
-                pile == fold,
-                Fitter(self.study, rest, stream, {}, min(most_seeds, self.most_seeds)),
-            )
+            trains = pile != fold
+            for claimed in evidence:
+                if not (claimed & trains).any():  # a peril's only claims cannot be held out
+                    trains |= claimed
+            stream, seeds = (*self.stream, "inner", fold), min(most_seeds, self.most_seeds)
+            yield pile == fold, Fitter(self.study, portfolio.take(trains), stream, {}, seeds)
 
     def _logistic_part(self, settings: FittedDirectly) -> GlmSettings:
         """It has the terms of the quantile regression, or of the base, or else splines."""

@@ -14,7 +14,7 @@ YARDSTICKS: dict[str, tuple[str, Family]] = {
     "severity": ("gamma_deviance", Gamma()),
     "cost": ("tweedie_deviance", Tweedie(1.5)),
     "tariff": ("tweedie_deviance", Tweedie(1.5)),
-    "probability": ("deviance", Logistic()),
+    "probability": ("binomial_deviance", Logistic()),
 }
 """The deviance by which means of each kind are ranked, whatever family produced them."""
 

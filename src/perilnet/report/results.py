@@ -15,6 +15,7 @@ from perilnet.study.schema import Study
 from perilnet.study.variants import CONSTANT, CONSTANT_SEVERITY, FLAT
 
 FLOORS = (CONSTANT, CONSTANT_SEVERITY, FLAT)
+_MOST_PERILS = 8
 KIND_NAMES = {
     "tariff": "tariff",
     "frequency": "count model",
@@ -35,7 +36,7 @@ _METRIC_NAMES = {
     "poisson_deviance": "Poisson deviance",
     "gamma_deviance": "Gamma deviance",
     "tweedie_deviance": "Tweedie deviance",
-    "pinball": "pinball loss",
+    "cost_pinball": "pinball loss",
     "gini": "Gini",
     "truth_mae": "MAE to truth",
     "truth_rmse": "RMSE to truth",
@@ -69,6 +70,13 @@ class Results:
     @cached_property
     def perils(self) -> list[str]:
         return self.tables["perils"]["peril"].to_list()
+
+    @cached_property
+    def shown_perils(self) -> list[str]:
+        """The largest by cost, or else by claims, in their own order."""
+        table = self.tables["perils"]
+        largest = table.top_k(_MOST_PERILS, by="paid" if "paid" in table.columns else "claims")
+        return [peril for peril in self.perils if peril in largest["peril"]]
 
     @cached_property
     def kinds(self) -> list[str]:

@@ -15,9 +15,11 @@ from perilnet.report.chapters.lift import gini_matrix
 from perilnet.report.results import KIND_NAMES, Results
 
 _HOW_TO_USE = (
-    "A peril's premium is the exposure × the base rate × one relativity for each feature and each "
-    "pair. In a band, the relativity holds at its start: multiply by `within_band` for any other "
-    "value. A value beyond the bands takes the nearest end. `low` and `high` bound a 95% interval."
+    "A peril's premium is the exposure × the base rate × one relativity for each feature and "
+    "each pair. In a band, the relativity holds at its start: multiply by `within_band` for any "
+    "other value. A value beyond the bands takes the nearest end. A level that is not listed "
+    "takes `(other)`, or without that row the relativity 1. `low` and `high` bound a 95% "
+    "interval."
 )
 
 

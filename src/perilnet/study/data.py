@@ -16,7 +16,7 @@ from perilnet.errors import suggest
 from perilnet.study.examples import EXAMPLE_COLUMNS
 from perilnet.study.settings import OneOrMore, Settings
 
-RESERVED_PERIL_NAMES = ("all", "row", "fold", "total", "std")
+RESERVED_PERIL_NAMES = ("all", "row", "fold", "total", "std", "member", "feature", "value")
 
 
 class FileFormat(Settings):

@@ -113,6 +113,12 @@ class FamilyModel(Settings):
         return str(self.dispersion) if is_name else None
 
     @property
+    def fitted_levels(self) -> list[float]:
+        """Each row needs a level of its own, so a lone one gets a partner to interpolate with."""
+        levels = set(self.levels)
+        return sorted(levels if len(levels) > 1 else levels | {0.9 if 0.5 in levels else 0.5})
+
+    @property
     def needs_claims(self) -> bool:
         return self.family in CLUSTERED or self.dispersion == "claims"
 
@@ -259,7 +265,7 @@ class TariffSettings(Settings):
     balance: Literal["none", "scale"] = "scale"
     quantile: str | None = None
     level: Share | None = None
-    weight: Annotated[float, Field(gt=0, le=1)] = 0.1
+    weight: Share = 0.1
 
     @model_validator(mode="after")
     def _has_an_expected_cost(self) -> Self:

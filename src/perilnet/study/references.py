@@ -133,6 +133,10 @@ def _combination_problems(study: Study, model: BlendSettings | CopulaSettings) -
         yield f"its parts must predict the same thing, not {' and '.join(sorted(kinds))}."
     elif kinds == {"quantile"} and model.weights != "best":
         yield "quantile models cannot be averaged. Set `weights: best`."
+    elif len(
+        {getattr(study.all_models[name], "level", None) for name in model.needs}
+    ) > 1 and kinds == {"quantile"}:
+        yield "a winner can only be picked among quantile models with the same `level`."
 
 
 def _tariff_problems(study: Study) -> Iterator[str]:
@@ -140,6 +144,8 @@ def _tariff_problems(study: Study) -> Iterator[str]:
         for role, model in tariff.models.items():
             if (kind := study.kind(model)) != role:
                 yield f"tariffs.{name}.{role}: '{model}' is a {kind} model."
+    for name in filter(study.is_loaded, study.reference):
+        yield f"reference: '{name}' has a risk loading, so its deviance is no yardstick."
     if study.all_tariffs and not study.data.claims:
         for name, peril in study.data.perils.items():
             if not peril.amount:

@@ -9,10 +9,12 @@ from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
 from perilnet.study.models import (
     KINDS,
+    BoostingSettings,
     FamilyModel,
     GlmSettings,
     Kind,
     ModelSettings,
+    NetworkSettings,
     TariffSettings,
     parse_model,
 )
@@ -108,6 +110,11 @@ class Study(Settings):
         models = self.models_of(name)
         return bool(models) and all(isinstance(self.all_models[m], GlmSettings) for m in models)
 
+    def is_flexible(self, name: str) -> bool:
+        """Whether a network or trees take part in it."""
+        models = [m for own in self.models_of(name) for m in self.lineage(own).values()]
+        return any(isinstance(model, NetworkSettings | BoostingSettings) for model in models)
+
     def is_loaded(self, name: str) -> bool:
         """Whether a tariff adds a risk loading, and so is no estimate of the expected cost."""
         return name in self.tariffs and self.tariffs[name].quantile is not None
@@ -115,6 +122,6 @@ class Study(Settings):
     def reference_for(self, name: str) -> str:
         """What `name` is compared with: the chosen one of its kind, or the first regression."""
         written = [*self.models, *self.tariffs]
-        regressions = [n for n in written if self.is_regression(n) and not self.is_loaded(n)]
+        regressions = [n for n in written if not self.is_flexible(n) and not self.is_loaded(n)]
         candidates = [*self.reference, *regressions, *self.contestants]
         return next(n for n in candidates if self.kind(n) == self.kind(name))

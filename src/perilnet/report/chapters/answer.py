@@ -8,7 +8,6 @@ import polars as pl
 from perilnet.data.findings import counted
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.evaluation.rows import ALL
-from perilnet.explain.choice import is_flexible
 from perilnet.report.blocks import Block, Text, listed, percent_interval
 from perilnet.report.results import FLOORS, KIND_NAMES, Results, metric_name
 
@@ -144,12 +143,18 @@ def _reasons(results: Results) -> str:
             )
         if len(worse):
             sentences.append(f"It is clearly worse for {listed(list(worse['peril']))}.")
+    if len(chosen := results.table("gini_matrix", split=results.split, minimax=True)):
+        sentences.append(
+            f"The tariff that a competitor could exploit least is “{chosen['base'][0]}”."
+        )
     if len(importance := results.table("importance", model=best, peril=ALL)):
         top = (
             importance.filter(pl.col("importance") > 0).sort("importance", descending=True).head(3)
         )
         if len(top):
-            sentences.append(f"Its accuracy depends most on {listed(list(top['feature']))}.")
+            sentences.append(
+                f"The accuracy of “{best}” depends most on {listed(list(top['feature']))}."
+            )
     if len(terms := results.table("suggested_terms")):
         term, first, second, model, regression = terms[
             "term", "feature_1", "feature_2", "model", "regression"
@@ -172,7 +177,7 @@ def _simple_against_flexible(results: Results) -> str:
         ranked = results.ranking(kind)["model"].to_list()
         regressions = [name for name in ranked if results.study.is_regression(name)]
         behind = ranked[ranked.index(regressions[0]) :] if regressions else []
-        if beaten := [f"“{name}”" for name in behind if is_flexible(results.study, name)]:
+        if beaten := [f"“{name}”" for name in behind if results.study.is_flexible(name)]:
             names = listed(beaten) if len(beaten) < 6 else f"{len(beaten)} of the flexible models"
             sentences.append(
                 f"Among the {KIND_NAMES[kind]}s, the regression “{regressions[0]}” has a lower "

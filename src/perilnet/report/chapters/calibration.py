@@ -17,7 +17,7 @@ _HOW_TO_READ = (
 
 
 def calibration(results: Results) -> Iterator[Block]:
-    palette, has_bands = results.palette, False
+    palette, shown, has_bands = results.palette, results.shown_perils, False
     for kind in results.kinds:
         if not len(table := results.of_kind("calibration", kind)):
             continue
@@ -25,7 +25,8 @@ def calibration(results: Results) -> Iterator[Block]:
         if len(results.perils) == 1 or kind == "severity":
             deciles = deciles.filter(pl.col("peril") != ALL)
         deciles = deciles if len(deciles) else table.filter(by=DECILE)  # the current premium
-        parts = {peril_name(part["peril"][0]): part for part in deciles.partition_by("peril")[-12:]}
+        deciles = deciles.filter(pl.col("peril").is_in([*shown, ALL]))
+        parts = {peril_name(part["peril"][0]): part for part in deciles.partition_by("peril")}
         figure = figures.actual_over_expected(parts, "Decile of the prediction", palette)
         caption = f"{KIND_NAMES[kind].capitalize()}s on all test rows, by their own deciles."
         yield Chart.of(f"calibration_by_decile_{kind}", figure, f"{caption} {_HOW_TO_READ}")
@@ -38,7 +39,7 @@ def calibration(results: Results) -> Iterator[Block]:
     if len(shares := results.table("count_distribution")):
         yield Chart.of(
             "count_distributions",
-            figures.count_distributions(shares, palette),
+            figures.count_distributions(shares.filter(pl.col("peril").is_in(shown)), palette),
             "How many test rows of the first fold have 0, 1, 2, … claims, and how many the best "
             "model of each family expects. A line that falls below the last bar underrates heavy "
             "users.",
@@ -46,7 +47,10 @@ def calibration(results: Results) -> Iterator[Block]:
     if len(table := results.table("correlations")):
         yield Chart.of(
             "implied_correlations",
-            figures.correlations(table, palette),
+            figures.correlations(
+                table.filter(pl.col("peril_1").is_in(shown), pl.col("peril_2").is_in(shown)),
+                palette,
+            ),
             "The correlation between perils that each model implies, against the observed one. A "
             "point short of its bar means too narrow a spread for a member's total; beyond it, "
             "too wide.",

@@ -35,6 +35,10 @@ def comparison(results: Results) -> Iterator[Block]:
         "resample members, the same ones for a model and its reference. They leave out how a fit "
         "would vary with other training rows. MAE is shown but rewards prices that are too low."
     )
+    if len(results.shown_perils) < len(results.perils):
+        yield Text(
+            f"Figures show the {len(results.shown_perils)} largest perils. The CSV tables have all."
+        )
     for kind in results.kinds:
         yield Text(f"{KIND_NAMES[kind].capitalize()}s", "h3")
         yield from _kind(results, kind)
@@ -173,9 +177,9 @@ def _training(results: Results) -> Iterator[Block]:
         )
         yield Chart.of("learning_curves", figures.learning_curves(curves, results.palette), caption)
     if len(parameters):
-        means = parameters.group_by("model", "peril", "parameter", maintain_order=True).agg(
-            pl.mean("value")
-        )
+        # A blend has no row for a part that a fold left out, and that counts as zero.
+        mean = pl.sum("value") / len(results.study.splits[results.split].fold_numbers)
+        means = parameters.group_by("model", "peril", "parameter", maintain_order=True).agg(mean)
         table = means.select(
             "model", "peril", "parameter", pl.col("value").round_sig_figs(3).cast(pl.String)
         )

@@ -13,7 +13,6 @@ from perilnet.study.models import GlmSettings
 
 _FEATURES_PER_FIGURE = 4
 _MOST_FEATURES = 12
-_MOST_PERILS = 8
 
 
 def explanations(results: Results) -> Iterator[Block]:
@@ -36,7 +35,7 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
     overall = importance.filter(peril=ALL).group_by("feature").agg(pl.max("importance"))
     order = overall.sort("importance", "feature", descending=True)["feature"].to_list()
     palette, unit = results.palette, UNITS[kind]
-    perils = importance["peril"].unique(maintain_order=True).to_list()[:-1][:_MOST_PERILS]
+    perils = [peril for peril in results.shown_perils if peril in importance["peril"]]
 
     def by_peril(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
         parts = [part for part in table.partition_by("peril") if part["peril"][0] in [*perils, ALL]]
@@ -50,7 +49,8 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
             by_peril(importance), order, "importance", "Rise in the test loss", palette
         ),
         "Permutation importance: how much worse a model does when one feature is shuffled. The "
-        "whisker is the standard deviation over the shuffles. Related features share their credit.",
+        "whisker is the standard deviation over the shuffles. Related features share their "
+        "credit, and all perils combines the perils' own rises.",
     )
     shapley = by_peril(results.of_kind("shapley", kind))
     yield Chart.of(

@@ -14,7 +14,8 @@ _IDEALS = {"gini": HIGHEST, "icc": LOWEST, "abc": NEAREST_ZERO, "decile_lift": H
 
 
 def lift(results: Results) -> Iterator[Block]:
-    kind = next((kind for kind in results.kinds if kind != "quantile"), "frequency")
+    kinds = [results.study.kind(results.finalists[0]), *results.kinds, "frequency"]
+    kind = next(k for k in kinds if k != "quantile" and (k != "tariff" or k == kinds[0]))
     names, palette, place = results.leaders(kind, 6), results.palette, {"split": results.split}
     yield Table.of(
         _lift_table(results, kind),

@@ -60,12 +60,14 @@ def _figures(results: Results) -> Iterator[Block]:
             "Spearman's correlation between the perils' counts. Perils that go together strongly "
             "are the candidates for a joint model.",
         )
-    by_exposure = results.table("exposure_bands")
+    by_exposure = results.table("exposure_bands").filter(
+        pl.col("peril").is_in(results.shown_perils)
+    )
     if by_exposure["band"].n_unique() > 1:
         yield Chart.of(
             "frequency_by_exposure",
             figures.exposure_and_frequency(
-                {part["peril"][0]: part for part in by_exposure.partition_by("peril")[:12]},
+                {part["peril"][0]: part for part in by_exposure.partition_by("peril")},
                 f"Exposure of the row ({results.study.data.exposure})",
             ),
             "The observed frequency by the row's exposure. The models take claims to be "
