@@ -27,9 +27,13 @@ splits:
 models:
   poisson_glm: {family: poisson, predictor: glm, splines: [BonusMalus, DrivAge, VehAge]}
   poisson_network: {family: poisson, predictor: network, seeds: 10}
-  poisson_trees: {family: poisson, predictor: boosting, seeds: 8, learning_rate: 0.05, patience: 50}
+  poisson_trees:
+    {family: poisson, predictor: boosting, seeds: 5, learning_rate: 0.05, patience: 50, validation: 0.1}
+  blend: {predictor: blend, parts: [poisson_trees, poisson_network], folds: 4}
   gamma_glm: {family: gamma, predictor: glm, splines: [DrivAge]}
 
 tariffs:
   regression: {frequency: poisson_glm, severity: gamma_glm}
   boosted: {frequency: poisson_trees, severity: gamma_glm}
+
+explain: {rows: 10000, repeats: 3} # trees are slow to predict

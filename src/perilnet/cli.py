@@ -188,24 +188,13 @@ def explain(
 @app.command()
 def ui(port: Annotated[int, typer.Option(help="The port on 127.0.0.1.")] = 5000) -> None:
     """Open MLflow's UI on this folder's store, for this machine only."""
-    from perilnet.tracking.store import DEFAULT_STORE
+    from perilnet.tracking.ui import leaderboards, server_command
 
-    if not DEFAULT_STORE.exists():
-        raise PerilnetError(f"There is no {DEFAULT_STORE} in {Path.cwd()}. Run a study here first.")
-    typer.echo(f"Open http://127.0.0.1:{port} in a browser. Ctrl+C stops it.")
-    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    server = [
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
-    _become([sys.executable, *server, "--backend-store-uri", f"sqlite:///{DEFAULT_STORE}"])
+    command = server_command(port)
+    typer.echo(f"Open http://127.0.0.1:{port} in a browser, or a study's ranking. Ctrl+C stops it.")
+    for study, address in leaderboards(port).items():
+        typer.echo(f"\n{study}: {address}\n")
+    _become(command)
 
 
 def _file_format(context: typer.Context) -> Any:

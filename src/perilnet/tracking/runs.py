@@ -61,7 +61,7 @@ def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Ru
         folds = [
             Run(
                 f"{split} / {name} / fold {fold}",
-                tags | {"fold": str(fold)},
+                tags | {"level": "fold", "fold": str(fold)},
                 params | {"fold": str(fold)},
                 [*_metrics(brief.filter(fold=fold)), *_learning_curves(own, fold)],
             )
@@ -71,7 +71,15 @@ def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Ru
         texts = {f"{key}.csv": csv_text(table) for key, table in own.items() if len(table)}
         files: list[tuple[str | None, Path]] = [("fits", path) for path in fits]
         means = _metrics(own["metrics"])
-        yield Run(f"{split} / {name}", tags, params, means, files, texts, children=folds)
+        yield Run(
+            f"{split} / {name}",
+            tags | {"level": "split"},
+            params,
+            means,
+            files,
+            texts,
+            children=folds,
+        )
 
 
 def final_runs(plan: Plan, data_fingerprint: str) -> Iterator[Run]:

@@ -66,16 +66,21 @@ class Store:
         """Something that changes when a SQLite store, or the experiment in it, is deleted."""
         if self.file is None:
             return str(self)
+        found = self.experiments().get(experiment)
+        return f"{self} {found[1]}" if found else None
+
+    def experiments(self) -> dict[str, tuple[int, int]]:
+        """By name, the id and the creation time of each one in a SQLite store that can be read."""
+        assert self.file
         query = (
-            "SELECT creation_time FROM experiments WHERE name = ? AND lifecycle_stage = 'active'"
+            "SELECT name, experiment_id, creation_time FROM experiments WHERE lifecycle_stage = ?"
         )
         try:
             address = f"{self.file.resolve().as_uri()}?mode=ro"
             with closing(sqlite3.connect(address, timeout=1, uri=True)) as database:
-                created = database.execute(query, [experiment]).fetchone()
+                return {name: (id, time) for name, id, time in database.execute(query, ["active"])}
         except sqlite3.Error:
-            return None
-        return created and f"{self} {created[0]}"
+            return {}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,38 @@
+"""MLflow's UI on the local store."""
+
+import os
+import sys
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+from perilnet.errors import PerilnetError
+from perilnet.tracking.store import DEFAULT_STORE, Store
+
+_STORE = Store(f"sqlite:///{DEFAULT_STORE}")
+_METRICS = ("poisson_deviance", "log_score", "gamma_deviance", "tweedie_deviance", "gini")
+
+
+def server_command(port: int) -> list[str]:
+    if not DEFAULT_STORE.exists():
+        raise PerilnetError(f"There is no {DEFAULT_STORE} in {Path.cwd()}. Run a study here first.")
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    flags = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    return [sys.executable, "-m", "mlflow", "server", *flags, "--backend-store-uri", _STORE.uri]
+
+
+def leaderboards(port: int) -> dict[str, str]:
+    """For each study, the address of a table with one row per split and model, best first."""
+    columns = [f"metrics.`test_{metric}`" for metric in _METRICS]
+    view = {
+        "workflowType": "machine_learning",
+        "searchFilter": "tags.level = 'split'",
+        "orderByKey": columns[0],
+        "orderByAsc": "true",
+        "selectedColumns": ",".join(["tags.`kind`", *columns]),
+    }
+    query = urlencode(view, quote_via=quote)
+    return {
+        name: f"http://127.0.0.1:{port}/#/experiments/{id}/runs?{query}"
+        for name, (id, _) in _STORE.experiments().items()
+        if id  # 0 is MLflow's empty default
+    }
