@@ -11,7 +11,8 @@ from sklearn.metrics import mean_pinball_loss, mean_tweedie_deviance
 
 from perilnet.families import make_family
 from perilnet.families.base import Family, Outcome
-from perilnet.study.models import CLUSTERED, KINDS, PLAIN_AMOUNTS, GlmSettings
+from perilnet.study.family_names import CLUSTERED, KINDS, PLAIN_AMOUNTS
+from perilnet.study.models import GlmSettings
 
 
 def family_of(name, perils=1, **settings):

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from perilnet.families.special import Array, log
-from perilnet.study.models import Kind
+from perilnet.study.family_names import Kind
 
 Links = Sequence[Array]
 """One array per parameter, on the link scale. Rows are the last axis, of length 1 for a

@@ -78,5 +78,5 @@ def _start_log(path: Path, label: str) -> None:
 def _fail(job: "Job", message: str) -> None:
     log.error(message)
     with suppress(OSError):
-        (job.layout.this_run / "failures" / str(os.getpid())).write_text(message, encoding="utf-8")
+        (job.layout.failures / str(os.getpid())).write_text(message, encoding="utf-8")
     sys.exit(1)

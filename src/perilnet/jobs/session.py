@@ -16,7 +16,6 @@ from perilnet.study.plan import Plan, data_fingerprint
 from perilnet.tracking.store import Receipt, Store
 
 PROFILE_KEY = "profile_defaults"  # settings that a profile offers, and a study may override
-FAILURES = "failures"
 
 
 @dataclass
@@ -54,7 +53,7 @@ class Session:
             self._locks.append(filelock.FileLock(layout.work / "lock", thread_local=False))
             self._locks[-1].acquire(blocking=False)
             remove(layout.this_run)
-            (layout.this_run / FAILURES).mkdir(parents=True)
+            layout.failures.mkdir(parents=True)
             for partial in list(layout.root.rglob(".*.partial")):
                 remove(partial)
         except filelock.Timeout:
@@ -78,7 +77,7 @@ class Session:
 
     def fail(self) -> None:
         """Repeat the jobs' own messages, so that they are the last thing on the screen."""
-        reasons = sorted((self.layout.this_run / FAILURES).glob("*"))
+        reasons = sorted(self.layout.failures.glob("*"))
         for reason in dict.fromkeys(path.read_text(encoding="utf-8") for path in reasons):
             print(f"\nError: {reason}", file=sys.stderr)
 

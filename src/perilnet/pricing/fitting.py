@@ -11,15 +11,15 @@ from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.families import make_family
 from perilnet.predictors.base import Task
-from perilnet.pricing import predictors
+from perilnet.pricing import dispatch
 from perilnet.pricing.balancing import balanced
 from perilnet.pricing.combined import Blend, fit_copula
 from perilnet.pricing.held_out import conditional_means
 from perilnet.pricing.model import Fitted, Model, Part, chunks
 from perilnet.pricing.outcomes import observe
 from perilnet.pricing.two_part import TwoPart
+from perilnet.study.family_names import KINDS
 from perilnet.study.models import (
-    KINDS,
     BlendSettings,
     BoostingSettings,
     CopulaSettings,
@@ -99,8 +99,8 @@ class Fitter:
                 fixed=self._given_dispersion(settings, group),
                 stream=(*self._key, *group),
             )
-            context = predictors.Context(portfolio, rows, group, base, self.study.compute)
-            predictor = predictors.fit(task, settings, seeds, context)
+            context = dispatch.Context(portfolio, rows, group, base, self.study.compute)
+            predictor = dispatch.fit(task, settings, seeds, context)
             shifts = np.zeros((len(predictor.constants), len(links)))
             parts.append(Part(group, family, predictor, shifts))
         model = Fitted(encoder, parts, perils, base)

@@ -62,6 +62,10 @@ class Layout:
         return self.work / "this_run"
 
     @property
+    def failures(self) -> Path:
+        return self.this_run / "failures"
+
+    @property
     def manifest(self) -> Path:
         return self.work / "published.txt"
 

@@ -1,4 +1,4 @@
-"""The `models` and `tariffs` sections. A model is a family times a predictor."""
+"""The `models` section. A model is a family times a predictor."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,39 +14,14 @@ from pydantic import (
 )
 
 from perilnet.errors import suggest
-from perilnet.study.settings import OneOrMore, Settings
-
-Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
-
-ZERO_MODIFIED = (
-    "zero_inflated_poisson",
-    "zero_inflated_negative_binomial",
-    "hurdle_poisson",
-    "hurdle_negative_binomial",
+from perilnet.study.family_names import (
+    CLUSTERED,
+    FAMILIES_THAT_TAKE,
+    KINDS,
+    PLAIN_AMOUNTS,
+    ZERO_MODIFIED,
 )
-PLAIN_COUNTS = ("poisson", "negative_binomial", "negative_multinomial")
-PLAIN_AMOUNTS = ("gamma", "inverse_gaussian", "normal")
-CLUSTERED = ("gamma_mixed", "gamma_gee", "lognormal_mixed")
-DISPERSED = (*PLAIN_AMOUNTS, *(f for f in PLAIN_COUNTS + ZERO_MODIFIED if "negative" in f))
-KINDS: dict[str, Kind] = {
-    **dict.fromkeys((*PLAIN_COUNTS, *ZERO_MODIFIED, "binomial"), "frequency"),
-    **dict.fromkeys((*PLAIN_AMOUNTS, *CLUSTERED), "severity"),
-    "tweedie": "cost",
-    "logistic": "probability",
-    "quantile": "quantile",
-}
-FAMILIES_THAT_TAKE = {
-    "groups": ("negative_multinomial",),
-    "zero": ZERO_MODIFIED,
-    "trials": ("binomial",),
-    "dispersion": DISPERSED,
-    "count_dependent": PLAIN_AMOUNTS + CLUSTERED,
-    "max_gamma": PLAIN_AMOUNTS,
-    "power": ("tweedie",),
-    "levels": ("quantile",),
-    "level": ("quantile",),
-    "backtest": ("quantile",),
-}
+from perilnet.study.settings import OneOrMore, Settings
 
 KNOTS = 7
 
@@ -256,27 +231,3 @@ def parse_model(given: Any) -> ModelSettings:
     if not isinstance(predictor, str) or predictor not in PREDICTORS:
         raise ValueError(f"there is no predictor '{predictor}'. {suggest(predictor, PREDICTORS)}")
     return PREDICTORS[predictor].model_validate(given)
-
-
-class TariffSettings(Settings):
-    frequency: str | None = None
-    severity: str | None = None
-    cost: str | None = None
-    balance: Literal["none", "scale"] = "scale"
-    quantile: str | None = None
-    level: Share | None = None
-    weight: Share = 0.1
-
-    @model_validator(mode="after")
-    def _has_an_expected_cost(self) -> Self:
-        if bool(self.frequency) != bool(self.severity) or bool(self.cost) == bool(self.frequency):
-            raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
-        if not self.quantile and (self.level or self.weight != 0.1):
-            raise ValueError("`level` and `weight` need a `quantile` model.")
-        return self
-
-    @property
-    def models(self) -> dict[str, str]:
-        """The model in each role. A role is named as the kind of model that fills it."""
-        roles = ("frequency", "severity", "cost", "quantile")
-        return {role: name for role in roles if (name := getattr(self, role))}

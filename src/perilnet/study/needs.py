@@ -23,7 +23,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    """Estimates with a margin of two to three over what was measured."""
+    """Memory is about 2.5 times what 2.7 million members took. Times are more generous."""
 
     plan: Plan
 
@@ -31,7 +31,7 @@ class Needs:
         def megabytes(wildcards: Any, input: Any, attempt: int) -> int:
             size, seeds = self._size(rule), self._seeds(wildcards)
             per_row = 100 * size.columns + (150 + 20 * seeds) * size.perils + 20 * self._folds
-            data = 0 if rule in ("report", "track") else size.rows * per_row + 200 * size.claims
+            data = 0 if rule in ("report", "track") else size.rows * per_row + 60 * size.claims
             return (1500 + data // 2**20) * 2 ** (attempt - 1)
 
         return megabytes

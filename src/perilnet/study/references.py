@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from perilnet.errors import suggest
 from perilnet.study import variants
+from perilnet.study.family_names import CLUSTERED, DISPERSED, PLAIN_COUNTS
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import (
-    CLUSTERED,
-    DISPERSED,
-    PLAIN_COUNTS,
     BlendSettings,
     BoostingSettings,
     CopulaSettings,

@@ -7,18 +7,17 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_
 
 from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
+from perilnet.study.family_names import KINDS, Kind
 from perilnet.study.models import (
-    KINDS,
     BoostingSettings,
     FamilyModel,
     GlmSettings,
-    Kind,
     ModelSettings,
     NetworkSettings,
-    TariffSettings,
     parse_model,
 )
 from perilnet.study.settings import Name, OneOrMore, Settings
+from perilnet.study.tariffs import TariffSettings
 
 
 class Compute(Settings):

@@ -5,7 +5,8 @@ import math
 import re
 from typing import Any
 
-from perilnet.study.models import GlmSettings, ModelSettings, TariffSettings
+from perilnet.study.models import GlmSettings, ModelSettings
+from perilnet.study.tariffs import TariffSettings
 
 MAX_VARIANTS = 500
 CONSTANT = "constant"

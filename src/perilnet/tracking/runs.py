@@ -13,8 +13,9 @@ from perilnet.data.bundle import Tables, read_bundle
 from perilnet.data.writing import csv_text
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.files import fingerprint
+from perilnet.study.family_names import FAMILIES_THAT_TAKE
 from perilnet.study.layout import ALL_ROWS
-from perilnet.study.models import FAMILIES_THAT_TAKE, FamilyModel
+from perilnet.study.models import FamilyModel
 from perilnet.study.plan import Plan
 
 _CURVE_POINTS = 10

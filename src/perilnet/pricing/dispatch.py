@@ -17,7 +17,8 @@ from perilnet.predictors.regression.newton import fit_constants
 from perilnet.predictors.regression.quantiles import fit_quantile_regression
 from perilnet.predictors.regression.terms import Term
 from perilnet.pricing.model import Fitted
-from perilnet.study.models import CLUSTERED, BoostingSettings, FittedDirectly, NetworkSettings
+from perilnet.study.family_names import CLUSTERED
+from perilnet.study.models import BoostingSettings, FittedDirectly, NetworkSettings
 from perilnet.study.schema import Compute
 
 

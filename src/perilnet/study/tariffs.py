@@ -1,0 +1,32 @@
+"""The `tariffs` section."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from perilnet.study.models import Share
+from perilnet.study.settings import Settings
+
+
+class TariffSettings(Settings):
+    frequency: str | None = None
+    severity: str | None = None
+    cost: str | None = None
+    balance: Literal["none", "scale"] = "scale"
+    quantile: str | None = None
+    level: Share | None = None
+    weight: Share = 0.1
+
+    @model_validator(mode="after")
+    def _has_an_expected_cost(self) -> Self:
+        if bool(self.frequency) != bool(self.severity) or bool(self.cost) == bool(self.frequency):
+            raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
+        if not self.quantile and (self.level or self.weight != 0.1):
+            raise ValueError("`level` and `weight` need a `quantile` model.")
+        return self
+
+    @property
+    def models(self) -> dict[str, str]:
+        """The model in each role. A role is named as the kind of model that fills it."""
+        roles = ("frequency", "severity", "cost", "quantile")
+        return {role: name for role in roles if (name := getattr(self, role))}
