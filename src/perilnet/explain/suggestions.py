@@ -55,9 +55,8 @@ def missing_terms(
         x = TRANSFORMS[features[name].transform](curve["value"].to_numpy())
         bend = _departure_from_line(x, curve["link"].to_numpy(), curve["exposure"].to_numpy())
         sizes[(name,)] = sizes.get((name,), 0) + weights[peril] * bend
-    for peril, *pair, strength in interactions[
-        "peril", "feature_1", "feature_2", "strength"
-    ].rows():
+    strengths = interactions.select("peril", "feature_1", "feature_2", "strength")
+    for peril, *pair, strength in strengths.rows():
         sizes[tuple(pair)] = sizes.get(tuple(pair), 0) + weights[peril] * strength
 
     present = [{name} for name in regression.splines] + [set(p) for p in regression.interactions]

@@ -66,9 +66,8 @@ class Session:
 
     def succeed(self) -> None:
         layout = self.layout
-        for stale in set(layout.root.glob("predictions/*/*.parquet")) - set(
-            self.plan.predictions()
-        ):
+        stored = set(layout.root.glob("predictions/*/*.parquet"))
+        for stale in stored.difference(self.plan.predictions()):
             stale.unlink()
         if layout.summary.exists():
             print(f"\n{layout.summary.read_text(encoding='utf-8')}")

@@ -37,9 +37,8 @@ def connect(store: Store) -> Iterator[MlflowClient]:
         yield MlflowClient(address)
     else:
         where = urlsplit(store.without_credentials()[0])
-        if where.hostname and (
-            port := where.port or _DATABASE_PORTS.get(where.scheme.split("+")[0])
-        ):
+        port = where.port or _DATABASE_PORTS.get(where.scheme.split("+")[0])
+        if where.hostname and port:  # MLflow itself would keep trying for minutes
             socket.create_connection((where.hostname, port), _PATIENCE).close()
         yield MlflowClient(store.uri)
 

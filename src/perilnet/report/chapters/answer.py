@@ -59,9 +59,8 @@ def warnings(results: Results) -> list[str]:
     if study.data.is_simulated:
         found.append("This portfolio is simulated. Nothing here describes real members.")
     serious = results.table("notes").filter(pl.col("note").str.contains(_SERIOUS_NOTES))
-    for model, note in serious.unique("model", keep="first", maintain_order=True)[
-        "model", "note"
-    ].rows():
+    first_of_each = serious.unique("model", keep="first", maintain_order=True)
+    for model, note in first_of_each["model", "note"].rows():
         found.append(f"Model “{model}”, {note}")
     deciles = results.table("deciles", split=results.split, model=best, peril=ALL, sample="test")
     predicted, observed = deciles["predicted", "observed"].to_numpy().sum(axis=0)
@@ -156,9 +155,7 @@ def _reasons(results: Results) -> str:
                 f"The accuracy of “{best}” depends most on {listed(list(top['feature']))}."
             )
     if len(terms := results.table("suggested_terms")):
-        term, first, second, model, regression = terms[
-            "term", "feature_1", "feature_2", "model", "regression"
-        ].row(0)
+        model, regression, term, first, second, _ = terms.row(0)
         what = (
             f"a curve in {first}"
             if term == "spline"

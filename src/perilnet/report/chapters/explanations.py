@@ -60,9 +60,10 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
         ),
         "How far each feature moves a member's prediction from the average, up or down.",
     )
-    if len(
-        member := results.table("shapley_member", model=results.finalists[0])
-    ) and kind == results.study.kind(results.finalists[0]):
+    best = results.finalists[0]
+    if kind == results.study.kind(best) and len(
+        member := results.table("shapley_member", model=best)
+    ):
         member = member.filter(peril=member["peril"][-1])
         yield Chart.of(
             "shapley_member",

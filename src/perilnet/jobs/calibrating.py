@@ -1,0 +1,88 @@
+"""The job that holds the out-of-sample predictions against what happened."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.portfolio import Portfolio
+from perilnet.evaluation.comparison import ranking
+from perilnet.evaluation.rows import ALL
+from perilnet.explain.bands import bands_of
+from perilnet.explain.calibration import Grouping, calibration_table, count_tables
+from perilnet.explain.price_changes import price_changes
+from perilnet.jobs.first_split import FirstSplit, Parts
+from perilnet.jobs.scoring import fold_models
+from perilnet.pricing.held_out import conditional_means
+from perilnet.pricing.model import Model
+from perilnet.pricing.outcomes import observe
+from perilnet.study.models import FamilyModel
+from perilnet.study.variants import CONSTANT, CURRENT
+
+Totals = dict[str, tuple[Floats, Floats, Floats]]
+"""By peril: each test row's actual total, expected total and size."""
+
+_COUNT_MODELS = 6
+_COUNT_ROWS = 5000
+
+
+def calibrate(split: FirstSplit) -> Parts:
+    tested = split.job.portfolio.take(split.folds > 0)
+    groupings = {x.name: Grouping(bands_of(x), tested.member) for x in tested.features}
+    for name in dict.fromkeys([split.best, split.reference, *split.explained]):
+        if split.study.kind(name) != "quantile":
+            table = calibration_table(_totals(split, name, tested), tested.member, groupings)
+            yield {"model": name}, {"calibration": table}
+    for name in _count_models(split):
+        model = split.fitted(name)
+        assert isinstance(model, Model)
+        yield {"model": name}, count_tables(model, split.sample(_COUNT_ROWS))
+    if split.study.kind(split.best) == "tariff":
+        yield from _change_of_tariff(split, tested)
+
+
+def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
+    """To the best of the study's tariffs: from the current premium, or else the reference."""
+    ranked = ranking(split.comparison, split.study, "tariff", split.name)["model"].to_list()
+    new = next(name for name in ranked if name in split.study.tariffs)
+    old = next(n for n in [CURRENT, split.reference, *ranked] if n in ranked and n != new)
+    paid, after, exposure = _totals(split, new, tested)[ALL]
+    _, before, _ = _totals(split, old, tested)[ALL]
+    yield {"model": new, "instead_of": old}, price_changes(after, before, paid, exposure)
+
+
+def _totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:
+    kind, exposure = split.study.kind(name), tested.exposure
+    stored = pl.read_parquet(split.job.layout.predictions(split.name, name), glob=False)
+    if kind == "severity":
+        totals = _severity_totals(split, name, tested)
+    else:
+        means = {x.name: x.to_numpy() for x in stored if x.name in tested.counts}
+        totals = {p: (observe(tested, kind, [p])[1].y, x, exposure) for p, x in means.items()}
+    if kind == "tariff":
+        paid = np.sum(list(tested.amounts.values()), axis=0)
+        return totals | {ALL: (paid, stored["total"].to_numpy(), exposure)}
+    return totals | {ALL: tuple(np.sum(list(totals.values()), axis=0))}
+
+
+def _severity_totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:
+    """The stored predictions are for a single claim, and these for each row's own count."""
+    means = {peril: np.empty(len(tested)) for peril in tested.amounts}
+    for fold, models in fold_models(split.job, name, split.name):
+        rows = split.folds[split.folds > 0] == fold
+        for peril, mean in conditional_means(models[name], tested.take(rows)).items():
+            means[peril][rows] = mean
+    claims = {peril: tested.counts[peril] * tested.has_severity(peril) for peril in means}
+    return {p: (tested.capped[p] * (n > 0), n * means[p], n) for p, n in claims.items()}
+
+
+def _count_models(split: FirstSplit) -> list[str]:
+    """The best by log score of each family, of the blends and of the copulas."""
+    scores = split.comparison.filter(split=split.name, peril=ALL, metric="log_score")
+    best: dict[str, str] = {}
+    for name in scores.sort("value", maintain_order=True)["model"]:
+        if name != CONSTANT and split.study.kind(name) == "frequency":
+            model = split.study.all_models[name]
+            best.setdefault(
+                model.family if isinstance(model, FamilyModel) else model.predictor, name
+            )
+    return list(best.values())[:_COUNT_MODELS]

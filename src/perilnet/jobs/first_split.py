@@ -1,0 +1,52 @@
+"""The models and test rows that explanations and calibration look at."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from perilnet.data.bundle import Tables, read_bundle
+from perilnet.data.folds import random_generator, training_rows
+from perilnet.data.portfolio import Portfolio
+from perilnet.explain import choice
+from perilnet.explain.probing import Subject, mixed
+from perilnet.jobs.job import Job
+from perilnet.jobs.running import log
+from perilnet.jobs.scoring import fold_models
+from perilnet.pricing.model import Predicting
+from perilnet.pricing.tariff import Tariff
+
+Parts = Iterator[tuple[dict[str, Any], Tables]]
+
+
+class FirstSplit:
+    """Samples come from the test rows of its first fold, in one random order."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.study, self.name = job, job.study, job.study.first_split
+        self.folds = job.folds(self.name)
+        self.comparison = read_bundle(job.layout.stage("comparison"), "comparison")["comparison"]
+        self.explained = choice.to_explain(self.study, self.comparison)
+        self.best, self.reference = choice.finalists(self.study, self.comparison)
+        generator = random_generator(self.study.seed, "sample")
+        self._order = generator.permutation(np.flatnonzero(self.folds == 1))
+
+    def fitted(self, name: str) -> Predicting:
+        """A model or tariff as the first fold trained it."""
+        _, models = next(fold_models(self.job, name, self.name))
+        if name in models:
+            return models[name]
+        train = training_rows(self.folds, 1)
+        return Tariff.build(self.study, name, models, self.job.portfolio, train)[0]
+
+    def subjects(self, names: list[str]) -> Iterator[tuple[str, Subject, pl.DataFrame]]:
+        """Those that have features, each with a sample of them."""
+        for name in names:
+            if (subject := Subject(self.fitted(name))).features:
+                rows = dict.fromkeys(subject.features, self._order[: self.study.explain.rows])
+                yield name, subject, mixed(self.job.portfolio.features, rows)
+                log.info("%s is done", name)
+
+    def sample(self, rows: int) -> Portfolio:
+        return self.job.portfolio.take(np.isin(np.arange(len(self.folds)), self._order[:rows]))
