@@ -124,6 +124,10 @@ def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[st
         "lambda_l2": settings.ridge,
         "monotone_constraints": monotone + [0] * len(task.features.codes),
         "max_delta_step": 2.0,  # Newton steps on a log link overshoot where claims are rare
+        # LightGBM's own settings let it chase noise in features with many levels.
+        "cat_smooth": 100,
+        "cat_l2": 100,
+        "max_cat_threshold": 4,
         "metric": "none",
         "feature_pre_filter": False,
         "deterministic": True,
