@@ -18,5 +18,5 @@ def contender(name: str | None) -> Figures:
 
 def main() -> None:
     peer = measure("plain LightGBM", contender, None)
-    for name in ("constant", "poisson_glm", "poisson_trees", "poisson_network", "blend"):
+    for name in ("constant", "poisson_glm", "poisson_trees", "poisson_network"):
         measure(name, contender, name, against=peer)

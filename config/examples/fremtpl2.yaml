@@ -27,9 +27,15 @@ splits:
 models:
   poisson_glm: {family: poisson, predictor: glm, splines: [BonusMalus, DrivAge, VehAge]}
   poisson_network: {family: poisson, predictor: network, seeds: 10}
-  poisson_trees:
-    {family: poisson, predictor: boosting, seeds: 5, learning_rate: 0.05, patience: 50, validation: 0.1}
-  blend: {predictor: blend, parts: [poisson_trees, poisson_network], folds: 4}
+  poisson_trees: # chosen on validation rows within the learning set
+    family: poisson
+    predictor: boosting
+    seeds: 6
+    leaves: 47
+    feature_fraction: 0.55
+    learning_rate: 0.05
+    patience: 50
+    validation: 0.1
   gamma_glm: {family: gamma, predictor: glm, splines: [DrivAge]}
 
 tariffs:

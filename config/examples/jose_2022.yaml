@@ -3,7 +3,7 @@
 # For the paper's scale, set `size: 2050100` and `seeds: 25`, and allow an hour or more.
 study: jose_2022
 
-data: {example: simulated_admissions, size: 400000}
+data: {example: simulated_admissions, size: 250000}
 
 splits:
   cv10: {folds: 10}
