@@ -115,7 +115,9 @@ def _gain(row: dict[str, Any]) -> str:
 def _other_splits(results: Results) -> str:
     best, reference = results.finalists
     kind = results.study.kind(best)
-    sentences = [f"This rests on the split {results.split}, whose test rows no fit has seen."]
+    sentences = [
+        f"This rests on the split {results.split}, with each fit scored on rows it has not seen."
+    ]
     for split in list(results.study.splits)[1:]:
         ranked = results.ranking(kind, split)
         winner, own = ranked["model"][0], ranked.filter(model=best).row(0, named=True)
