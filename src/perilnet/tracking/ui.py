@@ -9,7 +9,6 @@ from perilnet.errors import PerilnetError
 from perilnet.tracking.store import DEFAULT_STORE, Store
 
 _STORE = Store(f"sqlite:///{DEFAULT_STORE}")
-_METRICS = ("poisson_deviance", "log_score", "gamma_deviance", "tweedie_deviance", "gini")
 
 
 def server_command(port: int) -> list[str]:
@@ -22,13 +21,11 @@ def server_command(port: int) -> list[str]:
 
 def leaderboards(port: int) -> dict[str, str]:
     """For each study, the address of a table with one row per split and model, best first."""
-    columns = [f"metrics.`test_{metric}`" for metric in _METRICS]
     view = {
         "workflowType": "machine_learning",
         "searchFilter": "tags.level = 'split'",
-        "orderByKey": columns[0],
+        "orderByKey": "metrics.`test_poisson_deviance`",
         "orderByAsc": "true",
-        "selectedColumns": ",".join(["tags.`kind`", *columns]),
     }
     query = urlencode(view, quote_via=quote)
     return {

@@ -10,15 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-# Okabe and Ito's colours less the yellow, then some of Tol's. Both sets suit colour-blind readers.
+# Okabe and Ito's colours less the yellow, and some of Tol's. Both sets suit colour-blind readers.
 COLOURS = [
     "#0072B2",
     "#D55E00",
     "#009E73",
     "#CC79A7",
     "#E69F00",
-    "#56B4E9",
     "#882255",
+    "#56B4E9",
     "#999933",
     "#332288",
     "#117733",
