@@ -84,5 +84,5 @@ def as_text(explanations: pl.DataFrame) -> str:
         lines += [f"Member {table['member'][0]} pays {premium[2]:,.2f}:"]
         lines += [f"  {baseline[2]:>12,.2f}  baseline"]
         for name, value, amount in sorted(features, key=lambda feature: -abs(feature[2])):
-            lines.append(f"  {amount:>+12,.2f}  {name} = {value}")
+            lines.append(f"  {amount:>+z12,.2f}  {name} = {value}")
     return "\n".join(lines)
