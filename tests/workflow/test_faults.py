@@ -117,7 +117,7 @@ def test_a_full_or_read_only_disk_leaves_earlier_results_whole(tmp_path, small_d
 
     filler.unlink()
     subprocess.run(["mount", "-o", "remount,ro", small_disk], check=True)
-    assert "Cannot write to results/tiny: Read-only file system" in run(tmp_path, succeeds=False)
+    assert "Cannot write to results/tiny: it is read-only" in run(tmp_path, succeeds=False)
     assert published() == before
 
     subprocess.run(["mount", "-o", "remount,rw", small_disk], check=True)

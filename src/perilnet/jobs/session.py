@@ -38,6 +38,8 @@ class Session:
             data_fingerprint(plan.study)
         except PerilnetError as error:
             _stop(error)
+        if plan.layout.root.exists() and not os.access(plan.layout.root, os.W_OK):
+            _stop_unwritable(plan.layout.root, "it is read-only")
         config.clear()
         config |= {
             "study": plan.study.model_dump(exclude_unset=True),
@@ -59,10 +61,7 @@ class Session:
         except filelock.Timeout:
             _stop(f"Another run of this study is at work in {layout.root}. Let it end first.")
         except OSError as error:
-            _stop(
-                f"Cannot write to {layout.root}: {error.strerror}. Free some space, mend the "
-                "folder's permissions, or choose another with --directory."
-            )
+            _stop_unwritable(layout.root, error.strerror)
 
     def succeed(self) -> None:
         layout = self.layout
@@ -108,6 +107,13 @@ def _changes(after: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
         for key, value in after.items()
         if key not in before or value != before[key]
     }
+
+
+def _stop_unwritable(folder: Path, cause: str | None) -> NoReturn:
+    _stop(
+        f"Cannot write to {folder}: {cause}. Free some space, mend the folder's permissions, "
+        "or choose another with --directory."
+    )
 
 
 def _stop(message: object) -> NoReturn:
