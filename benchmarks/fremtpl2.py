@@ -3,20 +3,27 @@
 from benchmarks.harness import Figures, measure, timed
 from benchmarks.portfolios import folds_of, shipped, summed_deviance
 
+STUDY = "examples/fremtpl2"
 
-def contender(name: str | None) -> Figures:
-    ((fitter, test),) = folds_of(shipped("examples/fremtpl2"))
+
+def ours(name: str) -> Figures:
+    ((fitter, test),) = folds_of(shipped(STUDY))
     with timed() as figures:
-        if name:
-            means = fitter.get(name).predict(test.features, test.exposure)
-        else:
-            from benchmarks.plain_lightgbm import predict_counts
+        means = fitter.get(name).predict(test.features, test.exposure)
+    return figures | {"deviance": 100 * summed_deviance(test, means)}
 
-            means = predict_counts(fitter.portfolio, test)
+
+def peer(rarity: list[str]) -> Figures:
+    ((fitter, test),) = folds_of(shipped(STUDY))
+    with timed() as figures:
+        from benchmarks.plain_lightgbm import predict_counts
+
+        means = predict_counts(fitter.portfolio, test, rarity)
     return figures | {"deviance": 100 * summed_deviance(test, means)}
 
 
 def main() -> None:
-    peer = measure("plain LightGBM", contender, None)
+    plain = measure("plain LightGBM", peer, [])
+    measure("LightGBM with our rarity column", peer, ["BonusMalus"], against=plain)
     for name in ("constant", "poisson_glm", "poisson_trees", "poisson_network"):
-        measure(name, contender, name, against=peer)
+        measure(name, ours, name, against=plain)

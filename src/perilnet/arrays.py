@@ -1,4 +1,4 @@
-"""Names for the array types that run through the package."""
+"""The array types that run through the package, and a look-up on them."""
 
 from typing import Any
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]  # not np.floating: NumPy's stubs call a weighted bincount whole numbers
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
+
+
+def nearest_of(points: Floats, values: Floats) -> Ints:
+    """For each value, the index of the nearest among the ascending `points`."""
+    return np.searchsorted((points[1:] + points[:-1]) / 2, values)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.inspection import partial_dependence as sklearn_dependence
 
-from perilnet.explain.dependence import grouped_dependence, partial_dependence
+from perilnet.explain.dependence import grid_of, grouped_dependence, partial_dependence
 from perilnet.explain.importance import permutation_importance
 from perilnet.explain.interactions import h_squared
 from perilnet.explain.probing import Subject
@@ -86,6 +86,14 @@ def test_partial_dependence_agrees_with_scikit_learn(network):
         theirs = sklearn_dependence(Wrapped(), frame, [feature], custom_values=grid, method="brute")
         assert_allclose(ours["mean"], theirs["average"][0])
         assert ours["exposure"].sum() == pytest.approx(1)
+
+
+def test_a_grid_holds_only_values_that_occur():
+    steps = pl.Series("step", np.arange(0, 300, 3.0).repeat(5))
+    grid, nearest = grid_of(steps)
+    assert len(grid) == 21
+    assert set(grid) <= set(steps)
+    assert np.abs(grid.to_numpy()[nearest] - steps.to_numpy()).max() <= 7.5
 
 
 def test_grouped_dependence_is_drawn_only_where_the_group_has_members(network):

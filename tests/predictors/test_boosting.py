@@ -3,11 +3,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from perilnet.families.counts import poisson_deviance
+from perilnet.predictors.rarity import Rarity
 from perilnet.pricing.fitting import Fitter
-from tests.portfolios import fit, predict, simulated, study_of
+from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
 TRAIN, TEST = simulated(10_000), simulated(seed=1)
 
@@ -35,6 +38,32 @@ def test_a_monotone_constraint_holds_against_the_data(family):
         model = next(fit(TRAIN, family, "boosting", seeds=1, monotone=monotone).sources())
         steps[name] = np.diff(model.links(ages, 62)[0][0]).min()
     assert steps["free"] < 0 <= steps["bound"]
+
+
+def ladder(rows, seed):
+    """Most members stand on every third step. Those between the steps claim three times as much."""
+    rng = np.random.default_rng(seed)
+    is_between = rng.random(rows) < 0.1
+    step, rate = 50 + 3 * rng.integers(0, 40, rows) + is_between, np.where(is_between, 0.9, 0.3)
+    features = {"gender": rng.choice(["f", "m"], rows), "step": step}
+    return portfolio_of(features, {"a": rng.poisson(rate)}), rate
+
+
+def test_rarity_finds_the_members_between_the_steps_of_a_scale():
+    (train, _), (test, truth) = ladder(10_000, 0), ladder(2000, 1)
+    plain, told = (fit(train, "poisson", "boosting", rarity=x) for x in ([], ["step"]))
+    errors = [np.abs(predict(model, test)["a"] - truth).mean() for model in (plain, told)]
+    assert errors[1] < 0.3 * errors[0]
+
+    new = portfolio_of({"gender": ["f"] * 3, "step": [80, 81, 82]}, {"a": [0] * 3})
+    assert_allclose(predict(told, new)["a"], [0.3, 0.9, 0.9], rtol=0.2)
+
+
+@given(st.lists(st.integers(-5, 5), min_size=1), st.lists(st.integers(-7, 7)))
+def test_rarity_counts_the_training_rows_with_the_same_value(seen, asked):
+    rarity = Rarity.learn(np.array(seen) / 10)
+    last_digit_off = np.array(asked) / 10 * (1 + 2**-52)
+    assert rarity.of(last_digit_off).tolist() == [max(seen.count(x), 1) for x in asked]
 
 
 def test_a_member_does_not_depend_on_its_block():

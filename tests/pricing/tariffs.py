@@ -35,6 +35,7 @@ MODELS = {
     "binomial": GLM | {"family": "binomial", "trials": 40},
     "cann": NETWORK | {"family": "negative_multinomial", "base": "nm", "train_base": True},
     "trees": TREES | {"family": "negative_binomial"},
+    "rarity": TREES | {"family": "poisson", "features": ["age"], "rarity": ["age"], "leaves": 6},
     "blend": {"predictor": "blend", "parts": ["nm", "trees"], "folds": 2},
     "copula": {"family": "copula", "base": "blend"},
     "gamma": GLM | {"family": "gamma"},
@@ -55,6 +56,7 @@ TARIFFS = {
     "bounded": {"frequency": "binomial", "severity": "normal"},
     "neural": {"frequency": "cann", "severity": "neurfs"},
     "boosted_blend_copula": {"frequency": "copula", "severity": "gamma"},
+    "boosted_rarity": {"frequency": "rarity", "severity": "gamma"},
     "direct": {"cost": "tweedie"},
     "loaded": {"frequency": "nb", "severity": "gamma", "quantile": "quantile", "level": 0.9},
 }

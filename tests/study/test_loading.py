@@ -9,6 +9,7 @@ GLM = {"family": "poisson", "predictor": "glm"}
 GAMMA = {"family": "gamma", "predictor": "glm"}
 QUANTILE = {"family": "quantile", "predictor": "glm"}
 NETWORK = {"family": "poisson", "predictor": "network"}
+TREES = {"family": "poisson", "predictor": "boosting"}
 STUDY = {"study": "s", "data": {"example": "rand_hie"}, "models": {"m": GLM}}
 TEXT = """\
 study: é 1
@@ -73,6 +74,12 @@ def test_broken_yaml_is_located(tmp_path, text, message):
         ({"models": {"m": {"family": "poisson", "predicter": "glm"}}}, "Did you mean 'predictor'"),
         ({"models": {"m": GLM | {"splines": ["agee"]}}}, "Did you mean 'age'"),
         ({"models": {"m": GLM | {"splines": ["gender"]}}}, "is categorical"),
+        ({"models": {"m": TREES | {"rarity": "gender"}}}, "`rarity` is for numbers"),
+        ({"models": {"m": TREES | {"rarity": ["agee"]}}}, "Did you mean 'age'"),
+        (
+            {"models": {"m": TREES | {"rarity": ["age"], "monotone": {"age": "increasing"}}}},
+            "would undo its `monotone` trend",
+        ),
         ({"models": {"m": GLM | {"seeds": 3}}}, "models.m.seeds: unknown key"),
         ({"models": {"m": GLM | {"zero": "constant"}}}, "'poisson' has no such setting"),
         (

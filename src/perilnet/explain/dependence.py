@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, nearest_of
 from perilnet.data.bundle import Tables, labelled
 from perilnet.explain.bands import REST, bands_of
 from perilnet.explain.probing import Subject, at_each, to_link
@@ -26,8 +26,9 @@ def grid_of(values: pl.Series) -> tuple[pl.Series, np.ndarray]:
         low, high = np.quantile(known, [0.005, 0.995])
         if low == high:
             low, high = points[0], points[-1]
-        points = np.linspace(low, high, GRID_POINTS)
-    nearest = np.searchsorted((points[1:] + points[:-1]) / 2, numbers)
+        # Only values that occur, since trees may price any other by its rarity.
+        points = np.unique(points[nearest_of(points, np.linspace(low, high, GRID_POINTS))])
+    nearest = nearest_of(points, numbers)
     return pl.Series(values.name, points), np.where(np.isnan(numbers), -1, nearest)
 
 

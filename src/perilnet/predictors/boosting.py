@@ -1,7 +1,7 @@
 """Boosted trees. LightGBM grows them, on the gradients of our own families."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +11,7 @@ from perilnet.arrays import Floats, Ints
 from perilnet.data.encoding import Encoded
 from perilnet.data.folds import hold_out, random_generator
 from perilnet.predictors.base import Predictor, Task, assemble
+from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.fitting import fit_regression
 from perilnet.predictors.regression.newton import fit_constants
 from perilnet.study.models import BoostingSettings, GlmSettings
@@ -25,6 +26,7 @@ class Boosting(Predictor):
 
     intercepts: Floats
     trees: list[list[str]]
+    rarities: dict[str, Rarity] = field(default_factory=dict)
 
     @cached_property
     def _boosters(self) -> list[list["lightgbm.Booster"]]:
@@ -33,7 +35,7 @@ class Boosting(Predictor):
         return [[lightgbm.Booster(model_str=text) for text in member] for member in self.trees]
 
     def predict(self, features: Encoded) -> Floats:
-        matrix = _matrix(features)
+        matrix = _matrix(features, self.rarities)
         links = [[b.predict(matrix, raw_score=True) for b in member] for member in self._boosters]
         return np.array(links) + self.intercepts[:, None]
 
@@ -50,8 +52,9 @@ def fit_boosting(
     if len(constants):  # the trees are grown at a linear regression's shape, φ and γ
         constants = fit_regression(task, GlmSettings(family=settings.family)).constants[0]
     start = assemble(task.family, intercepts[:, None], constants)
-    matrix, parameters = _matrix(task.features), _parameters(task, settings, threads)
-    categorical = list(range(len(task.features.numbers), matrix.shape[1]))
+    rarities = {name: Rarity.learn(task.features.numbers[name]) for name in settings.rarity}
+    matrix, parameters = _matrix(task.features, rarities), _parameters(task, settings, threads)
+    categorical = list(range(matrix.shape[1] - len(task.features.codes), matrix.shape[1]))
     table = lightgbm.Dataset(matrix, categorical_feature=categorical, params=parameters).construct()
 
     members = []
@@ -62,7 +65,7 @@ def fit_boosting(
         seeded = parameters | {"seed": int(generator.integers(2**31))}
         grown = [_grow(task, start, i, table, samples, seeded) for i in range(len(intercepts))]
         trees = [[booster.model_to_string() for booster, _ in grown]]
-        member = Boosting(constants[None], [], [grown[0][1]], intercepts, trees)
+        member = Boosting(constants[None], [], [grown[0][1]], intercepts, trees, rarities)
         if len(constants):
             links = member.predict(task.features)[0]
             refitted = fit_constants(task.family, task.outcome, links, task.fixed)[1]
@@ -114,6 +117,7 @@ def _grow(
 def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[str, Any]:
     signs = {"increasing": 1, "decreasing": -1, None: 0}
     monotone = [signs[settings.monotone.get(name)] for name in task.features.numbers]
+    free = [0] * (len(set(settings.rarity)) + len(task.features.codes))
     return {
         "num_iterations": settings.rounds,
         "early_stopping_round": settings.patience,
@@ -122,7 +126,7 @@ def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[st
         "min_data_in_leaf": settings.min_leaf_rows,
         "feature_fraction": settings.feature_fraction,
         "lambda_l2": settings.ridge,
-        "monotone_constraints": monotone + [0] * len(task.features.codes),
+        "monotone_constraints": monotone + free,
         "max_delta_step": 2.0,  # Newton steps on a log link overshoot where claims are rare
         # LightGBM's own settings let it chase noise in features with many levels.
         "cat_smooth": 100,
@@ -143,5 +147,7 @@ def _default_leaves(task: Task) -> int:
     return int(np.clip(claimants / 700, 6, 31))
 
 
-def _matrix(features: Encoded) -> Floats:
-    return np.column_stack([*features.numbers.values(), *features.codes.values()]).astype(float)
+def _matrix(features: Encoded, rarities: Mapping[str, Rarity]) -> Floats:
+    rare = [rarity.of(features.numbers[name]) for name, rarity in rarities.items()]
+    columns = [*features.numbers.values(), *rare, *features.codes.values()]
+    return np.column_stack(columns).astype(float)

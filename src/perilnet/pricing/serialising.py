@@ -18,6 +18,7 @@ from perilnet.files import write_file
 from perilnet.predictors.boosting import Boosting
 from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs, Ramps
+from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.fitted import Regression
 from perilnet.predictors.regression.terms import Curve, Term
 from perilnet.pricing.combined import Blend, Copula
@@ -30,7 +31,7 @@ _CLASSES = {
     for cls in (
         *(value for value in vars(families).values() if dataclasses.is_dataclass(value)),
         *(Encoder, Numeric, Categorical),
-        *(Regression, Term, Curve, Network, Inputs, Ramps, Boosting),
+        *(Regression, Term, Curve, Network, Inputs, Ramps, Boosting, Rarity),
         *(Fitted, Part, TwoPart, Blend, Copula, Tariff, Loading),
     )
     if isinstance(cls, type)

@@ -169,6 +169,7 @@ class BoostingSettings(FamilyModel):
     feature_fraction: Annotated[float, Field(gt=0, le=1)] = 0.7
     ridge: NonNegativeFloat = 10.0
     monotone: dict[str, Literal["increasing", "decreasing"]] = {}
+    rarity: Annotated[list[str], OneOrMore] = []
 
     @model_validator(mode="after")
     def _can_be_boosted(self) -> Self:
@@ -176,6 +177,8 @@ class BoostingSettings(FamilyModel):
             raise ValueError(f"trees cannot fit '{self.family}'. Use `predictor: glm`.")
         if self.balance == "glm":
             raise ValueError("trees have no output layer to refit. Use `balance: scale`.")
+        if both := next((name for name in self.rarity if name in self.monotone), None):
+            raise ValueError(f"the `rarity` of '{both}' would undo its `monotone` trend. Keep one.")
         return self
 
 

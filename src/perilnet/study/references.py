@@ -18,6 +18,8 @@ from perilnet.study.models import (
 )
 from perilnet.study.schema import Study
 
+_FOR_NUMBERS = ("splines", "monotone", "rarity")
+
 
 def broken_references(study: Study) -> list[str]:
     """Every problem that lies between two sections of the study."""
@@ -81,7 +83,7 @@ def _unknown_names(study: Study) -> Iterator[str]:
 def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     declared = study.data.features
     available = list(declared) if model.features is None else model.features
-    numeric = [*getattr(model, "splines", []), *getattr(model, "monotone", [])]
+    numeric = {name: key for key in _FOR_NUMBERS for name in getattr(model, key, [])}
     pairs = model.interactions if isinstance(model, GlmSettings) else []
     for name in dict.fromkeys([*available, *numeric, *(name for pair in pairs for name in pair)]):
         if name not in declared:
@@ -89,7 +91,7 @@ def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
         elif name not in available:
             yield f"'{name}' is not among this model's `features`."
         elif name in numeric and declared[name].type != "numeric":
-            yield f"'{name}' is categorical, and only numbers take a spline or a monotone trend."
+            yield f"'{name}' is categorical, and `{numeric[name]}` is for numbers."
     if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
         yield "each interaction joins two different features, and is listed once."
     if not available and not isinstance(model, GlmSettings):
