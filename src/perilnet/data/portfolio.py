@@ -69,6 +69,18 @@ class Portfolio:
     def _by_name(self, rows: Mask | slice) -> dict[str, Any]:
         return {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
 
+    @property
+    def total_paid(self) -> Floats:
+        """Per row, over all perils."""
+        return np.sum(list(self.amounts.values()), axis=0)
+
+    def evidence(self, peril: str) -> dict[str, Mask]:
+        """The kinds of rows without which a peril cannot be fitted."""
+        evidence = {"claims": self.counts[peril] > 0}
+        if peril in self.capped:
+            evidence["claims with a positive amount"] = self.has_severity(peril)
+        return evidence
+
     def has_severity(self, peril: str) -> Mask:
         """The rows that show what a claim costs."""
         return (self.counts[peril] > 0) & (self.capped[peril] > 0)

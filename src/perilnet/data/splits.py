@@ -64,7 +64,7 @@ def _untestable(portfolio: Portfolio, folds: Ints) -> str | None:
 def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspector) -> None:
     """Refuse a peril that some fold could not fit, and warn of one that it barely could."""
     for peril, counts in portfolio.counts.items():
-        evidence = _evidence(portfolio, peril)
+        evidence = portfolio.evidence(peril)
         if problem := unfittable(portfolio, peril, folds):
             members.findings.problems.append(f"{members.table.name}: {problem}")
         elif noun := next((n for n, where in evidence.items() if where.sum() < FEW_CLAIMS), None):
@@ -76,20 +76,13 @@ def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspe
 
 
 def unfittable(portfolio: Portfolio, peril: str, folds: Mapping[str, Ints]) -> str | None:
-    for noun, where in _evidence(portfolio, peril).items():
+    for noun, where in portfolio.evidence(peril).items():
         for place in _places_without(where, folds):
             return (
                 f"peril '{peril}' has no {noun} in {place}. "
                 "Merge it into another peril, or leave it out of `data.perils`."
             )
     return None
-
-
-def _evidence(portfolio: Portfolio, peril: str) -> dict[str, Mask]:
-    evidence = {"claims": portfolio.counts[peril] > 0}
-    if peril in portfolio.capped:
-        evidence["claims with a positive amount"] = portfolio.has_severity(peril)
-    return evidence
 
 
 def _places_without(where: Mask, splits: Mapping[str, Ints]) -> Iterator[str]:

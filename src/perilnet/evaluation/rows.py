@@ -65,7 +65,7 @@ def score_model(model: Model, portfolio: Portfolio) -> tuple[dict[str, Floats], 
 
 def score_premiums(premiums: dict[str, Floats], portfolio: Portfolio) -> dict[str, Scored]:
     """Premiums by peril, or for ALL alone, against all that was paid."""
-    paid = portfolio.amounts | {ALL: np.sum(list(portfolio.amounts.values()), axis=0)}
+    paid = portfolio.amounts | {ALL: portfolio.total_paid}
     scores, exposure = {}, portfolio.exposure
     for peril, premium in (premiums | {ALL: np.sum(list(premiums.values()), axis=0)}).items():
         deviance = mean_deviance("tariff", Outcome(paid[peril][None], exposure), premium)

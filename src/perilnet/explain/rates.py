@@ -64,7 +64,7 @@ def _surrogate(tariff: Tariff, sample: Portfolio, study: Study) -> Fitted:
 
 def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:
     """Of the total premium per unit of exposure. R² is that of its logarithm."""
-    own = np.sum(list(sample.amounts.values()), axis=0) / sample.exposure
+    own = sample.total_paid / sample.exposure
     table = np.sum(list(surrogate.predict(sample.features, sample.exposure).values()), axis=0)
     table = table / sample.exposure
     miss, spread = np.log(table / own), np.log(own).var()

@@ -59,8 +59,7 @@ def _totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:
         means = {x.name: x.to_numpy() for x in stored if x.name in tested.counts}
         totals = {p: (observe(tested, kind, [p])[1].y, x, exposure) for p, x in means.items()}
     if kind == "tariff":
-        paid = np.sum(list(tested.amounts.values()), axis=0)
-        return totals | {ALL: (paid, stored["total"].to_numpy(), exposure)}
+        return totals | {ALL: (tested.total_paid, stored["total"].to_numpy(), exposure)}
     return totals | {ALL: tuple(np.sum(list(totals.values()), axis=0))}
 
 

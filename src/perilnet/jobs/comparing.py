@@ -1,6 +1,5 @@
 """The job that sets all models and tariffs side by side."""
 
-import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
@@ -38,15 +37,14 @@ def _lorenz_comparisons(job: Job) -> list[tuple[dict[str, object], Tables]]:
     tariffs = [name for name in job.study.contestants if job.study.kind(name) == "tariff"]
     parts: list[tuple[dict[str, object], Tables]] = []
     for split in job.study.splits if tariffs else []:
-        paid = np.sum(list(job.portfolio.amounts.values()), axis=0)
         premiums = {name: _premiums_by_fold(job, name, split) for name in tariffs}
-        parts.append(
-            ({"split": split}, comparison.compare_tariffs(premiums, paid, job.folds(split)))
-        )
+        tables = comparison.compare_tariffs(premiums, job.portfolio.total_paid, job.folds(split))
+        parts.append(({"split": split}, tables))
     return parts
 
 
 def _premiums_by_fold(job: Job, name: str, split: str) -> dict[int, Floats]:
+    """Read anew for each split, so that only one split's premiums are held at a time."""
     table = read_bundle(job.layout.scores(name), "premiums")["premiums"].filter(split=split)
     by_fold = table.select("fold", "total").partition_by("fold", as_dict=True)
     return {fold: part["total"].to_numpy() for (fold,), part in by_fold.items()}

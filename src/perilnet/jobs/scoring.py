@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from perilnet.data.bundle import gather, parquet_bytes, write_bundle
 from perilnet.data.folds import training_rows
 from perilnet.evaluation.rows import ALL
@@ -47,8 +45,6 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
         else:
             # The current premium holds expenses and profit, so it is rebased to the claims.
             assert portfolio.premium is not None
-            paid = np.sum([amounts[train].sum() for amounts in portfolio.amounts.values()])
-            card.add_premiums(
-                fold, {ALL: portfolio.premium * paid / portfolio.premium[train].sum()}
-            )
+            loss_ratio = portfolio.total_paid[train].sum() / portfolio.premium[train].sum()
+            card.add_premiums(fold, {ALL: portfolio.premium * loss_ratio})
     return card

@@ -15,7 +15,7 @@ from perilnet.pricing import dispatch
 from perilnet.pricing.balancing import balanced
 from perilnet.pricing.combined import Blend, fit_copula
 from perilnet.pricing.held_out import conditional_means
-from perilnet.pricing.model import Fitted, Model, Part, chunks
+from perilnet.pricing.model import Fitted, Model, Part, chunks, link_names
 from perilnet.pricing.outcomes import observe
 from perilnet.pricing.two_part import TwoPart
 from perilnet.study.family_names import KINDS
@@ -87,7 +87,7 @@ class Fitter:
         for group in _groups(settings, perils):
             family = make_family(settings, len(group))
             rows, outcome = observe(portfolio, kind, group)
-            links = [(group[p.peril], p.part) for p in family.parameters if p.varies]
+            links = link_names(family, group)
             task = Task(
                 family=family,
                 encoder=encoder,
@@ -155,10 +155,9 @@ class Fitter:
 
     def _cross_fitters(self, folds: int, most_seeds: int) -> Iterator[tuple[Mask, "Fitter"]]:
         """Folds within the training rows: the rows held out, and a fitter on the others."""
-        pile = deal(self.portfolio.member, folds, random_generator(*self._key, "inner folds"))
         portfolio = self.portfolio
-        evidence = [portfolio.has_severity(peril) for peril in portfolio.amounts]
-        evidence += [counts > 0 for counts in portfolio.counts.values()]
+        pile = deal(portfolio.member, folds, random_generator(*self._key, "inner folds"))
+        evidence = [rows for p in portfolio.counts for rows in portfolio.evidence(p).values()]
         for fold in np.unique(pile).tolist():
             trains = pile != fold
             for claimed in evidence:

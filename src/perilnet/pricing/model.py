@@ -23,6 +23,11 @@ def chunks(rows: int) -> list[slice]:
     return [slice(start, min(start + CHUNK_ROWS, rows)) for start in starts]
 
 
+def link_names(family: Family, perils: list[str]) -> list[tuple[str, str]]:
+    """The peril and part of each link that varies."""
+    return [(perils[p.peril], p.part) for p in family.parameters if p.varies]
+
+
 class Predicting(ABC):
     """A model or a tariff."""
 
@@ -97,7 +102,7 @@ class Part:
 
     @property
     def link_names(self) -> list[tuple[str, str]]:
-        return [(self.perils[p.peril], p.part) for p in self.family.parameters if p.varies]
+        return link_names(self.family, self.perils)
 
 
 @dataclass(frozen=True)
