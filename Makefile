@@ -10,6 +10,7 @@ install: $(INSTALLED)
 $(INSTALLED): envs/requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
+	$(BIN)/python -m compileall -q src  # as pip does for any other package
 	touch $@
 
 run: install

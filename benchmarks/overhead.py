@@ -13,7 +13,7 @@ def default_study() -> Figures:
         jobs = job_costs(folder)
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     total = used.ru_utime + used.ru_stime
-    # Those of Snakemake and of the tracking job count twice, which errs against us.
+    # Imports outside the jobs, and those of the tracking job, count twice: that errs against us.
     imports = sum(map(int, re.findall(r"import time: +(\d+) \|", output))) / 1e6
     snakemake, tracking = total - sum(seconds for seconds, _ in jobs.values()), jobs["track"][0]
     explaining = sum(
@@ -22,7 +22,7 @@ def default_study() -> Figures:
     return figures | {
         "processor seconds": total,
         "imports": imports,
-        "Snakemake": snakemake,
+        "Snakemake and launching": snakemake,
         "tracking": tracking,
         "these three in %": 100 * (imports + snakemake + tracking) / total,
         "explaining and reporting": explaining,

@@ -5,6 +5,12 @@ import gc
 import platform
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """Environment variables, which the libraries read when they are imported."""
+    return dict.fromkeys(_THREAD_POOLS, str(threads))
 
 
 def tune_for_numerics() -> None:

@@ -16,6 +16,7 @@ rule fit:
         gpu=needs.gpus,
     params:
         settings=plan.fit_settings,
+        libraries=plan.fit_libraries,
     script:
         "../scripts/fit.py"
 

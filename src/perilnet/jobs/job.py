@@ -30,7 +30,7 @@ class Job:
         compute = study.compute.model_copy(update={"threads": threads})
         return cls(study.model_copy(update={"compute": compute}), config["on_cluster"])
 
-    @property
+    @cached_property
     def plan(self) -> Plan:
         return Plan(self.study)
 

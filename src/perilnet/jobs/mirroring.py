@@ -5,7 +5,6 @@ from contextlib import suppress
 
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
-from perilnet.study.plan import data_fingerprint
 from perilnet.tracking.runs import Run, contestant_runs, final_runs
 from perilnet.tracking.store import Receipt, Store
 
@@ -13,17 +12,17 @@ from perilnet.tracking.store import Receipt, Store
 def track_live(job: Job, name: str) -> None:
     """Log one model as soon as it is scored."""
     store, is_down = Store.of(job.study), job.layout.this_run / "tracking_is_down"
-    if job.tracks_live and not is_down.exists():
-        runs = contestant_runs(job.plan, name, data_fingerprint(job.study))
-        if _try_mirror(job, store, runs, complete=False):
-            with suppress(OSError):
-                is_down.touch()  # so that the other jobs do not wait for it too
+    if not job.tracks_live or is_down.exists():
+        return
+    if _try_mirror(job, store, contestant_runs(job.plan, name), complete=False):
+        with suppress(OSError):
+            is_down.touch()  # so that the other jobs do not wait for it too
 
 
 def track(job: Job, token: str) -> None:
-    store, data = Store.of(job.study), data_fingerprint(job.study)
-    runs = [run for name in job.study.contestants for run in contestant_runs(job.plan, name, data)]
-    warning = _try_mirror(job, store, [*runs, *final_runs(job.plan, data)], complete=True)
+    store = Store.of(job.study)
+    runs = [run for name in job.study.contestants for run in contestant_runs(job.plan, name)]
+    warning = _try_mirror(job, store, [*runs, *final_runs(job.plan)], complete=True)
     Receipt(token, store.identity(job.study.study), warning).write(job.layout.receipt)
 
 

@@ -14,7 +14,6 @@ from perilnet.report.chapters.answer import ranking_text
 from perilnet.report.page import compose, render
 from perilnet.report.results import Results
 from perilnet.report.workbook import workbook
-from perilnet.study.plan import data_fingerprint
 
 _ONLY_FOR_FIGURES = ("ice", "surrogate_points", "size")
 _EVEN_IF_EMPTY = {
@@ -30,7 +29,7 @@ def report(job: Job) -> None:
     }
     tables |= gather(({}, read_bundle(path)) for path in job.plan.report_inputs())
     tables |= suggested_terms(job.study, tables)
-    results = Results(job.study, tables, data_fingerprint(job.study))
+    results = Results(job.study, tables, job.plan.data_fingerprint)
     chapters = compose(results)
 
     charts = [block for blocks in chapters.values() for block in blocks if isinstance(block, Chart)]

@@ -9,10 +9,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from perilnet.errors import PerilnetError
-from perilnet.process import tune_for_numerics
+from perilnet.jobs.warm.client import hand_over
+from perilnet.process import thread_limits, tune_for_numerics
+from perilnet.study.layout import Layout
 
 if TYPE_CHECKING:
     from perilnet.jobs.job import Job
@@ -20,21 +22,17 @@ if TYPE_CHECKING:
 log = logging.getLogger("perilnet")
 
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
-_THREAD_LIMITS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "POLARS_MAX_THREADS",
-)
+_USE_LESS_MEMORY = "Lower `compute.seeds_per_job`, or run on fewer cores."
 
 
 @contextmanager
 def running(snakemake: Any) -> Iterator["Job"]:
     """Scripts import their work inside this block, since libraries size their pools on import."""
-    started = time.perf_counter()
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, str(snakemake.threads)))
+    started, label = time.perf_counter(), " ".join([snakemake.rule, *snakemake.wildcards])
+    if snakemake.threads == 1:  # as in the warm server, whose pools are sized already
+        _leave_to_fork(snakemake, label)
+    os.environ.update(thread_limits(snakemake.threads))
     tune_for_numerics()
-    label = " ".join([snakemake.rule, *snakemake.wildcards])
     _start_log(Path(snakemake.log[0]), label)
 
     from perilnet.jobs.job import Job
@@ -47,16 +45,28 @@ def running(snakemake: Any) -> Iterator["Job"]:
     try:
         yield job
     except (PerilnetError, MemoryError) as error:
-        too_large = "Out of memory. Lower `compute.seeds_per_job`, or run on fewer cores."
-        _fail(job, str(error) if isinstance(error, PerilnetError) else too_large)
+        too_large = f"Out of memory. {_USE_LESS_MEMORY}"
+        _fail(job.layout, str(error) if isinstance(error, PerilnetError) else too_large)
     except Exception as error:
         log.debug("", exc_info=True)
-        _fail(job, f"{label} failed with {error!r}. The traceback is in {snakemake.log[0]}.")
+        where = f"The traceback is in {snakemake.log[0]}."
+        _fail(job.layout, f"{label} failed with {error!r}. {where}")
     finally:
         gc.freeze()  # or leaving would collect them all once more
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT / 2**20
     used = (time.perf_counter() - started, time.process_time(), peak)
     log.debug("done in %.1f s, with %.1f s of processor time and %.0f MB", *used)
+
+
+def _leave_to_fork(snakemake: Any, label: str) -> None:
+    """Exit with the job's status, if a fork of the warm server has run it."""
+    try:
+        status = hand_over(snakemake.params.get("libraries", []))
+    except ChildProcessError:
+        killed = f"{label} was killed, most likely for lack of memory. {_USE_LESS_MEMORY}"
+        _fail(Layout.of(snakemake.config["study"]["study"]), killed)
+    if status is not None:
+        sys.exit(status)
 
 
 def _start_log(path: Path, label: str) -> None:
@@ -75,8 +85,8 @@ def _start_log(path: Path, label: str) -> None:
         logging.captureWarnings(True)
 
 
-def _fail(job: "Job", message: str) -> None:
+def _fail(layout: Layout, message: str) -> NoReturn:
     log.error(message)
     with suppress(OSError):
-        (job.layout.failures / str(os.getpid())).write_text(message, encoding="utf-8")
+        (layout.failures / str(os.getpid())).write_text(message, encoding="utf-8")
     sys.exit(1)

@@ -8,7 +8,6 @@ from perilnet.jobs.job import Job
 from perilnet.pricing import storage
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.layout import ALL_ROWS
-from perilnet.study.plan import data_fingerprint
 
 
 def save_tariff(job: Job, name: str) -> None:
@@ -18,7 +17,7 @@ def save_tariff(job: Job, name: str) -> None:
     lineage = {k: v for model in models for k, v in study.lineage(model).items()}
     about = {
         "study": study.study,
-        "data_fingerprint": data_fingerprint(study),
+        "data_fingerprint": job.plan.data_fingerprint,
         "simulated": study.data.is_simulated,
         "rows": len(portfolio),
         "tariff": study.all_tariffs[name].model_dump(exclude_none=True),

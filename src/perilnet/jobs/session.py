@@ -2,7 +2,8 @@
 
 import os
 import sys
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -10,9 +11,10 @@ import filelock
 
 from perilnet.errors import PerilnetError
 from perilnet.files import remove
+from perilnet.jobs.warm.client import warm_server
 from perilnet.study.loading import merge, parse_study, read_yaml
 from perilnet.study.needs import Needs
-from perilnet.study.plan import Plan, data_fingerprint
+from perilnet.study.plan import Plan
 from perilnet.tracking.store import Receipt, Store
 
 PROFILE_KEY = "profile_defaults"  # settings that a profile offers, and a study may override
@@ -23,10 +25,11 @@ class Session:
     plan: Plan
     conda_environment: str
     tracking_token: str
-    _locks: list[filelock.BaseFileLock] = field(default_factory=list)
+    on_cluster: bool
 
     def __post_init__(self) -> None:
         self.layout, self.needs = self.plan.layout, Needs(self.plan)
+        self._held = ExitStack()
 
     @classmethod
     def start(cls, workflow: Any, config: dict[str, Any], default_study: str) -> Self:
@@ -35,7 +38,7 @@ class Session:
         files = [Path(path) for path in workflow.overwrite_configfiles or []]
         try:
             plan = Plan(parse_study(*_settings(files, config, home / default_study)))
-            data_fingerprint(plan.study)
+            _ = plan.data_fingerprint  # which refuses a missing file
         except PerilnetError as error:
             _stop(error)
         if plan.layout.root.exists() and not os.access(plan.layout.root, os.W_OK):
@@ -46,14 +49,14 @@ class Session:
             "on_cluster": workflow.remote_exec,
         }
         token = Receipt.token_for(plan.layout.receipt, Store.of(plan.study), plan.study.study)
-        return cls(plan, str(home / "envs" / "environment.yaml"), token)
+        return cls(plan, str(home / "envs" / "environment.yaml"), token, workflow.remote_exec)
 
     def begin(self) -> None:
         layout = self.layout
         try:
             layout.work.mkdir(parents=True, exist_ok=True)
-            self._locks.append(filelock.FileLock(layout.work / "lock", thread_local=False))
-            self._locks[-1].acquire(blocking=False)
+            lock = filelock.FileLock(layout.work / "lock", thread_local=False, blocking=False)
+            self._held.enter_context(lock)
             remove(layout.this_run)
             layout.failures.mkdir(parents=True)
             for partial in list(layout.root.rglob(".*.partial")):
@@ -62,6 +65,8 @@ class Session:
             _stop(f"Another run of this study is at work in {layout.root}. Let it end first.")
         except OSError as error:
             _stop_unwritable(layout.root, error.strerror)
+        if not self.on_cluster:
+            self._held.enter_context(warm_server())
 
     def succeed(self) -> None:
         layout = self.layout
@@ -72,12 +77,14 @@ class Session:
             print(f"\n{layout.summary.read_text(encoding='utf-8')}")
         if (receipt := Receipt.read(layout.receipt)) and receipt.warning:
             print(f"\nWarning: {receipt.warning}", file=sys.stderr)
+        self._held.close()
 
     def fail(self) -> None:
         """Repeat the jobs' own messages, so that they are the last thing on the screen."""
         reasons = sorted(self.layout.failures.glob("*"))
         for reason in dict.fromkeys(path.read_text(encoding="utf-8") for path in reasons):
             print(f"\nError: {reason}", file=sys.stderr)
+        self._held.close()
 
 
 def _settings(

@@ -50,15 +50,8 @@ class Needs:
 
     def gpus(self, wildcards: Any) -> int:
         """One for a job that trains a network, if the study asks for an accelerator."""
-        study = self.plan.study
-        trains = study.all_models[wildcards.name]
-        models = (
-            study.lineage(wildcards.name).values()
-            if isinstance(trains, BlendSettings)
-            else [trains]
-        )
-        wanted = study.compute.accelerator in ("gpu", "cuda")
-        return int(wanted and any(isinstance(model, NetworkSettings) for model in models))
+        wanted = self.plan.study.compute.accelerator in ("gpu", "cuda")
+        return int(wanted and self.plan.trains_networks(wildcards.name))
 
     @property
     def _folds(self) -> int:

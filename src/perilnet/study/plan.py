@@ -5,6 +5,7 @@ A rule gets only its own settings as `params`, so an edit reruns only what it to
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import perilnet
 from perilnet.errors import PerilnetError
 from perilnet.files import fingerprint
 from perilnet.study.layout import ALL_ROWS, Layout
+from perilnet.study.models import BlendSettings, NetworkSettings
 from perilnet.study.schema import Study
 
 ASPECTS = ("effects", "interactions", "calibration")
@@ -32,20 +34,6 @@ def numbers(block: str) -> range:
     return range(first, last + 1)
 
 
-def data_fingerprint(study: Study) -> str:
-    """Of the files' contents, or else of what determines the example."""
-    data = study.data
-    if data.example:
-        return f"{data.example}-{data.size}-{study.seed}" if data.is_simulated else data.example
-    try:
-        return fingerprint(*data.files)
-    except OSError as error:
-        raise PerilnetError(
-            f"{error.filename}: cannot read this data file ({error.strerror}). "
-            f"Paths in the study are relative to the working directory, {Path.cwd()}."
-        ) from None
-
-
 @dataclass(frozen=True)
 class Plan:
     study: Study
@@ -53,6 +41,20 @@ class Plan:
     @property
     def layout(self) -> Layout:
         return Layout.of(self.study.study)
+
+    @cached_property
+    def data_fingerprint(self) -> str:
+        """Of the files' contents, or else of what determines the example."""
+        data, seed = self.study.data, self.study.seed
+        if data.example:
+            return f"{data.example}-{data.size}-{seed}" if data.is_simulated else data.example
+        try:
+            return fingerprint(*data.files)
+        except OSError as error:
+            raise PerilnetError(
+                f"{error.filename}: cannot read this data file ({error.strerror}). "
+                f"Paths in the study are relative to the working directory, {Path.cwd()}."
+            ) from None
 
     def fold_blocks(self, split: str) -> list[str]:
         folds = 1 if split == ALL_ROWS else len(self.study.splits[split].fold_numbers)
@@ -70,6 +72,16 @@ class Plan:
     def prerequisites(self, job: Any) -> list[Path]:
         needs = self.study.all_models[job.name].needs
         return [path for model in needs for path in self.fits(model, job.split, job.folds)]
+
+    def trains_networks(self, name: str) -> bool:
+        """A blend trains its parts again, for its inner cross-validation."""
+        own = self.study.all_models[name]
+        models = self.study.lineage(name).values() if isinstance(own, BlendSettings) else [own]
+        return any(isinstance(model, NetworkSettings) for model in models)
+
+    def fit_libraries(self, job: Any) -> list[str]:
+        """What is worth importing once for all such jobs."""
+        return ["lightning.pytorch"] if self.trains_networks(job.name) else []
 
     def scored_fits(self, job: Any) -> list[Path]:
         return self._all_fits(self.study.models_of(job.name), list(self.study.splits))
@@ -113,7 +125,7 @@ class Plan:
     def data_settings(self) -> str:
         markers = sorted({split.column for split in self.study.splits.values() if split.column})
         return json.dumps(
-            [perilnet.__version__, data_fingerprint(self.study), markers, self.settings("data")]
+            [perilnet.__version__, self.data_fingerprint, markers, self.settings("data")]
         )
 
     def fit_settings(self, job: Any) -> str:

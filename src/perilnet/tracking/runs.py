@@ -47,13 +47,13 @@ class Run:
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Run]:
+def contestant_runs(plan: Plan, name: str) -> Iterator[Run]:
     """One run per split, with its folds nested under it."""
     study = plan.study
     tables = read_bundle(plan.layout.scores(name), "metrics", "learning_curves", "deciles", "notes")
     for split in study.splits:
         own = {key: table.filter(split=split) for key, table in tables.items()}
-        tags, params = _labels(plan, name, split, data_fingerprint)
+        tags, params = _labels(plan, name, split)
         # MLflow takes 0.3 ms a value, so the folds carry only each peril's test deviance.
         is_headline = (pl.col("metric") == HEADLINE[study.kind(name)]) & (
             pl.col("sample") == "test"
@@ -83,23 +83,23 @@ def contestant_runs(plan: Plan, name: str, data_fingerprint: str) -> Iterator[Ru
         )
 
 
-def final_runs(plan: Plan, data_fingerprint: str) -> Iterator[Run]:
+def final_runs(plan: Plan) -> Iterator[Run]:
     """Each tariff fitted on all rows, and the report with its tables and figures."""
     layout = plan.layout
     for name in plan.study.all_tariffs:
-        tags, params = _labels(plan, name, ALL_ROWS, data_fingerprint)
+        tags, params = _labels(plan, name, ALL_ROWS)
         yield Run(f"{ALL_ROWS} / {name}", tags, params, tariff=layout.tariff(name))
     shared = [
         path for path in layout.published_files() if path.parent.name in ("tables", "figures")
     ]
     files: list[tuple[str | None, Path]] = [(None, layout.shareable_report)]
     files += [(p.parent.name, p) for p in shared if p.name not in _QUOTES_ROWS and p.exists()]
-    yield Run("report", {"kind": "report"}, {"data_fingerprint": data_fingerprint}, files=files)
+    yield Run(
+        "report", {"kind": "report"}, {"data_fingerprint": plan.data_fingerprint}, files=files
+    )
 
 
-def _labels(
-    plan: Plan, name: str, split: str, data_fingerprint: str
-) -> tuple[dict[str, str], dict[str, str]]:
+def _labels(plan: Plan, name: str, split: str) -> tuple[dict[str, str], dict[str, str]]:
     study = plan.study
     settings = study.all_models.get(name) or study.all_tariffs.get(name)
     tags = {"split": split, "model": name, "kind": study.kind(name)}
@@ -113,7 +113,7 @@ def _labels(
         "split": split,
         "model": name,
         "seed": study.seed,
-        "data_fingerprint": data_fingerprint,
+        "data_fingerprint": plan.data_fingerprint,
     }
     return tags, {key: str(value)[:6000] for key, value in params.items()}
 

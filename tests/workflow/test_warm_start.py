@@ -1,0 +1,101 @@
+"""Scripts that hand themselves over to the warm server, with real processes."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from perilnet.jobs.warm.client import ADDRESS_VARIABLE, warm_server
+from tests.workflow.runs import wait_for
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+SCRIPT = """\
+import json, os, pathlib, sys, time
+from perilnet.jobs.warm.client import hand_over
+if (status := hand_over({libraries})) is not None:
+    sys.exit(status)
+facts = dict(pid=os.getpid(), modules=list(sys.modules), greeting=os.environ["GREETING"])
+pathlib.Path("facts.partial").write_text(json.dumps(facts))
+os.replace("facts.partial", "facts.json")
+{ending}
+"""
+
+
+@pytest.fixture
+def server():
+    with warm_server():
+        yield
+
+
+def launch(folder, ending="", libraries=(), **env):
+    """The script's process, and what it saw where it did its work."""
+    (script := folder / "script.py").write_text(SCRIPT.format(libraries=libraries, ending=ending))
+    (facts := folder / "facts.json").unlink(missing_ok=True)
+    env = os.environ | {"GREETING": "héllo"} | env
+    process = subprocess.Popen([sys.executable, script], cwd=folder, env=env)
+    wait_for(facts.exists, 60)
+    return process, json.loads(facts.read_text())
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
+    return False
+
+
+def test_a_script_runs_in_a_fork_with_its_own_folder_and_variables(server, tmp_path):
+    process, facts = launch(tmp_path, "import wave", libraries=["fractions"])
+    assert process.wait() == 0
+    assert facts["pid"] != process.pid
+    assert facts["greeting"] == "héllo"
+    assert {"fractions", "scipy.special"} <= set(facts["modules"])
+
+    process, later = launch(tmp_path)
+    assert process.wait() == 0
+    assert "wave" not in later["modules"]
+
+
+def test_lightning_is_still_safe_to_fork(server, tmp_path):
+    """A release of it that starts threads on import would silently cost every job its start."""
+    process, facts = launch(tmp_path, libraries=["lightning.pytorch"])
+    assert process.wait() == 0
+    assert facts["pid"] != process.pid
+    assert "torch" in facts["modules"]
+
+
+@pytest.mark.parametrize("ending", ["sys.exit(1)", "1 / 0", "os.kill(os.getpid(), 9)"])
+def test_a_fork_that_fails_fails_its_script(server, tmp_path, ending):
+    assert launch(tmp_path, ending)[0].wait() == 1
+
+
+def test_a_fork_ends_with_its_script(server, tmp_path):
+    process, facts = launch(tmp_path, "time.sleep(600)")
+    assert is_running(facts["pid"])
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    wait_for(lambda: not is_running(facts["pid"]), 60)
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [{"libraries": ["polars"]}, {"libraries": ["no_such_library"]}, {ADDRESS_VARIABLE: "gone"}],
+    ids=["threads", "failed import", "no server"],
+)
+def test_a_script_runs_alone_if_a_fork_is_unsafe_or_not_to_be_had(server, tmp_path, obstacle):
+    process, facts = launch(tmp_path, **obstacle)
+    assert process.wait() == 0
+    assert facts["pid"] == process.pid
+
+
+def test_the_server_leaves_nothing_behind():
+    with warm_server():
+        address = Path(os.environ[ADDRESS_VARIABLE])
+        assert address.parent.stat().st_mode & 0o077 == 0
+    assert not address.parent.exists()
+    assert ADDRESS_VARIABLE not in os.environ
