@@ -3,8 +3,10 @@
 import os
 import signal
 import subprocess
+from contextlib import suppress
 
 import polars as pl
+import psutil
 import pytest
 
 from tests.workflow import runs
@@ -43,6 +45,36 @@ def test_a_killed_study_resumes_to_the_tables_of_an_undisturbed_one(tmp_path):
     for path in (calm / "results/tiny/tables").iterdir():
         assert (killed / path.relative_to(calm)).read_bytes() == path.read_bytes(), path.name
     runs.assert_mirrored(killed, killed)
+
+
+def train_without_end(folder):
+    """A run, and the process in it that trains a network."""
+    endless = NETWORK | {"epochs": 10**6, "validation": 0}
+    process = start(set_up(folder, models={"endless": endless}), "run", "study.yaml")
+    log = str(folder.resolve() / "results/tiny/logs/fit/endless/cv.folds_1-2.seeds_1-2.log")
+
+    def trainer():
+        for child in psutil.Process(process.pid).children(recursive=True):
+            with suppress(psutil.Error):
+                if log in (file.path for file in child.open_files()):
+                    return child
+        return None
+
+    wait_for(trainer)
+    return process, trainer()
+
+
+def test_a_job_that_the_system_kills_is_named_with_a_remedy(tmp_path):
+    process, trainer = train_without_end(tmp_path)
+    trainer.kill()
+    assert "Error: fit endless cv 1-2 1-2 was killed" in finish(process, succeeds=False)
+
+
+def test_ctrl_c_ends_the_training_without_a_traceback(tmp_path):
+    process, trainer = train_without_end(tmp_path)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "was killed" not in finish(process, succeeds=False)
+    assert not trainer.is_running() or trainer.status() == psutil.STATUS_ZOMBIE
 
 
 def test_a_diverging_member_is_restarted_and_named_in_the_report(tmp_path):
