@@ -106,6 +106,7 @@ def stacked() -> Figures:
     # Useful work only: a forward and a backward pass per training row, a forward pass otherwise.
     weights = sum(layer.size for layer in model.parts[0].predictor.weights)
     rate = EPOCHS * len(fitter.portfolio) * weights * (0.8 * 6 + 0.2 * 2) / figures["seconds"]
+    torch.set_num_threads(THREADS)
     square = torch.rand(2048, 2048)
     peak = 2 * 2048**3 / best_of(5, lambda: {"trace": (square @ square).trace()})["seconds"]
     speed = {"GFLOP/s": rate / 1e9, "peak GFLOP/s": peak / 1e9, "% of peak": 100 * rate / peak}

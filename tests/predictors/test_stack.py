@@ -25,10 +25,18 @@ def plain_forward(parts, member, settings, columns, base_columns, masks):
     return own["weight", 2] @ hidden + own["bias", 2] + own["base", 2] @ base_columns
 
 
+@pytest.fixture(params=[1, 2], ids=["NumPy's products", "torch's products"])
+def threads(request):
+    before = torch.get_num_threads()
+    torch.set_num_threads(request.param)
+    yield
+    torch.set_num_threads(before)
+
+
 @pytest.mark.parametrize("activation", ["relu", "tanh", "elu", "silu"])
 @pytest.mark.parametrize("batch_norm", [False, True])
 @pytest.mark.parametrize("categorical", ["one_hot", "embedding"])
-def test_outputs_and_gradients(activation, batch_norm, categorical):
+def test_outputs_and_gradients(activation, batch_norm, categorical, threads):
     torch.manual_seed(0)
     settings = NetworkSettings(
         family="poisson",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
+from perilnet.arrays import Ints
 from perilnet.families.special import Array, log
 from perilnet.study.family_names import Kind
 
@@ -48,8 +49,9 @@ class Outcome:
     def log_size(self) -> Array:
         return log(self.size)
 
-    def take(self, rows: Array) -> "Outcome":
-        return Outcome(self.values[:, rows], self.size[rows])
+    def take(self, rows: Ints) -> "Outcome":
+        # Plain indexing would make the perils the contiguous axis, and every loss slower.
+        return Outcome(self.values.take(rows, axis=1), self.size[rows])
 
 
 class Family(ABC):

@@ -68,7 +68,7 @@ class Tariff(Predicting):
             factors = {peril: float(paid[peril] / expected[peril][train].sum()) for peril in paid}
         dispersions, loading = {}, None
         for peril in factors if settings.cost else []:
-            outcome = observe(portfolio, "tariff", [peril])[1].take(train)
+            outcome = observe(portfolio, "tariff", [peril])[1].take(np.flatnonzero(train))
             mean = factors[peril] * expected[peril][train]
             dispersions[peril] = tariff._tweedie.dispersion(outcome, mean)
         if quantile and isinstance(two_part := sole_part(quantile), TwoPart):

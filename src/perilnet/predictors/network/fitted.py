@@ -13,7 +13,8 @@ from perilnet.predictors.network.inputs import Inputs
 from perilnet.predictors.regression.terms import Term, dense_matrix
 
 _TILE = 256
-_CHUNK = 32 * _TILE
+_LONE_TILE = 1024  # a single member, as in validation, spends more on calls than on arithmetic
+_CHUNK = 8 * _LONE_TILE
 _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "relu": lambda x: np.maximum(x, 0, out=x),
     "tanh": lambda x: np.tanh(x, out=x),
@@ -76,17 +77,18 @@ class Network(Predictor):
     def _last_hidden_tiles(self, features: Encoded) -> Iterator[tuple[slice, Floats]]:
         """Every tile has the same shape, so a row's rounding does not depend on its company."""
         activate = _ACTIVATIONS[self.activation]
+        tile = _TILE if len(self.constants) > 1 else _LONE_TILE
         for chunk_start in range(0, features.rows, _CHUNK):
             columns = self.inputs.expand(features.take(slice(chunk_start, chunk_start + _CHUNK)))
-            for start in range(0, columns.shape[1], _TILE):
-                hidden = columns[:, start : start + _TILE]
+            for start in range(0, columns.shape[1], tile):
+                hidden = columns[:, start : start + tile]
                 rows = slice(chunk_start + start, chunk_start + start + hidden.shape[1])
-                if hidden.shape[1] < _TILE:
-                    hidden = np.pad(hidden, ((0, 0), (0, _TILE - hidden.shape[1])))
+                if hidden.shape[1] < tile:
+                    hidden = np.pad(hidden, ((0, 0), (0, tile - hidden.shape[1])))
                 for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
                     if hidden.ndim == 2:  # all members share the inputs, so one product serves
                         hidden = (weights.reshape(-1, len(hidden)) @ hidden).reshape(
-                            *weights.shape[:2], _TILE
+                            *weights.shape[:2], tile
                         )
                     else:
                         hidden = weights @ hidden

@@ -60,6 +60,7 @@ class Layout:
         self.blocks["base", last] = Block((outputs, base_columns))
         self.blocks["constants", last] = Block((constants, 1))
         self._sizes = [math.prod(block.shape) for block in self.blocks.values()]
+        self.largest_layer = max(self._sizes)
 
     def entries(self, attribute: str) -> Floats:
         """An attribute of the blocks, for each entry of a row."""

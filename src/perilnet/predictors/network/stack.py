@@ -16,6 +16,7 @@ import torch
 from torch import Tensor, nn
 
 from perilnet.predictors.network.layout import Layout, Parts
+from perilnet.predictors.network.products import multiply
 from perilnet.study.models import NetworkSettings
 
 aten = torch.ops.aten
@@ -63,15 +64,15 @@ class Stack(nn.Module):
         """The training pass, from input × row to member × output × row."""
         parts, activate = self.parts, _ACTIVATIONS[self.settings.activation][0]
         self._inputs, self._tape = (columns, base_columns, masks), []
-        first, sums = self._first_weights(parts).flatten(0, 1), self._sums[0]
-        torch.addmm(parts["bias", 0].flatten(0, 1), first, columns, out=sums.flatten(0, 1))
+        first = self._first_weights(parts)
+        sums = multiply(first, columns, out=self._sums[0]).add_(parts["bias", 0])
         for layer in range(self.depth):
             x, *moments = self._normalise(layer) if self.settings.batch_norm else [sums]
             y = activate(x)
             passed = y * masks[layer] if masks else y
             self._tape.append((x, y, passed, moments))
             bias, weights = parts["bias", layer + 1], parts["weight", layer + 1]
-            sums = torch.baddbmm(bias, weights, passed, out=self._sums[layer + 1])
+            sums = multiply(weights, passed, out=self._sums[layer + 1]).add_(bias)
         return sums + parts["base", self.depth] @ base_columns if len(base_columns) else sums
 
     def backward(self, error: Tensor) -> None:
@@ -82,8 +83,8 @@ class Stack(nn.Module):
         torch.sum(error, -1, keepdim=True, out=slopes["bias", self.depth])
         for layer in reversed(range(self.depth)):
             x, y, passed, moments = self._tape[layer]
-            slopes["weight", layer + 1].copy_(torch.bmm(error, passed.mT))
-            error = torch.bmm(self.parts["weight", layer + 1].mT, error, out=self._errors[layer])
+            multiply(error, passed.mT, out=slopes["weight", layer + 1])
+            error = multiply(self.parts["weight", layer + 1].mT, error, out=self._errors[layer])
             _ACTIVATIONS[self.settings.activation][1](
                 error.mul_(masks[layer]) if masks else error, x, y
             )
@@ -91,7 +92,8 @@ class Stack(nn.Module):
                 error = self._normalise_backward(layer, error, moments)
             else:
                 torch.sum(error, -1, keepdim=True, out=slopes["bias", layer])
-        self._first_backward((error.flatten(0, 1) @ columns.T).view(*error.shape[:2], -1))
+        by_columns = error.new_empty(*error.shape[:2], len(columns))
+        self._first_backward(multiply(error, columns.T, out=by_columns))
 
     def plain_layers(self, parts: Parts) -> tuple[list[Tensor], list[Tensor]]:
         """The weights and biases of the equivalent network without embeddings or batch norms."""

@@ -8,7 +8,6 @@ from functools import reduce
 
 import lightning.pytorch as lightning
 import numpy as np
-import torch
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from perilnet.data.folds import hold_out, random_generator
@@ -19,6 +18,7 @@ from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs
 from perilnet.predictors.network.layout import Layout
 from perilnet.predictors.network.module import Ensemble
+from perilnet.predictors.network.products import threads_for
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
 from perilnet.predictors.regression.design import Design
@@ -39,12 +39,11 @@ def fit_network(
     base_terms: Sequence[Term] = (),
 ) -> Network:
     """Train one member per seed. A member that diverges starts again at a lower rate."""
-    torch.set_num_threads(compute.threads)
     members: dict[int, Network] = {}
     notes: dict[int, list[str]] = {seed: [] for seed in seeds}
     for _ in range(1 + RESTARTS):
         waiting = [seed for seed in seeds if seed not in members]
-        watches = _train(task, settings, waiting, compute.accelerator, base_terms)
+        watches = _train(task, settings, waiting, compute, base_terms)
         rate = min(settings.learning_rate / 10, _SAFE_RATE)
         for seed, watch in zip(waiting, watches, strict=True):
             if watch.diverged:
@@ -69,7 +68,7 @@ def _train(
     task: Task,
     settings: NetworkSettings,
     seeds: Sequence[int],
-    accelerator: str,
+    compute: Compute,
     base_terms: Sequence[Term],
 ) -> list[Watch]:
     generators = [random_generator(*task.stream, "member", seed) for seed in seeds]
@@ -97,11 +96,12 @@ def _train(
 
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    largest_product = layout.largest_layer * batches.batch_size
+    with warnings.catch_warnings(), threads_for(largest_product, compute.threads):
         warnings.filterwarnings("ignore", module="lightning")
         trainer = lightning.Trainer(
             max_epochs=settings.epochs,
-            accelerator=accelerator,
+            accelerator=compute.accelerator,
             devices=1,
             barebones=True,
             # Else Lightning takes a scheduler's variables to mean one distributed job.

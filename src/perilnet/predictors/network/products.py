@@ -1,0 +1,30 @@
+"""Matrix products for a stack of members, by the library that is faster at their size."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor
+
+_SMALL = 100**3  # multiplications a member, up to which OpenBLAS has kernels that skip packing
+
+
+def multiply(left: Tensor, right: Tensor, *, out: Tensor) -> Tensor:
+    """`left @ right` for each member. On small layers, NumPy is about twice as fast as torch."""
+    size = left.shape[-2] * left.shape[-1] * right.shape[-1]
+    if left.is_cpu and size <= _SMALL and torch.get_num_threads() == 1:
+        with np.errstate(all="ignore"):  # a member that diverges is found after the epoch
+            np.matmul(left.numpy(), right.numpy(), out=out.numpy())
+        return out
+    # Once contiguous, the members' products with shared columns become a single one.
+    return torch.matmul(left.contiguous(), right, out=out)
+
+
+@contextmanager
+def threads_for(largest_product: int, offered: int) -> Iterator[None]:
+    """Small layers run faster on one thread than on two, which pass their data to and fro."""
+    torch.set_num_threads(1 if largest_product <= _SMALL and offered <= 2 else offered)
+    with threadpool_limits(1, "blas"):  # or NumPy's idle threads would spin beside torch's
+        yield
