@@ -88,12 +88,16 @@ def test_partial_dependence_agrees_with_scikit_learn(network):
         assert ours["exposure"].sum() == pytest.approx(1)
 
 
-def test_a_grid_holds_only_values_that_occur():
-    steps = pl.Series("step", np.arange(0, 300, 3.0).repeat(5))
-    grid, nearest = grid_of(steps)
+def test_a_grid_keeps_to_the_usual_steps_of_a_scale():
+    usual = np.arange(0, 301, 7.0)
+    grid, _ = grid_of(pl.Series("step", [*usual.repeat(20), *range(301)]))
     assert len(grid) == 21
-    assert set(grid) <= set(steps)
-    assert np.abs(grid.to_numpy()[nearest] - steps.to_numpy()).max() <= 7.5
+    assert set(grid) <= set(usual)
+
+
+def test_a_grid_is_even_where_no_value_stands_out():
+    grid, _ = grid_of(pl.Series("x", np.arange(1001.0)))
+    assert_allclose(grid, np.linspace(5, 995, 21), atol=0.5)
 
 
 def test_grouped_dependence_is_drawn_only_where_the_group_has_members(network):

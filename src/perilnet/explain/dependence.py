@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, nearest_of
+from perilnet.arrays import Floats, Ints, nearest_of
 from perilnet.data.bundle import Tables, labelled
 from perilnet.explain.bands import REST, bands_of
 from perilnet.explain.probing import Subject, at_each, to_link
@@ -21,15 +21,29 @@ def grid_of(values: pl.Series) -> tuple[pl.Series, np.ndarray]:
         levels = [label for label in bands.labels if label != REST]
         return pl.Series(values.name, levels), np.where(bands.codes < len(levels), bands.codes, -1)
     numbers = values.to_numpy()
-    points = np.unique(known := numbers[~np.isnan(numbers)])
+    points, rows = np.unique(known := numbers[~np.isnan(numbers)], return_counts=True)
     if len(points) > GRID_POINTS:
         low, high = np.quantile(known, [0.005, 0.995])
         if low == high:
             low, high = points[0], points[-1]
-        # Only values that occur, since trees may price any other by its rarity.
-        points = np.unique(points[nearest_of(points, np.linspace(low, high, GRID_POINTS))])
+        inside = (low <= points) & (points <= high)
+        points = _usual_near(np.linspace(low, high, GRID_POINTS), points[inside], rows[inside])
     nearest = nearest_of(points, numbers)
     return pl.Series(values.name, points), np.where(np.isnan(numbers), -1, nearest)
+
+
+def _usual_near(targets: Floats, values: Floats, rows: Ints) -> Floats:
+    """Around each target, the nearest value with at least half the rows of the commonest one.
+
+    Trees may price a value by its rarity, and a curve through rare ones would show few members.
+    """
+    cell = nearest_of(targets, values)
+    chosen = []
+    for index in np.unique(cell):
+        near = cell == index
+        usual = values[near & (2 * rows >= rows[near].max())]
+        chosen.append(usual[np.abs(usual - targets[index]).argmin()])
+    return np.array(chosen)
 
 
 def partial_dependence(
