@@ -8,7 +8,7 @@ from perilnet.errors import PerilnetError, PerilnetWarning
 if TYPE_CHECKING:
     from perilnet.pricing.tariff import Tariff
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = ["PerilnetError", "PerilnetWarning", "__version__", "load_tariff"]
 
 

@@ -41,7 +41,9 @@ def local(tmp_path_factory):
 def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(tmp_path, local, profile):
     before = {job.split()[0] for job in slurm_jobs()}
     set_up(tmp_path, models=MODELS, tracking={"live": True})
-    run(tmp_path, "--profile", profile, "--seconds-between-status-checks", "2", *FLAGS[profile])
+    flags = ["--profile", profile, "--seconds-between-status-checks", "2", *FLAGS[profile]]
+    output = run(tmp_path, *flags)
+    assert "fold 1 took" not in output  # or a job has trained outside its allocation
 
     jobs = [job.split() for job in slurm_jobs() if job.split()[0] not in before]
     assert len(jobs) == 15  # 4 + 3 fits, 2 scores, 3 explanations and 3 others; 2 rules stay local

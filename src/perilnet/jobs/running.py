@@ -30,7 +30,8 @@ _USE_LESS_MEMORY = "Lower `compute.seeds_per_job`, or run on fewer cores."
 def running(snakemake: Any) -> Iterator["Job"]:
     """Scripts import their work inside this block, since libraries size their pools on import."""
     started, label = time.perf_counter(), " ".join([snakemake.rule, *snakemake.wildcards])
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from each job
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from each job
     if snakemake.threads == 1:  # as in the warm server, whose pools are sized already
         _leave_to_fork(snakemake, label)
     os.environ.update(thread_limits(snakemake.threads))

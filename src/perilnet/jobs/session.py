@@ -25,7 +25,6 @@ class Session:
     plan: Plan
     conda_environment: str
     tracking_token: str
-    on_cluster: bool
 
     def __post_init__(self) -> None:
         self.layout, self.needs = self.plan.layout, Needs(self.plan)
@@ -49,9 +48,9 @@ class Session:
             "on_cluster": workflow.remote_exec,
         }
         token = Receipt.token_for(plan.layout.receipt, Store.of(plan.study), plan.study.study)
-        return cls(plan, str(home / "envs" / "environment.yaml"), token, workflow.remote_exec)
+        return cls(plan, str(home / "envs" / "environment.yaml"), token)
 
-    def begin(self) -> None:
+    def begin(self, *, jobs_are_local: bool) -> None:
         layout = self.layout
         try:
             layout.work.mkdir(parents=True, exist_ok=True)
@@ -65,7 +64,7 @@ class Session:
             _stop(f"Another run of this study is at work in {layout.root}. Let it end first.")
         except OSError as error:
             _stop_unwritable(layout.root, error.strerror)
-        if not self.on_cluster:
+        if jobs_are_local:  # a scheduler's job must stay within the limits that it was given
             self._held.enter_context(warm_server())
 
     def succeed(self) -> None:
