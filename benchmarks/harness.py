@@ -13,12 +13,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from perilnet.process import tune_for_numerics
+from perilnet.process import thread_limits, tune_for_numerics
 
 THREADS = 2
 DATA = Path(os.environ.get("PERILNET_DATA", "data")).resolve()
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
-    os.environ.setdefault(_variable, str(THREADS))
+for _variable, _limit in thread_limits(THREADS).items():
+    os.environ.setdefault(_variable, _limit)
 
 Figures = dict[str, Any]
 

@@ -1,7 +1,9 @@
 import os
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
-    os.environ.setdefault(variable, "1")  # the tests themselves run in parallel
+from perilnet.process import thread_limits
+
+for variable, limit in thread_limits(1).items():
+    os.environ.setdefault(variable, limit)  # the tests themselves run in parallel
 
 from hypothesis import settings  # noqa: E402
 

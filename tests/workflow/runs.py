@@ -5,8 +5,10 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 
 import polars as pl
+import psutil
 import yaml
 from polars.testing import assert_frame_equal
 
@@ -78,6 +80,12 @@ def wait_for(condition, seconds=300):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
+
+
+def is_running(pid):
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def stamps(folder, pattern="results/*/work/fits/**/*.safetensors"):

@@ -74,7 +74,7 @@ def test_ctrl_c_ends_the_training_without_a_traceback(tmp_path):
     process, trainer = train_without_end(tmp_path)
     os.killpg(process.pid, signal.SIGINT)
     assert "was killed" not in finish(process, succeeds=False)
-    assert not trainer.is_running() or trainer.status() == psutil.STATUS_ZOMBIE
+    assert not runs.is_running(trainer.pid)
 
 
 def test_a_diverging_member_is_restarted_and_named_in_the_report(tmp_path):

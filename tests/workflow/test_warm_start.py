@@ -5,13 +5,12 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from perilnet.jobs.warm.client import ADDRESS_VARIABLE, warm_server
-from tests.workflow.runs import wait_for
+from tests.workflow.runs import is_running, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -41,12 +40,6 @@ def launch(folder, ending="", libraries=(), **env):
     process = subprocess.Popen([sys.executable, script], cwd=folder, env=env)
     wait_for(facts.exists, 60)
     return process, json.loads(facts.read_text())
-
-
-def is_running(pid):
-    with suppress(OSError):
-        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
-    return False
 
 
 def test_a_script_runs_in_a_fork_with_its_own_folder_and_variables(server, tmp_path):
