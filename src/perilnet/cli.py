@@ -66,7 +66,7 @@ def init(
     missing: Missing = None,
 ) -> None:
     """Draft a commented study file from a table, and say what was guessed."""
-    from perilnet.data.draft import draft_study
+    from perilnet.draft import draft_study
     from perilnet.files import write_file
 
     if output.exists() and not force:

@@ -5,18 +5,6 @@ from perilnet.study.data import DataSettings, Split
 
 
 @pytest.fixture
-def save(tmp_path, monkeypatch):
-    """Writes text or bytes into a fresh working directory, and gives the file's name."""
-    monkeypatch.chdir(tmp_path)
-
-    def save(content, name="members.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return name
-
-    return save
-
-
-@pytest.fixture
 def load(save):
     """Loads a members table. Unless told otherwise, its one peril is counted in column n."""
 

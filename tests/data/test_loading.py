@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perilnet.data import limits
+from perilnet import limits
 from perilnet.data.examples import load_example
 from perilnet.data.loading import load_portfolio
 from perilnet.data.portfolio import Portfolio

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from perilnet import limits
 from perilnet.arrays import Floats, Ints, Mask
-from perilnet.data import limits
 from perilnet.data.inspector import Inspector
-from perilnet.data.reading import read_table
-from perilnet.data.reading.layout import name_key
-from perilnet.data.reading.levels import read_key
 from perilnet.errors import PerilnetError, suggest
+from perilnet.reading import read_table
+from perilnet.reading.layout import name_key
+from perilnet.reading.levels import read_key
 from perilnet.study.data import RESERVED_PERIL_NAMES, ClaimsTable, DataSettings
 
 ONLY_PERIL = "claims"

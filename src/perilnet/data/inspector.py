@@ -8,11 +8,11 @@ import polars as pl
 
 from perilnet.arrays import Floats, Mask
 from perilnet.data.findings import EXAMPLES, Finding, Findings, counted, list_examples
-from perilnet.data.reading import Table
-from perilnet.data.reading.levels import merge_cases, read_text
-from perilnet.data.reading.numbers import read_numbers
-from perilnet.data.reading.spellings import as_text, trimmed
 from perilnet.errors import suggest
+from perilnet.reading import Table
+from perilnet.reading.levels import merge_cases, read_text
+from perilnet.reading.numbers import read_numbers
+from perilnet.reading.spellings import as_text, trimmed
 from perilnet.study.data import Feature
 
 Columns = str | Sequence[str]

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from perilnet import limits
 from perilnet.arrays import Floats, Mask
-from perilnet.data import limits, outcomes
 from perilnet.data import members as rules
+from perilnet.data import outcomes
 from perilnet.data.claims import Claims, read_claims
 from perilnet.data.examples import load_example
 from perilnet.data.examples.tables import Example
@@ -15,9 +16,9 @@ from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.data.outcomes import Outcome
 from perilnet.data.portfolio import Portfolio
-from perilnet.data.reading.levels import read_text
 from perilnet.data.splits import check_perils, check_splits
 from perilnet.errors import PerilnetError
+from perilnet.reading.levels import read_text
 from perilnet.study.data import DataSettings, Peril, Split
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from perilnet import limits
 from perilnet.arrays import Floats, Ints, Mask
-from perilnet.data import limits
 from perilnet.data.inspector import Inspector
-from perilnet.data.reading import Source, Table, read_table
-from perilnet.data.reading.levels import read_key
+from perilnet.reading import Source, Table, read_table
+from perilnet.reading.levels import read_key
 from perilnet.study.data import DataSettings, Split
 
 

@@ -9,8 +9,8 @@ from perilnet.arrays import Floats
 from perilnet.data.findings import Finding, Findings, counted
 from perilnet.data.inspector import Inspector
 from perilnet.data.members import read_exposure
-from perilnet.data.reading import DETECT, Source, Table, read_table
-from perilnet.data.reading.spellings import trimmed
+from perilnet.reading import DETECT, Source, Table, read_table
+from perilnet.reading.spellings import trimmed
 from perilnet.study.data import Feature, FileFormat
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perilnet.data.draft import draft_study
 from perilnet.data.loading import load_portfolio
+from perilnet.draft import draft_study
 from perilnet.errors import PerilnetError
 from perilnet.study.data import FileFormat, Peril
 from perilnet.study.loading import load_study

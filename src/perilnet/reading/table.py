@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from perilnet import limits
 from perilnet.arrays import Ints
-from perilnet.data import limits
 from perilnet.errors import PerilnetError
 from perilnet.study.data import FileFormat
 

@@ -8,9 +8,9 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from perilnet.data.reading import layout
-from perilnet.data.reading.table import Cells, Request, Table
 from perilnet.errors import suggest
+from perilnet.reading import layout
+from perilnet.reading.table import Cells, Request, Table
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from perilnet.data.draft import vocabulary as says
-from perilnet.data.draft.columns import Column
-from perilnet.data.draft.roles import MIN_CLAIM_ROWS
-from perilnet.data.reading import read_table
-from perilnet.data.reading.layout import name_key
+from perilnet.draft import vocabulary as says
+from perilnet.draft.columns import Column
+from perilnet.draft.roles import MIN_CLAIM_ROWS
 from perilnet.errors import PerilnetError
+from perilnet.reading import read_table
+from perilnet.reading.layout import name_key
 from perilnet.study.data import FileFormat
 
 _TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}

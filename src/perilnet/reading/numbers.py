@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask
-from perilnet.data.reading.spellings import MISSING_NUMBERS, as_text, is_among, trimmed
-from perilnet.data.reading.table import Table
+from perilnet.reading.spellings import MISSING_NUMBERS, as_text, is_among, trimmed
+from perilnet.reading.table import Table
 
 _CURRENCY = r"(?:(?:US|AU|CA|NZ|HK|[ACRS])?\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|[SDN][EKO]K|PLN|zł|kr\.?)"
 _OPEN_VALUES_PER_PROOF = 20

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Mask
-from perilnet.data.draft import vocabulary as says
-from perilnet.data.draft.columns import Column
+from perilnet.draft import vocabulary as says
+from perilnet.draft.columns import Column
 from perilnet.study.data import RESERVED_PERIL_NAMES
 
 MIN_CLAIM_ROWS = 5

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from perilnet.data.reading.layout import name_key
-from perilnet.data.reading.table import Request
+from perilnet.reading.layout import name_key
+from perilnet.reading.table import Request
 
 WESTERN = "cp1252"
 _CODE_PAGES = [WESTERN, *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 949))]

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from perilnet.data.reading.numbers import file_mark
-from perilnet.data.reading.spellings import MISSING_LEVELS, as_text, is_among, trimmed
-from perilnet.data.reading.table import Table
+from perilnet.reading.numbers import file_mark
+from perilnet.reading.spellings import MISSING_LEVELS, as_text, is_among, trimmed
+from perilnet.reading.table import Table
 
 # What programs add to a whole number or a date. `1.000` may be a thousand, so it stays.
 _ADDED_ZEROS = r"^(-?(?:0|[1-9][0-9]*))\.00?$|^([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00(?:\.0+)?$"

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from perilnet.data.reading.table import Cells, Request
+from perilnet.reading.table import Cells, Request
 
 HEAD_ROWS = 200
 _INVISIBLE = re.compile("[\0\u200b\ufeff]")

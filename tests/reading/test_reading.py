@@ -9,10 +9,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from perilnet.data import limits
+from perilnet import limits
 from perilnet.data.new_members import read_new_members
-from perilnet.data.reading import DETECT, read_table
 from perilnet.errors import PerilnetError
+from perilnet.reading import DETECT, read_table
 from perilnet.study.data import Feature, FileFormat
 
 seeded = settings(

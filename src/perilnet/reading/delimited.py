@@ -17,9 +17,9 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Ints
-from perilnet.data.reading import layout
-from perilnet.data.reading.decoding import as_utf8
-from perilnet.data.reading.table import Cells, Request, Table
+from perilnet.reading import layout
+from perilnet.reading.decoding import as_utf8
+from perilnet.reading.table import Cells, Request, Table
 
 SEPARATORS = ",;\t|"
 _BATCH_ROWS = 500  # larger batches keep the garbage collector busy

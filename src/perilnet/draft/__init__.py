@@ -1,5 +1,5 @@
 """A first study file for a table, with every guess spelt out."""
 
-from perilnet.data.draft.drafting import Draft, draft_study
+from perilnet.draft.drafting import Draft, draft_study
 
 __all__ = ["Draft", "draft_study"]

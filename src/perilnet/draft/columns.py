@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask
-from perilnet.data.draft import vocabulary as says
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
-from perilnet.data.reading import Table
-from perilnet.data.reading.levels import merge_cases, read_text
-from perilnet.data.reading.numbers import read_numbers
+from perilnet.draft import vocabulary as says
+from perilnet.reading import Table
+from perilnet.reading.levels import merge_cases, read_text
+from perilnet.reading.numbers import read_numbers
 
 _NEARLY_ALL = 0.95  # a few faulty cells do not change what a column is
 _DATE = r"^([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4})\b"

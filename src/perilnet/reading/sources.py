@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import polars as pl
 
-from perilnet.data import limits
-from perilnet.data.reading.delimited import read_delimited
-from perilnet.data.reading.layout import match_columns, tidy_name
-from perilnet.data.reading.table import Request, Table
+from perilnet import limits
+from perilnet.reading.delimited import read_delimited
+from perilnet.reading.layout import match_columns, tidy_name
+from perilnet.reading.table import Request, Table
 from perilnet.study.data import FileFormat
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def _read_file(path: Path, request: Request) -> Table:
     if content.startswith(_PARQUET):
         return _read_parquet(content, request)
     if content.startswith(_WORKBOOKS):
-        from perilnet.data.reading.excel import read_workbook
+        from perilnet.reading.excel import read_workbook
 
         return read_workbook(content, request)
     return read_delimited(content, request)
