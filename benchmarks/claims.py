@@ -8,7 +8,7 @@ import polars as pl
 from benchmarks.harness import Figures, measure, timed
 from benchmarks.portfolios import simulated_fund
 from perilnet.evaluation.diagnostics import describe_fit
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 
 PERIL = "diagnostics"  # whose σ² is 0.25
 

@@ -10,7 +10,7 @@ from perilnet.data.loading import load_portfolio
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.counts import poisson_deviance
 from perilnet.jobs.command import workflow_home
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.study.loading import parse_study, read_yaml
 from perilnet.study.schema import Study
 

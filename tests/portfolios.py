@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.data.portfolio import Portfolio
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.study.loading import parse_study
 
 

@@ -16,7 +16,7 @@ from perilnet.explain.interactions import h_squared
 from perilnet.explain.probing import Subject
 from perilnet.explain.shapley import shapley_values
 from perilnet.explain.suggestions import lines_to_paste, missing_terms
-from perilnet.pricing.held_out import mean_losses
+from perilnet.models.held_out import mean_losses
 from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
 TRAIN, TEST = simulated(30_000), simulated(20_000, seed=1)

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from perilnet.explain.rates import rate_tables
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.loading import parse_study
 from tests.portfolios import simulated, study_of

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from perilnet.families.counts import poisson_deviance
+from perilnet.models.fitter import Fitter
 from perilnet.predictors.rarity import Rarity
-from perilnet.pricing.fitting import Fitter
 from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
 TRAIN, TEST = simulated(10_000), simulated(seed=1)

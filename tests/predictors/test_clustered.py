@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from perilnet.data.loading import load_portfolio
 from perilnet.evaluation.diagnostics import describe_fit
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.study.loading import parse_study
 
 TERMS = {"predictor": "glm", "splines": ["age"], "balance": "none"}

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from perilnet.evaluation.diagnostics import describe_fit
-from perilnet.pricing.fitting import Fitter
-from perilnet.pricing.outcomes import observe
+from perilnet.models.fitter import Fitter
+from perilnet.models.targets import observe
 from perilnet.study.family_names import CLUSTERED, KINDS
 from tests.portfolios import fit, predict, simulated, study_of
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from perilnet.data.examples import load_example
 from perilnet.families.quantile import pinball
-from perilnet.pricing.outcomes import observe
+from perilnet.models.targets import observe
 from tests.portfolios import fit, portfolio_of, predict
 from tests.reference import RAND, TERMS
 

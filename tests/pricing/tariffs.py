@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.pricing.storage import FORMAT_VERSION, save_tariff
 from perilnet.pricing.tariff import Tariff
 from tests.portfolios import simulated, study_of

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from perilnet import families
 from perilnet.families.base import Outcome
+from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.pricing.aggregate import AggregateLoss
-from perilnet.pricing.forecast import Component, Forecast, Mixture
 
 ONE = np.ones(1)
 COUNTS = [families.Poisson(), families.NegativeBinomial(), families.Binomial(9)]

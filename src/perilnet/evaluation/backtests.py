@@ -8,8 +8,8 @@ from scipy.special import chdtrc, xlogy
 from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.quantile import pinball
-from perilnet.pricing.model import chunks
-from perilnet.pricing.two_part import TwoPart
+from perilnet.models.model import chunks
+from perilnet.models.two_part import TwoPart
 
 COMMON_LEVELS = (0.7, 0.8, 0.9, 0.95)
 

@@ -7,11 +7,11 @@ import polars as pl
 
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
+from perilnet.models.combined import Blend, Copula
+from perilnet.models.model import Fitted, Model, Part, chunks
+from perilnet.models.targets import mean_deviance, observe, weights
+from perilnet.models.two_part import TwoPart
 from perilnet.predictors.regression.fitted import ON_LOG_SCALE, Regression
-from perilnet.pricing.combined import Blend, Copula
-from perilnet.pricing.model import Fitted, Model, Part, chunks
-from perilnet.pricing.outcomes import mean_deviance, observe, weights
-from perilnet.pricing.two_part import TwoPart
 
 _CURVE_POINTS = 100
 

@@ -7,7 +7,7 @@ from perilnet.arrays import Floats
 from perilnet.evaluation.estimates import Estimate, ratio
 from perilnet.evaluation.lift import Lift
 from perilnet.evaluation.rows import Scored
-from perilnet.pricing.outcomes import YARDSTICKS
+from perilnet.models.targets import YARDSTICKS
 
 HEADLINE = {kind: metric for kind, (metric, _) in YARDSTICKS.items()} | {"quantile": "cost_pinball"}
 """The metric that ranks each kind of contestant."""

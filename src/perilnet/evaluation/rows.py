@@ -10,9 +10,9 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.base import Outcome
 from perilnet.families.counts import poisson_deviance
-from perilnet.pricing.forecast import Component, Forecast, Mixture
-from perilnet.pricing.model import Model, chunks
-from perilnet.pricing.outcomes import YARDSTICKS, mean_deviance, observe, weights
+from perilnet.models.forecast import Component, Forecast, Mixture
+from perilnet.models.model import Model, chunks
+from perilnet.models.targets import YARDSTICKS, mean_deviance, observe, weights
 
 ALL = "all"
 

@@ -17,9 +17,9 @@ from perilnet.evaluation.diagnostics import describe_fit, loss_by_seeds
 from perilnet.evaluation.estimates import BUCKETS, Estimate, buckets_of, ratio
 from perilnet.evaluation.lift import Lift
 from perilnet.evaluation.rows import ALL, Scored, score_model, score_premiums
-from perilnet.pricing.combined import sole_part
-from perilnet.pricing.model import Model
-from perilnet.pricing.two_part import TwoPart
+from perilnet.models.combined import sole_part
+from perilnet.models.model import Model
+from perilnet.models.two_part import TwoPart
 
 
 class Scorecard:

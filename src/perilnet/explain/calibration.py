@@ -11,8 +11,8 @@ from perilnet.data.bundle import Tables, labelled
 from perilnet.data.encoding import group_rows
 from perilnet.data.portfolio import Portfolio
 from perilnet.explain.bands import Bands
+from perilnet.models.model import Model
 from perilnet.pricing.aggregate import AggregateLoss
-from perilnet.pricing.model import Model
 
 DECILE = "(predicted decile)"
 _LARGEST_COUNT = 10

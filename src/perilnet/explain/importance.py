@@ -8,8 +8,8 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.rows import ALL
-from perilnet.pricing.held_out import conditional_means, mean_losses
-from perilnet.pricing.model import Predicting
+from perilnet.models.held_out import conditional_means, mean_losses
+from perilnet.models.model import Predicting
 
 
 def permutation_importance(

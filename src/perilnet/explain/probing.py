@@ -8,7 +8,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints
 from perilnet.evaluation.rows import ALL
-from perilnet.pricing.model import Predicting
+from perilnet.models.model import Predicting
 
 Probe = Callable[[pl.DataFrame], Floats]
 """From features to output × row."""

@@ -11,10 +11,10 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.explain.relativities import Multiplicative, relativities
 from perilnet.families import NegativeBinomial, NegativeMultinomial, Poisson, Tweedie
 from perilnet.families.amounts import AmountFamily
+from perilnet.models.combined import Copula, sole_part
+from perilnet.models.fitter import Fitter
+from perilnet.models.model import Fitted, Model, Predicting
 from perilnet.predictors.regression.fitted import Regression
-from perilnet.pricing.combined import Copula, sole_part
-from perilnet.pricing.fitting import Fitter
-from perilnet.pricing.model import Fitted, Model, Predicting
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.models import GlmSettings
 from perilnet.study.schema import Study

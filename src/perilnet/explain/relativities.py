@@ -18,9 +18,9 @@ from perilnet.data.encoding import MISSING, Categorical, Numeric
 from perilnet.data.portfolio import Portfolio
 from perilnet.explain.bands import rounded
 from perilnet.explain.members import typical_member
+from perilnet.models.model import Fitted, Predicting
 from perilnet.predictors.regression.fitted import Regression
 from perilnet.predictors.regression.terms import Term, dense_matrix
-from perilnet.pricing.model import Fitted, Predicting
 
 BASE = "(base rate)"
 _MOST_LISTED = 120  # whole numbers that get a row each

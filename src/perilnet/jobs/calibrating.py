@@ -12,9 +12,9 @@ from perilnet.explain.calibration import Grouping, calibration_table, count_tabl
 from perilnet.explain.price_changes import price_changes
 from perilnet.jobs.first_split import FirstSplit, Parts
 from perilnet.jobs.scoring import fold_models
-from perilnet.pricing.held_out import conditional_means
-from perilnet.pricing.model import Model
-from perilnet.pricing.outcomes import observe
+from perilnet.models.held_out import conditional_means
+from perilnet.models.model import Model
+from perilnet.models.targets import observe
 from perilnet.study.models import FamilyModel
 from perilnet.study.variants import CONSTANT, CURRENT
 

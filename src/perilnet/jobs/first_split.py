@@ -14,7 +14,7 @@ from perilnet.explain.probing import Subject, mixed
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
 from perilnet.jobs.scoring import fold_models
-from perilnet.pricing.model import Predicting
+from perilnet.models.model import Predicting
 from perilnet.pricing.tariff import Tariff
 
 Parts = Iterator[tuple[dict[str, Any], Tables]]

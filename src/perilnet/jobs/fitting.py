@@ -7,7 +7,7 @@ from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
-from perilnet.pricing.fitting import Fitter
+from perilnet.models.fitter import Fitter
 from perilnet.pricing.serialising import write_fits
 from perilnet.study.plan import numbers
 

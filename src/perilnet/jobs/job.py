@@ -16,7 +16,7 @@ from perilnet.study.schema import Study
 from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
-    from perilnet.pricing.model import Model
+    from perilnet.models.model import Model
 
 
 @dataclass(frozen=True)

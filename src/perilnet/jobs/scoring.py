@@ -9,7 +9,7 @@ from perilnet.evaluation.scorecard import Scorecard
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
 from perilnet.jobs.mirroring import track_live
-from perilnet.pricing.model import Model
+from perilnet.models.model import Model
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.plan import numbers
 

@@ -14,7 +14,7 @@ import numpy as np
 from perilnet.arrays import Floats
 from perilnet.families import copula
 from perilnet.families.amounts import ClaimMoments
-from perilnet.pricing.forecast import Forecast, Mixture
+from perilnet.models.forecast import Forecast, Mixture
 
 ONE_PER_CLAIM = ClaimMoments(np.ones(1), np.zeros(1), np.ones(1), np.zeros(1), 0)
 

@@ -13,7 +13,7 @@ from perilnet.data.encoding import Categorical, Numeric
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers, read_new_members
 from perilnet.errors import PerilnetError
-from perilnet.pricing.model import CHUNK_ROWS
+from perilnet.models.model import CHUNK_ROWS
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import Feature, FileFormat
 

@@ -15,16 +15,16 @@ import safetensors.numpy
 from perilnet import families
 from perilnet.data.encoding import Categorical, Encoder, Numeric
 from perilnet.files import write_file
+from perilnet.models.combined import Blend, Copula
+from perilnet.models.model import Fitted, Model, Part
+from perilnet.models.two_part import TwoPart
 from perilnet.predictors.boosting import Boosting
 from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs, Ramps
 from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.fitted import Regression
 from perilnet.predictors.regression.terms import Curve, Term
-from perilnet.pricing.combined import Blend, Copula
-from perilnet.pricing.model import Fitted, Model, Part
 from perilnet.pricing.tariff import Loading, Tariff
-from perilnet.pricing.two_part import TwoPart
 
 _CLASSES = {
     cls.__name__: cls

@@ -12,11 +12,11 @@ from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.families import Tweedie
+from perilnet.models.combined import sole_part
+from perilnet.models.model import Fitted, Model, Predicting, chunks
+from perilnet.models.targets import observe
+from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss
-from perilnet.pricing.combined import sole_part
-from perilnet.pricing.model import Fitted, Model, Predicting, chunks
-from perilnet.pricing.outcomes import observe
-from perilnet.pricing.two_part import TwoPart
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
 

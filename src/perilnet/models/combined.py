@@ -10,8 +10,8 @@ from perilnet.arrays import Floats
 from perilnet.data.folds import random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.families import copula
-from perilnet.pricing.forecast import Forecast, Mixture
-from perilnet.pricing.model import Fitted, Model
+from perilnet.models.forecast import Forecast, Mixture
+from perilnet.models.model import Fitted, Model
 
 _COPULA_ROWS = 20_000
 

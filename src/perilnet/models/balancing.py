@@ -6,9 +6,9 @@ import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
-from perilnet.pricing.forecast import Mixture
-from perilnet.pricing.model import Fitted, chunks
-from perilnet.pricing.outcomes import observe, weights
+from perilnet.models.forecast import Mixture
+from perilnet.models.model import Fitted, chunks
+from perilnet.models.targets import observe, weights
 
 
 def balanced(model: Fitted, portfolio: Portfolio) -> Fitted:

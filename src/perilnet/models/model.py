@@ -11,8 +11,8 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Categorical, Encoder, Numeric
 from perilnet.families.base import Family, Links
+from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.predictors.base import Predictor, assemble
-from perilnet.pricing.forecast import Component, Forecast, Mixture
 
 CHUNK_ROWS = 32_768
 

@@ -8,10 +8,10 @@ from scipy.optimize import minimize
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.base import Outcome
-from perilnet.pricing.combined import Blend
-from perilnet.pricing.held_out import mean_losses
-from perilnet.pricing.model import Model
-from perilnet.pricing.outcomes import mean_deviance, observe
+from perilnet.models.combined import Blend
+from perilnet.models.held_out import mean_losses
+from perilnet.models.model import Model
+from perilnet.models.targets import mean_deviance, observe
 
 Trials = Mapping[str, Mapping[str, Floats]]
 """Held-out predictions by part and peril, for every row of the training portfolio."""

@@ -7,10 +7,10 @@ import numpy as np
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.quantile import pinball
-from perilnet.pricing.combined import sole_part
-from perilnet.pricing.model import Model, Predicting, chunks
-from perilnet.pricing.outcomes import mean_deviance, observe, weights
-from perilnet.pricing.two_part import TwoPart
+from perilnet.models.combined import sole_part
+from perilnet.models.model import Model, Predicting, chunks
+from perilnet.models.targets import mean_deviance, observe, weights
+from perilnet.models.two_part import TwoPart
 
 
 def conditional_means(model: Predicting, rows: Portfolio) -> dict[str, Floats]:

@@ -9,8 +9,8 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.families.quantile import Quantile
-from perilnet.pricing.forecast import Forecast
-from perilnet.pricing.model import Fitted, Model
+from perilnet.models.forecast import Forecast
+from perilnet.models.model import Fitted, Model
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from perilnet.data.encoding import Encoder
 from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.families import make_family
+from perilnet.models import dispatch
+from perilnet.models.balancing import balanced
+from perilnet.models.combined import Blend, fit_copula
+from perilnet.models.held_out import conditional_means
+from perilnet.models.model import Fitted, Model, Part, chunks, link_names
+from perilnet.models.targets import observe
+from perilnet.models.two_part import TwoPart
 from perilnet.predictors.base import Task
-from perilnet.pricing import dispatch
-from perilnet.pricing.balancing import balanced
-from perilnet.pricing.combined import Blend, fit_copula
-from perilnet.pricing.held_out import conditional_means
-from perilnet.pricing.model import Fitted, Model, Part, chunks, link_names
-from perilnet.pricing.outcomes import observe
-from perilnet.pricing.two_part import TwoPart
 from perilnet.study.family_names import KINDS
 from perilnet.study.models import (
     BlendSettings,
@@ -140,7 +140,7 @@ class Fitter:
         return offsets
 
     def _blend(self, settings: BlendSettings) -> Blend:
-        from perilnet.pricing import blending  # late, since it brings SciPy's optimisers
+        from perilnet.models import blending  # late, since it brings SciPy's optimisers
 
         parts = {name: self.get(name) for name in settings.needs}
         rows = len(self.portfolio)
