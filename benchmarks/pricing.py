@@ -14,8 +14,8 @@ def prepare(folder: str) -> Figures:
     import numpy as np
 
     from benchmarks.portfolios import folds_of, shipped
-    from perilnet.pricing.storage import save_tariff
     from perilnet.pricing.tariff import Tariff
+    from perilnet.storage.saved_tariff import save_tariff
 
     counts = CANN | {"family": "negative_multinomial", "base": "nm_glm"}
     study = shipped(

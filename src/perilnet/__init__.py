@@ -14,6 +14,8 @@ __all__ = ["PerilnetError", "PerilnetWarning", "__version__", "load_tariff"]
 
 def load_tariff(directory: str | PathLike[str]) -> "Tariff":
     """Open a tariff that a study saved under `results/<study>/tariffs/`."""
-    from perilnet.pricing.storage import load_tariff  # late, so that `import perilnet` is instant
+    from perilnet.storage.saved_tariff import (
+        load_tariff,  # late, so that `import perilnet` is instant
+    )
 
     return load_tariff(directory)

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from perilnet.models.fitter import Fitter
-from perilnet.pricing.storage import FORMAT_VERSION, save_tariff
 from perilnet.pricing.tariff import Tariff
+from perilnet.storage.saved_tariff import FORMAT_VERSION, save_tariff
 from tests.portfolios import simulated, study_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.pricing.storage import save_tariff
+from perilnet.storage.saved_tariff import save_tariff
 from tests.portfolios import portfolio_of, predict, simulated
 from tests.pricing.tariffs import FIXTURES, GLM, MODELS, TARIFFS, build_tariffs, new_members
 

@@ -12,8 +12,8 @@ from mlflow.entities import LoggedModelOutput
 from mlflow.models import ModelSignature
 from mlflow.types.schema import AnyType, ColSpec, Schema
 
-from perilnet.pricing.storage import load_tariff
 from perilnet.pricing.tariff import Tariff
+from perilnet.storage.saved_tariff import load_tariff
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import safetensors.numpy
 import perilnet
 from perilnet.errors import PerilnetError
 from perilnet.files import replacing
-from perilnet.pricing.serialising import flatten, restore
 from perilnet.pricing.tariff import Tariff
+from perilnet.storage.flattening import flatten, restore
 from perilnet.study.layout import TARIFF_DESCRIPTION as DESCRIPTION
 from perilnet.study.layout import TARIFF_WEIGHTS as WEIGHTS
 
