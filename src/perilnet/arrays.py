@@ -1,4 +1,4 @@
-"""The array types that run through the package, and a look-up on them."""
+"""The array types that run through the package, and two helpers for them."""
 
 from typing import Any
 
@@ -13,3 +13,9 @@ Mask = NDArray[np.bool_]
 def nearest_of(points: Floats, values: Floats) -> Ints:
     """For each value, the index of the nearest among the ascending `points`."""
     return np.searchsorted((points[1:] + points[:-1]) / 2, values)
+
+
+def rounded(cuts: Floats, values: Floats) -> Floats:
+    """To a step of about a thirtieth of the spread of `values`."""
+    spread = np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values)
+    return np.round(cuts, -int(np.round(np.log10(spread / 30))))

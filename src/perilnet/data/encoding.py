@@ -142,6 +142,12 @@ class Encoder:
         return Encoded(rows, numbers, codes)
 
 
+def typical_member(rules: Mapping[str, Numeric | Categorical]) -> pl.DataFrame:
+    """The training median of each number, and the commonest level of each category."""
+    values = {n: r.median if isinstance(r, Numeric) else r.levels[0] for n, r in rules.items()}
+    return pl.DataFrame({name: [value] for name, value in values.items()})
+
+
 def group_rows(columns: Sequence[Floats | Ints | pl.Series], rows: int) -> tuple[Ints, Ints]:
     """The first row of each group of equal rows, and each row's group."""
     if not columns:

@@ -5,7 +5,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, nearest_of
 from perilnet.data.bundle import Tables, labelled
-from perilnet.explain.bands import REST, bands_of
+from perilnet.evaluation.bands import REST, bands_of
 from perilnet.explain.probing import Subject, at_each, to_link
 
 GRID_POINTS = 21

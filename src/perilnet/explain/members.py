@@ -1,7 +1,6 @@
 """Why a given member pays what they pay."""
 
 import warnings
-from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.data.bundle import labelled
-from perilnet.data.encoding import Categorical, Numeric
+from perilnet.data.encoding import typical_member
 from perilnet.data.findings import show
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.explain.probing import Subject
@@ -20,12 +19,6 @@ from perilnet.study.data import FileFormat
 
 BASELINE, PREMIUM = "(baseline)", "(premium)"
 _BACKGROUND_ROWS = 200
-
-
-def typical_member(rules: Mapping[str, Numeric | Categorical]) -> pl.DataFrame:
-    """The training median of each number, and the commonest level of each category."""
-    values = {n: r.median if isinstance(r, Numeric) else r.levels[0] for n, r in rules.items()}
-    return pl.DataFrame({name: [value] for name, value in values.items()})
 
 
 def explain_members(

@@ -5,11 +5,11 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
+from perilnet.evaluation.bands import bands_of
+from perilnet.evaluation.calibration import Grouping, calibration_table, count_tables
 from perilnet.evaluation.comparison import ranking
+from perilnet.evaluation.price_changes import price_changes
 from perilnet.evaluation.rows import ALL
-from perilnet.explain.bands import bands_of
-from perilnet.explain.calibration import Grouping, calibration_table, count_tables
-from perilnet.explain.price_changes import price_changes
 from perilnet.jobs.first_split import FirstSplit, Parts
 from perilnet.jobs.scoring import fold_models
 from perilnet.models.held_out import conditional_means

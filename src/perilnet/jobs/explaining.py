@@ -5,8 +5,8 @@ import polars as pl
 from perilnet.data.bundle import gather, read_bundle, write_bundle
 from perilnet.data.folds import random_generator
 from perilnet.data.splits import split_findings
+from perilnet.evaluation.description import describe_portfolio
 from perilnet.explain.dependence import grouped_dependence, partial_dependence
-from perilnet.explain.description import describe_portfolio
 from perilnet.explain.importance import permutation_importance
 from perilnet.explain.interactions import h_squared
 from perilnet.explain.shapley import shapley_tables

@@ -3,8 +3,8 @@
 import numpy as np
 
 from perilnet.data.bundle import gather, write_bundle
-from perilnet.explain.rates import rate_tables
 from perilnet.jobs.job import Job
+from perilnet.pricing.rates import rate_tables
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage import saved_tariff
 from perilnet.study.layout import ALL_ROWS

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from perilnet.evaluation.calibration import DECILE
 from perilnet.evaluation.rows import ALL
-from perilnet.explain.calibration import DECILE
 from perilnet.report.blocks import Block, Chart
 from perilnet.report.figures import calibration as figures
 from perilnet.report.results import KIND_NAMES, Results, peril_name

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from perilnet.explain.bands import Bands, bands_of
-from perilnet.explain.calibration import Grouping, count_tables
-from perilnet.explain.description import describe_portfolio
+from perilnet.evaluation.bands import Bands, bands_of
+from perilnet.evaluation.calibration import Grouping, count_tables
+from perilnet.evaluation.description import describe_portfolio
 from tests.portfolios import fit, simulated
 
 PORTFOLIO = simulated(20_000)

@@ -8,13 +8,13 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables
 from perilnet.data.portfolio import Portfolio
-from perilnet.explain.relativities import Multiplicative, relativities
 from perilnet.families import NegativeBinomial, NegativeMultinomial, Poisson, Tweedie
 from perilnet.families.amounts import AmountFamily
 from perilnet.models.combined import Copula, sole_part
 from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted, Model, Predicting
 from perilnet.predictors.regression.fitted import Regression
+from perilnet.pricing.relativities import Multiplicative, relativities
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.models import GlmSettings
 from perilnet.study.schema import Study

@@ -7,8 +7,8 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables
-from perilnet.explain.bands import Bands
-from perilnet.explain.calibration import deciles_of
+from perilnet.evaluation.bands import Bands
+from perilnet.evaluation.calibration import deciles_of
 
 _CUTS = np.array([-50, -30, -20, -10, -5, 5, 10, 20, 30, 50, 100])
 

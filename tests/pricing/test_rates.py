@@ -8,8 +8,8 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from perilnet.explain.rates import rate_tables
 from perilnet.models.fitter import Fitter
+from perilnet.pricing.rates import rate_tables
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.loading import parse_study
 from tests.portfolios import simulated, study_of

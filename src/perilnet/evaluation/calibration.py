@@ -10,7 +10,7 @@ from perilnet.arrays import Floats, Ints
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.encoding import group_rows
 from perilnet.data.portfolio import Portfolio
-from perilnet.explain.bands import Bands
+from perilnet.evaluation.bands import Bands
 from perilnet.models.model import Model
 from perilnet.pricing.aggregate import AggregateLoss
 

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, rounded
 from perilnet.data.bundle import labelled
-from perilnet.data.encoding import MISSING, Categorical, Numeric
+from perilnet.data.encoding import MISSING, Categorical, Numeric, typical_member
 from perilnet.data.portfolio import Portfolio
-from perilnet.explain.bands import rounded
-from perilnet.explain.members import typical_member
 from perilnet.models.model import Fitted, Predicting
 from perilnet.predictors.regression.fitted import Regression
 from perilnet.predictors.regression.terms import Term, dense_matrix

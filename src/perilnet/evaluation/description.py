@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
-from perilnet.explain.bands import Bands, bands_of
+from perilnet.evaluation.bands import Bands, bands_of
 from perilnet.families import NegativeBinomial, Poisson
 from perilnet.families.base import Outcome
 from perilnet.predictors.regression.newton import fit_constants

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, rounded
 from perilnet.data.encoding import MISSING
 
 REST = "(all others)"
@@ -45,12 +45,6 @@ def bands_of(values: pl.Series, most: int = 10) -> Bands:
         labels = [f"<{number_text(cuts[0])}", *inner, f"{number_text(cuts[-1])}+"]
     codes = np.where(np.isnan(numbers), len(labels), np.searchsorted(starts, numbers, "right") - 1)
     return Bands([*labels, *([MISSING] if len(known) < len(numbers) else [])], codes)
-
-
-def rounded(cuts: Floats, values: Floats) -> Floats:
-    """To a step of about a thirtieth of the spread of `values`."""
-    spread = np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values)
-    return np.round(cuts, -int(np.round(np.log10(spread / 30))))
 
 
 def _range_text(low: float, high: float, *, whole: bool) -> str:
