@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import DATA, THREADS, MissingDataError
+from perilnet.data.assembly import load_portfolio
 from perilnet.data.folds import assign_folds, training_rows
-from perilnet.data.loading import load_portfolio
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.counts import poisson_deviance
 from perilnet.jobs.command import workflow_home
 from perilnet.models.fitter import Fitter
-from perilnet.study.loading import parse_study, read_yaml
 from perilnet.study.schema import Study
+from perilnet.study.study_file import parse_study, read_yaml
 
 
 def shipped(name: str, **more_models: dict[str, Any]) -> Study:

@@ -5,7 +5,7 @@ import polars as pl
 
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.fitter import Fitter
-from perilnet.study.loading import parse_study
+from perilnet.study.study_file import parse_study
 
 
 def portfolio_of(features, counts, amounts=None, exposure=None, member=None, **more):

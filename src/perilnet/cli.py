@@ -82,10 +82,10 @@ def check(study: Annotated[Path, typer.Argument(help="The study file.")]) -> Non
     """Check a study and its data, without fitting anything."""
     import polars as pl
 
-    from perilnet.data.loading import load_portfolio
+    from perilnet.data.assembly import load_portfolio
     from perilnet.data.splits import split_findings
     from perilnet.data.suitability import check_study
-    from perilnet.study.loading import load_study
+    from perilnet.study.study_file import load_study
 
     settings = load_study(study)
     portfolio, findings = load_portfolio(settings.data, settings.splits, settings.seed)
@@ -135,7 +135,7 @@ def price(
     missing: Missing = None,
 ) -> None:
     """Price new members: the id, a column per peril, and the total."""
-    from perilnet.data.writing import csv_text, write_table
+    from perilnet.data.export import csv_text, write_table
 
     if output and output.exists() and data.exists() and output.samefile(data):
         raise PerilnetError(f"The prices would overwrite {data}. Choose another --output.")
@@ -173,8 +173,8 @@ def explain(
     missing: Missing = None,
 ) -> None:
     """Say why a member pays what they pay: each feature's share of the premium."""
-    from perilnet.data.writing import write_table
-    from perilnet.explain.members import as_text, explain_members
+    from perilnet.data.export import write_table
+    from perilnet.explain.member_premiums import as_text, explain_members
 
     tariff, form = perilnet.load_tariff(tariff_dir), _file_format(context)
     table = explain_members(
@@ -199,7 +199,7 @@ def ui(port: Annotated[int, typer.Option(help="The port on 127.0.0.1.")] = 5000)
 
 def _file_format(context: typer.Context) -> Any:
     from perilnet.study.data import FileFormat
-    from perilnet.study.loading import validated
+    from perilnet.study.study_file import validated
 
     given = {key: value for key in FileFormat.model_fields if (value := context.params[key])}
     return validated(FileFormat, given, source="The options")

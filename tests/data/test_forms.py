@@ -9,7 +9,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.data.new_members import read_new_members
 from perilnet.study.data import DataSettings
 

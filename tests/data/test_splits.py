@@ -1,6 +1,6 @@
 import pytest
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.data.splits import split_findings
 from perilnet.errors import PerilnetError
 from perilnet.study.data import DataSettings, Split

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.draft import draft_study
 from perilnet.errors import PerilnetError
 from perilnet.study.data import FileFormat, Peril
-from perilnet.study.loading import load_study
+from perilnet.study.study_file import load_study
 
 ROWS = 400
 

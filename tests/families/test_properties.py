@@ -10,8 +10,8 @@ from scipy import integrate, stats
 from sklearn.metrics import mean_pinball_loss, mean_tweedie_deviance
 
 from perilnet.families import make_family
-from perilnet.families.base import Family, Outcome
-from perilnet.study.family_names import CLUSTERED, KINDS, PLAIN_AMOUNTS
+from perilnet.families.family import Family, Outcome
+from perilnet.study.declarations import CLUSTERED, KINDS, PLAIN_AMOUNTS
 from perilnet.study.models import GlmSettings
 
 

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.evaluation.diagnostics import describe_fit
 from perilnet.jobs.command import workflow_home
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.tariff import Tariff
-from perilnet.study.loading import load_study, parse_study
+from perilnet.study.study_file import load_study, parse_study
 from tests.portfolios import predict, simulated, study_of
 
 PORTFOLIO = simulated()

@@ -3,10 +3,10 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.evaluation.diagnostics import describe_fit
 from perilnet.models.fitter import Fitter
-from perilnet.study.loading import parse_study
+from perilnet.study.study_file import parse_study
 
 TERMS = {"predictor": "glm", "splines": ["age"], "balance": "none"}
 MODELS = {family: TERMS | {"family": family} for family in ("gamma", "gamma_mixed", "gamma_gee")}

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from perilnet.evaluation.diagnostics import describe_fit
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import observe
-from perilnet.study.family_names import CLUSTERED, KINDS
+from perilnet.study.declarations import CLUSTERED, KINDS
 from tests.portfolios import fit, predict, simulated, study_of
 
 SMALL = simulated(1500)

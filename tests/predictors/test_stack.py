@@ -6,7 +6,7 @@ import torch
 from torch.nn import functional
 
 from perilnet.predictors.network.inputs import Inputs, Ramps
-from perilnet.predictors.network.layout import Layout
+from perilnet.predictors.network.parameter_row import ParameterRow
 from perilnet.predictors.network.stack import Stack
 from perilnet.study.models import NetworkSettings
 
@@ -46,7 +46,7 @@ def test_outputs_and_gradients(activation, batch_norm, categorical, threads):
         categorical=categorical,
     )
     inputs = Inputs({"age": Ramps(np.arange(3.0), np.zeros(2), 1.0)}, {"region": 5, "gender": 2})
-    layout = Layout(settings, inputs, outputs=2, constants=1, base_columns=3)
+    layout = ParameterRow(settings, inputs, outputs=2, constants=1, base_columns=3)
     stack = Stack(settings, layout, [np.random.default_rng(seed) for seed in range(3)])
     stack.rows.normal_()
     stack.allocate(16)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from perilnet import families
-from perilnet.families.base import Outcome
+from perilnet.families.family import Outcome
 from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.pricing.aggregate import AggregateLoss
 

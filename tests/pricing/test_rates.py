@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.rates import rate_tables
 from perilnet.pricing.tariff import Tariff
-from perilnet.study.loading import parse_study
+from perilnet.study.study_file import parse_study
 from tests.portfolios import simulated, study_of
 
 TARIFFS = {"t": {"frequency": "counts", "severity": "costs"}}

@@ -8,7 +8,7 @@ import pytest
 from perilnet.errors import PerilnetError
 from perilnet.report.chapters.answer import verdict
 from perilnet.report.results import Results
-from perilnet.study.loading import parse_study
+from perilnet.study.study_file import parse_study
 from tests.workflow.runs import GLM, TINY, members, run_here, table
 
 DATA = TINY["data"] | {"perils": {p: {"count": f"n_{p}", "amount": f"paid_{p}"} for p in "ab"}}

@@ -2,9 +2,9 @@ import json
 
 from snakemake.iocontainers import Wildcards
 
-from perilnet.study.loading import parse_study
 from perilnet.study.needs import Needs
 from perilnet.study.plan import Plan
+from perilnet.study.study_file import parse_study
 
 MODELS = {name: {"family": "poisson", "predictor": name} for name in ("glm", "network")}
 

@@ -15,8 +15,8 @@ from polars.testing import assert_frame_equal
 import perilnet.tracking  # noqa: F401  (turns MLflow's telemetry off)
 from perilnet.jobs import comparing, explaining, fitting, preparing, reporting, saving, scoring
 from perilnet.jobs.job import Job
-from perilnet.study.loading import parse_study
 from perilnet.study.plan import ASPECTS, blocks
+from perilnet.study.study_file import parse_study
 from tests.portfolios import simulated
 
 PERILNET = [sys.executable, "-m", "perilnet"]

@@ -3,7 +3,7 @@
 import pytest
 
 from perilnet.jobs.command import workflow_home
-from perilnet.study.loading import read_yaml
+from perilnet.study.study_file import read_yaml
 from tests.workflow.runs import run, set_up, table
 
 pytestmark = pytest.mark.slow

@@ -10,7 +10,7 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.inspector import Inspector
 from perilnet.errors import PerilnetError, suggest
 from perilnet.reading import read_table
-from perilnet.reading.layout import name_key
+from perilnet.reading.headers import name_key
 from perilnet.reading.levels import read_key
 from perilnet.study.data import RESERVED_PERIL_NAMES, ClaimsTable, DataSettings
 

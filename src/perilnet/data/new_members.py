@@ -8,7 +8,7 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.findings import Finding, Findings, counted
 from perilnet.data.inspector import Inspector
-from perilnet.data.members import read_exposure
+from perilnet.data.member_columns import read_exposure
 from perilnet.reading import DETECT, Source, Table, read_table
 from perilnet.reading.spellings import trimmed
 from perilnet.study.data import Feature, FileFormat

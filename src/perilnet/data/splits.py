@@ -10,7 +10,7 @@ from perilnet.arrays import Ints, Mask
 from perilnet.data.findings import EXAMPLES, Finding, Findings, list_examples
 from perilnet.data.folds import ALWAYS_TRAINS, UNUSED, assign_folds
 from perilnet.data.inspector import Inspector
-from perilnet.data.members import read_members
+from perilnet.data.member_columns import read_members
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import suggest
 from perilnet.study.data import DataSettings, Split

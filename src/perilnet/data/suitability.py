@@ -7,7 +7,7 @@ import numpy as np
 from perilnet.data.findings import Findings
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.splits import check_splits, unfittable
-from perilnet.study.family_names import CLUSTERED
+from perilnet.study.declarations import CLUSTERED
 from perilnet.study.models import FamilyModel
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study

@@ -10,7 +10,7 @@ from perilnet.draft.columns import Column
 from perilnet.draft.roles import MIN_CLAIM_ROWS
 from perilnet.errors import PerilnetError
 from perilnet.reading import read_table
-from perilnet.reading.layout import name_key
+from perilnet.reading.headers import name_key
 from perilnet.study.data import FileFormat
 
 _TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}

@@ -10,7 +10,7 @@ from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands, bands_of
 from perilnet.families import NegativeBinomial, Poisson
-from perilnet.families.base import Outcome
+from perilnet.families.family import Outcome
 from perilnet.predictors.regression.newton import fit_constants
 
 _ALL_LEVELS = 1001

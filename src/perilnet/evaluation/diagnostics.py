@@ -11,7 +11,7 @@ from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Model, Part, chunks
 from perilnet.models.targets import mean_deviance, observe, weights
 from perilnet.models.two_part import TwoPart
-from perilnet.predictors.regression.fitted import ON_LOG_SCALE, Regression
+from perilnet.predictors.regression.regression import ON_LOG_SCALE, Regression
 
 _CURVE_POINTS = 100
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.portfolio import Portfolio
-from perilnet.families.base import Outcome
 from perilnet.families.counts import poisson_deviance
+from perilnet.families.family import Outcome
 from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.models.model import Model, chunks
 from perilnet.models.targets import YARDSTICKS, mean_deviance, observe, weights

@@ -1,8 +1,8 @@
 """Distributions on the link scale, one per file. Each works with every predictor."""
 
-from perilnet.families.base import Family
 from perilnet.families.binomial import Binomial, Logistic
-from perilnet.families.clustered import GammaGee, GammaMixed, LognormalMixed
+from perilnet.families.clustered_costs import GammaGee, GammaMixed, LognormalMixed
+from perilnet.families.family import Family
 from perilnet.families.gamma import Gamma
 from perilnet.families.hurdle import Hurdle
 from perilnet.families.inverse_gaussian import InverseGaussian

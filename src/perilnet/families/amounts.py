@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Curvatures, Family, Links, Outcome, Parameter
+from perilnet.families.family import Curvatures, Family, Links, Outcome, Parameter
 from perilnet.families.special import Array, exp
 
 

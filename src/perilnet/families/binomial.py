@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import betainc, gammaln, logit, xlogy
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Curvatures, Links, Outcome, Parameter
 from perilnet.families.counts import CountFamily
+from perilnet.families.family import Curvatures, Links, Outcome, Parameter
 from perilnet.families.special import Array, exp, sigmoid, softplus
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Family, Links, Outcome
+from perilnet.families.family import Family, Links, Outcome
 
 
 class CountFamily(Family):

@@ -6,7 +6,7 @@ import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.families.amounts import AmountFamily
-from perilnet.families.base import Links, Outcome
+from perilnet.families.family import Links, Outcome
 from perilnet.families.special import Array, digamma, exp, log, log_gamma
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Curvatures, Family, Links, Outcome
 from perilnet.families.counts import log_rates
+from perilnet.families.family import Curvatures, Family, Links, Outcome
 from perilnet.families.special import Array, exp, log1p, namespace, sum_below
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Links, Outcome, Parameter
 from perilnet.families.binomial import starting_logit
+from perilnet.families.family import Links, Outcome, Parameter
 from perilnet.families.special import Array, exp, expm1, log, sigmoid, softplus
 from perilnet.families.zero_modified import ZeroModified
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betainc
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Links, Parameter
 from perilnet.families.counts import CountFamily
+from perilnet.families.family import Links, Parameter
 from perilnet.families.gamma_poisson import GammaPoisson
 
 SHAPE = Parameter("shape", varies=False, upper=float(np.log(1e6)))  # Poisson, for all purposes

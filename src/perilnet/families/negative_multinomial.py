@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Family, Links, Outcome, Parameter
+from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.gamma_poisson import GammaPoisson
 from perilnet.families.negative_binomial import SHAPE, NegativeBinomial, log_radius
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Curvatures, Links, Outcome, Parameter
 from perilnet.families.counts import CountFamily, log_rates
+from perilnet.families.family import Curvatures, Links, Outcome, Parameter
 from perilnet.families.special import Array, exp
 
 

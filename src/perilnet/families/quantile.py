@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Family, Links, Outcome, Parameter
+from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.special import Array, where
 
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Curvatures, Family, Links, Outcome, Parameter
 from perilnet.families.counts import log_rates
+from perilnet.families.family import Curvatures, Family, Links, Outcome, Parameter
 from perilnet.families.special import Array, exp
 
 

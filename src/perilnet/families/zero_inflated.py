@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Links, Outcome, Parameter
+from perilnet.families.family import Links, Outcome, Parameter
 from perilnet.families.special import Array, sigmoid, softplus, where
 from perilnet.families.zero_modified import ZeroModified
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Links, Outcome
 from perilnet.families.counts import CountFamily
+from perilnet.families.family import Links, Outcome
 from perilnet.families.special import Array
 
 

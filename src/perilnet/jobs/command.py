@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from perilnet.study.loading import load_study
+from perilnet.study.study_file import load_study
 
 
 def workflow_home() -> Path:

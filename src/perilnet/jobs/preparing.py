@@ -2,8 +2,8 @@
 
 import json
 
+from perilnet.data.assembly import load_portfolio
 from perilnet.data.bundle import write_bundle
-from perilnet.data.loading import load_portfolio
 from perilnet.data.suitability import check_study
 from perilnet.files import write_file
 from perilnet.jobs.job import Job

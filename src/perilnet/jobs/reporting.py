@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from perilnet.data.bundle import Tables, gather, read_bundle
-from perilnet.data.writing import csv_text
+from perilnet.data.export import csv_text
 from perilnet.explain.suggestions import suggested_terms
 from perilnet.files import write_file
 from perilnet.jobs.job import Job

@@ -12,9 +12,9 @@ import filelock
 from perilnet.errors import PerilnetError
 from perilnet.files import remove
 from perilnet.jobs.warm.client import warm_server
-from perilnet.study.loading import merge, parse_study, read_yaml
 from perilnet.study.needs import Needs
 from perilnet.study.plan import Plan
+from perilnet.study.study_file import merge, parse_study, read_yaml
 from perilnet.tracking.store import Receipt, Store
 
 PROFILE_KEY = "profile_defaults"  # settings that a profile offers, and a study may override

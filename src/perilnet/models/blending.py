@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
-from perilnet.families.base import Outcome
+from perilnet.families.family import Outcome
 from perilnet.models.combined import Blend
 from perilnet.models.held_out import mean_losses
 from perilnet.models.model import Model

@@ -8,16 +8,16 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.portfolio import Portfolio
-from perilnet.families.base import Outcome
+from perilnet.families.family import Outcome
 from perilnet.models.model import Fitted
-from perilnet.predictors.base import Predictor, Task
 from perilnet.predictors.boosting import fit_boosting
-from perilnet.predictors.regression.fitted import Regression
-from perilnet.predictors.regression.fitting import fit_regression
+from perilnet.predictors.predictor import Predictor, Task
+from perilnet.predictors.regression.maximum_likelihood import fit_regression
 from perilnet.predictors.regression.newton import fit_constants
 from perilnet.predictors.regression.quantiles import fit_quantile_regression
+from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Term
-from perilnet.study.family_names import CLUSTERED
+from perilnet.study.declarations import CLUSTERED
 from perilnet.study.models import BoostingSettings, FittedDirectly, NetworkSettings
 from perilnet.study.schema import Compute
 

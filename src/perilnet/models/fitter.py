@@ -17,8 +17,8 @@ from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Fitted, Model, Part, chunks, link_names
 from perilnet.models.targets import observe
 from perilnet.models.two_part import TwoPart
-from perilnet.predictors.base import Task
-from perilnet.study.family_names import KINDS
+from perilnet.predictors.predictor import Task
+from perilnet.study.declarations import KINDS
 from perilnet.study.models import (
     BlendSettings,
     BoostingSettings,

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from perilnet.arrays import Floats, Mask
 from perilnet.families import copula
-from perilnet.families.base import Links, Outcome
+from perilnet.families.family import Links, Outcome
 
 
 @dataclass(frozen=True)

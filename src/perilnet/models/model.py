@@ -10,9 +10,9 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Categorical, Encoder, Numeric
-from perilnet.families.base import Family, Links
+from perilnet.families.family import Family, Links
 from perilnet.models.forecast import Component, Forecast, Mixture
-from perilnet.predictors.base import Predictor, assemble
+from perilnet.predictors.predictor import Predictor, assemble
 
 CHUNK_ROWS = 32_768
 

@@ -7,7 +7,7 @@ import numpy as np
 from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.families import Gamma, Logistic, Poisson, Tweedie
-from perilnet.families.base import Family, Outcome
+from perilnet.families.family import Family, Outcome
 
 YARDSTICKS: dict[str, tuple[str, Family]] = {
     "frequency": ("poisson_deviance", Poisson()),

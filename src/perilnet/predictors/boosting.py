@@ -10,9 +10,9 @@ import numpy as np
 from perilnet.arrays import Floats, Ints
 from perilnet.data.encoding import Encoded
 from perilnet.data.folds import hold_out, random_generator
-from perilnet.predictors.base import Predictor, Task, assemble
+from perilnet.predictors.predictor import Predictor, Task, assemble
 from perilnet.predictors.rarity import Rarity
-from perilnet.predictors.regression.fitting import fit_regression
+from perilnet.predictors.regression.maximum_likelihood import fit_regression
 from perilnet.predictors.regression.newton import fit_constants
 from perilnet.study.models import BoostingSettings, GlmSettings
 

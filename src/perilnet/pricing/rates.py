@@ -13,7 +13,7 @@ from perilnet.families.amounts import AmountFamily
 from perilnet.models.combined import Copula, sole_part
 from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted, Model, Predicting
-from perilnet.predictors.regression.fitted import Regression
+from perilnet.predictors.regression.regression import Regression
 from perilnet.pricing.relativities import Multiplicative, relativities
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.models import GlmSettings

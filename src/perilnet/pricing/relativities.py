@@ -17,7 +17,7 @@ from perilnet.data.bundle import labelled
 from perilnet.data.encoding import MISSING, Categorical, Numeric, typical_member
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.model import Fitted, Predicting
-from perilnet.predictors.regression.fitted import Regression
+from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Term, dense_matrix
 
 BASE = "(base rate)"

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from perilnet.reading.layout import name_key
+from perilnet.reading.headers import name_key
 from perilnet.reading.table import Request
 
 WESTERN = "cp1252"

@@ -17,7 +17,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Ints
-from perilnet.reading import layout
+from perilnet.reading import headers
 from perilnet.reading.decoding import as_utf8
 from perilnet.reading.table import Cells, Request, Table
 
@@ -36,14 +36,14 @@ class _Shape:
 
     @classmethod
     def under(cls, separator: str, content: bytes, request: Request) -> Self:
-        size = layout.HEAD_ROWS + (request.format.header_row or 0)
+        size = headers.HEAD_ROWS + (request.format.header_row or 0)
         head: Cells = []
         ends = {}
         for first, last, cells in itertools.islice(_records(content, separator), size):
             head += [cells, *[[]] * (last - first)]
             ends[first - 1] = last
-        place = layout.find_header(head, request)
-        sample = [row for row in head[place + 1 :] if not layout.is_blank(row)]
+        place = headers.find_header(head, request)
+        sample = [row for row in head[place + 1 :] if not headers.is_blank(row)]
         return cls(separator, head[place], ends[place], sample)
 
     @property
@@ -52,12 +52,12 @@ class _Shape:
         widths = Counter(map(len, self.sample))
         usual = widths.most_common(1)[0][0] if widths else len(self.header)
         spare = [*self.header[usual:], *(c for row in self.sample for c in row[len(self.header) :])]
-        return usual if layout.is_blank(spare) else len(self.header)
+        return usual if headers.is_blank(spare) else len(self.header)
 
     def score(self, request: Request) -> tuple[float, ...]:
         width = self.width
         regular = fmean([len(row) == width for row in self.sample] or [True])
-        names = layout.header_score(self.header, request)[0]
+        names = headers.header_score(self.header, request)[0]
         return names, width > 1 and regular > 0.5, width, regular
 
 
@@ -77,17 +77,17 @@ def read_delimited(content: bytes, request: Request) -> Table:
         separators = request.format.separator or SEPARATORS
         shapes = [_Shape.under(separator, content, request) for separator in separators]
         shape = max(shapes, key=lambda shape: shape.score(request))
-        places = layout.match_columns(shape.header, request)
+        places = headers.match_columns(shape.header, request)
         chosen = sorted(set(places.values()))
         body = _read_regular(content, shape, chosen) or _read_any(content, shape, chosen, request)
     except csv.Error as error:
         raise request.error(f"this is no table, or a quote is never closed ({error}).") from None
     if len(body.row_numbers):
         above = shape.sample[: len(body.row_numbers) - 1]
-        layout.refuse_totals_row(body.last, body.row_numbers[-1], above, request)
+        headers.refuse_totals_row(body.last, body.row_numbers[-1], above, request)
     return Table(
         request,
-        [layout.tidy_name(name) for name in shape.header],
+        [headers.tidy_name(name) for name in shape.header],
         {name: body.columns[chosen.index(place)].alias("") for name, place in places.items()},
         body.row_numbers,
         sample=shape.sample,
@@ -137,7 +137,7 @@ def _read_regular(content: bytes, shape: _Shape, chosen: list[int]) -> _Body | N
     last = next(
         row
         for _, _, row in _records(_last_line(content, shape.separator), shape.separator)
-        if not layout.is_blank(row)
+        if not headers.is_blank(row)
     )
     return _Body(frame.get_columns(), np.flatnonzero(filled.to_numpy()) + shape.top + 1, last)
 
@@ -155,7 +155,7 @@ def _read_any(content: bytes, shape: _Shape, chosen: list[int], request: Request
     records = (
         record
         for record in _records(content, shape.separator)
-        if record[0] > shape.top and not layout.is_blank(record[2])
+        if record[0] > shape.top and not headers.is_blank(record[2])
     )
     width = shape.width
     columns = [pl.Series(dtype=pl.String) for _ in chosen]
@@ -180,7 +180,7 @@ def _refuse_broken_rows(
                 f"a quote that opens in row {first} swallows the rows below it. Close or remove it."
             )
     if ragged := [(first, cells) for first, _, cells in batch if len(cells) != width]:
-        layout.refuse_totals_row(ragged[-1][1], ragged[-1][0], shape.sample[:2], request)
+        headers.refuse_totals_row(ragged[-1][1], ragged[-1][0], shape.sample[:2], request)
         shown = ", ".join(f"row {first} has {len(cells)}" for first, cells in ragged[:3])
         raise request.error(
             f"the header has {width} cells, but {shown}{', …' if len(ragged) > 3 else ''}. "

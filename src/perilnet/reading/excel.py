@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.errors import suggest
-from perilnet.reading import layout
+from perilnet.reading import headers
 from perilnet.reading.table import Cells, Request, Table
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it warns of every empty column
@@ -30,10 +30,10 @@ def read_workbook(content: bytes, request: Request) -> Table:
 
 def _read_sheet(book: fastexcel.ExcelReader, request: Request) -> Table:
     sheet, head = _choose_sheet(book, request)
-    top = layout.find_header(head, request) + 1
-    header = [layout.tidy_name(name) for name in head[top - 1]]
-    places = layout.match_columns(header, request)
-    sample = [row for row in head[top:] if not layout.is_blank(row)]
+    top = headers.find_header(head, request) + 1
+    header = [headers.tidy_name(name) for name in head[top - 1]]
+    places = headers.match_columns(header, request)
+    sample = [row for row in head[top:] if not headers.is_blank(row)]
     if not sample:
         columns = {name: pl.Series(dtype=pl.String) for name in places}
         return Table(request, header, columns, np.arange(0), sheet=sheet)
@@ -44,7 +44,7 @@ def _read_sheet(book: fastexcel.ExcelReader, request: Request) -> Table:
     filled = frame.select(pl.any_horizontal(has_text)).to_series()
     frame, numbers = frame.filter(filled), np.flatnonzero(filled.to_numpy()) + top + 1
     for last in _as_text(frame.tail(1)):
-        layout.refuse_totals_row(last, numbers[-1], sample[: frame.height - 1], request)
+        headers.refuse_totals_row(last, numbers[-1], sample[: frame.height - 1], request)
     columns = {name: frame.to_series(place).alias("") for name, place in places.items()}
     return Table(request, header, columns, numbers, sheet=sheet)
 
@@ -53,15 +53,15 @@ def _choose_sheet(book: fastexcel.ExcelReader, request: Request) -> tuple[str, C
     """The sheet that is named, or else the one whose header suits best, with its first rows."""
     names = book.sheet_names
     if given := request.format.sheet:
-        names = [name for name in names if layout.name_key(name) == layout.name_key(given)]
+        names = [name for name in names if headers.name_key(name) == headers.name_key(given)]
         if not names:
             raise request.error(f"it has no sheet '{given}'. {suggest(given, book.sheet_names)}")
-    size = layout.HEAD_ROWS + (request.format.header_row or 0)
+    size = headers.HEAD_ROWS + (request.format.header_row or 0)
     heads, scores = {}, {}
     for name in names:
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=size, dtypes="string")
         if head := _as_text(sheet.to_polars()):
-            found, words = max(layout.header_score(row, request) for row in head)
+            found, words = max(headers.header_score(row, request) for row in head)
             heads[name], scores[name] = head, (found, sheet.visible == "visible", found or words)
     if not heads:
         raise request.error("the workbook is empty. Export it again.")

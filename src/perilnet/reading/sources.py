@@ -13,7 +13,7 @@ import polars as pl
 
 from perilnet import limits
 from perilnet.reading.delimited import read_delimited
-from perilnet.reading.layout import match_columns, tidy_name
+from perilnet.reading.headers import match_columns, tidy_name
 from perilnet.reading.table import Request, Table
 from perilnet.study.data import FileFormat
 

@@ -19,10 +19,10 @@ from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Model, Part
 from perilnet.models.two_part import TwoPart
 from perilnet.predictors.boosting import Boosting
-from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs, Ramps
+from perilnet.predictors.network.network import Network
 from perilnet.predictors.rarity import Rarity
-from perilnet.predictors.regression.fitted import Regression
+from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Curve, Term
 from perilnet.pricing.tariff import Loading, Tariff
 

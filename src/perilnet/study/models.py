@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from perilnet.errors import suggest
-from perilnet.study.family_names import (
+from perilnet.study.declarations import (
     CLUSTERED,
     FAMILIES_THAT_TAKE,
     KINDS,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from perilnet.errors import suggest
 from perilnet.study import variants
-from perilnet.study.family_names import CLUSTERED, DISPERSED, PLAIN_COUNTS
+from perilnet.study.declarations import CLUSTERED, DISPERSED, PLAIN_COUNTS
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import (
     BlendSettings,

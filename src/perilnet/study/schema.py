@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_
 
 from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
-from perilnet.study.family_names import KINDS, Kind
+from perilnet.study.declarations import KINDS, Kind
 from perilnet.study.models import (
     BoostingSettings,
     FamilyModel,

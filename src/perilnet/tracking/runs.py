@@ -10,10 +10,10 @@ from pathlib import Path
 import polars as pl
 
 from perilnet.data.bundle import Tables, read_bundle
-from perilnet.data.writing import csv_text
+from perilnet.data.export import csv_text
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.files import fingerprint
-from perilnet.study.family_names import FAMILIES_THAT_TAKE
+from perilnet.study.declarations import FAMILIES_THAT_TAKE
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import FamilyModel
 from perilnet.study.plan import Plan

@@ -1,13 +1,13 @@
 """Built-in portfolios. `study/examples.py` says what their columns mean."""
 
-from perilnet.data.examples import admissions, dependence, health_fund, rand_hie
-from perilnet.data.examples.tables import Example
+from perilnet.data.examples import admissions, count_dependence, health_fund, rand_hie
+from perilnet.data.examples.example import Example
 from perilnet.data.folds import random_generator
 
 _SIMULATIONS = {
     "simulated_health_fund": health_fund,
     "simulated_admissions": admissions,
-    "simulated_dependence": dependence,
+    "simulated_dependence": count_dependence,
 }
 
 

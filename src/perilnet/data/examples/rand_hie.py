@@ -8,7 +8,7 @@ from importlib.metadata import distribution
 
 import polars as pl
 
-from perilnet.data.examples.tables import Example
+from perilnet.data.examples.example import Example
 
 
 def load() -> Example:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from perilnet.arrays import Floats, Ints
-from perilnet.families.clustered import Clustered, GammaGee, GammaMixed
-from perilnet.predictors.base import Task
-from perilnet.predictors.clustered.claims import ClusteredClaims
+from perilnet.families.clustered_costs import Clustered, GammaGee, GammaMixed
+from perilnet.predictors.clustered.claim_sums import ClusteredClaims
 from perilnet.predictors.clustered.gee import fit_gee
 from perilnet.predictors.clustered.mixed import fit_mixed, gamma_marginal, lognormal_marginal
-from perilnet.predictors.regression.fitted import COLLINEAR, Regression, column_note
-from perilnet.predictors.regression.fitting import checked_terms
+from perilnet.predictors.predictor import Task
+from perilnet.predictors.regression.maximum_likelihood import checked_terms
+from perilnet.predictors.regression.regression import COLLINEAR, Regression, column_note
 from perilnet.predictors.regression.terms import dense_matrix
 from perilnet.study.models import GlmSettings
 

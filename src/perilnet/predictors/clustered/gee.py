@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from perilnet.predictors.clustered.claims import ClusteredClaims, Solution
+from perilnet.predictors.clustered.claim_sums import ClusteredClaims, Solution
 
 
 def fit_gee(claims: ClusteredClaims, max_iterations: int) -> Solution:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import digamma, gammaln, logsumexp, wrightomega
 
 from perilnet.arrays import Floats
-from perilnet.predictors.clustered.claims import ClusteredClaims, Solution
+from perilnet.predictors.clustered.claim_sums import ClusteredClaims, Solution
 from perilnet.predictors.regression.newton import solve_positive
 
 Marginal = Callable[[ClusteredClaims, Floats, float, float], tuple[float, Floats, float, float]]

@@ -15,8 +15,8 @@ from torch import Tensor
 
 from perilnet.arrays import Floats, Mask
 from perilnet.data.folds import random_generator
-from perilnet.predictors.base import Task
 from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.terms import Term, dense_matrix
 from perilnet.study.models import NetworkSettings
 

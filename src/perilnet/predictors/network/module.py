@@ -12,13 +12,13 @@ import torch
 from torch import Tensor, nn
 
 from perilnet.arrays import Floats
-from perilnet.families.base import Outcome
-from perilnet.predictors.base import assemble, varying_mask
+from perilnet.families.family import Outcome
 from perilnet.predictors.network.batches import Batches, Chunk
-from perilnet.predictors.network.fitted import Network
-from perilnet.predictors.network.layout import Parts
+from perilnet.predictors.network.network import Network
+from perilnet.predictors.network.parameter_row import Parts
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
+from perilnet.predictors.predictor import assemble, varying_mask
 from perilnet.study.models import NetworkSettings
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from perilnet.predictors.network.layout import Layout, Parts
+from perilnet.predictors.network.parameter_row import ParameterRow, Parts
 from perilnet.predictors.network.products import multiply
 from perilnet.study.models import NetworkSettings
 
@@ -32,7 +32,10 @@ _ACTIVATIONS: dict[str, tuple[Any, Any]] = {  # forward, and backward in place f
 
 class Stack(nn.Module):
     def __init__(
-        self, settings: NetworkSettings, layout: Layout, generators: Sequence[np.random.Generator]
+        self,
+        settings: NetworkSettings,
+        layout: ParameterRow,
+        generators: Sequence[np.random.Generator],
     ) -> None:
         super().__init__()
         self.settings, self.layout, self.depth = settings, layout, len(settings.hidden)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from perilnet.arrays import Ints
-from perilnet.predictors.base import Task, assemble
-from perilnet.predictors.network.fitted import Network
+from perilnet.predictors.network.network import Network
+from perilnet.predictors.predictor import Task, assemble
 
 
 @dataclass

@@ -12,15 +12,15 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from perilnet.data.folds import hold_out, random_generator
 from perilnet.errors import PerilnetError
-from perilnet.predictors.base import Task
 from perilnet.predictors.network.batches import Batches
-from perilnet.predictors.network.fitted import Network
 from perilnet.predictors.network.inputs import Inputs
-from perilnet.predictors.network.layout import Layout
 from perilnet.predictors.network.module import Ensemble
+from perilnet.predictors.network.network import Network
+from perilnet.predictors.network.parameter_row import ParameterRow
 from perilnet.predictors.network.products import threads_for
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
+from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.design import Design
 from perilnet.predictors.regression.newton import Likelihood, fit_constants
 from perilnet.predictors.regression.terms import Term
@@ -86,7 +86,7 @@ def _train(
         intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
     else:
         intercepts, constants = np.zeros(len(task.offsets)), task.base_constants
-    layout = Layout(
+    layout = ParameterRow(
         settings,
         inputs,
         outputs=len(intercepts),

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from perilnet.arrays import Floats, Mask
-from perilnet.families.base import Curvatures, Family, Outcome
-from perilnet.predictors.base import varying_mask
+from perilnet.families.family import Curvatures, Family, Outcome
+from perilnet.predictors.predictor import varying_mask
 from perilnet.predictors.regression.design import Design, independent_columns
 
 _LONGEST_STEP = 8.0  # on the link scale

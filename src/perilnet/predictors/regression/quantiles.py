@@ -5,11 +5,11 @@ from scipy.special import ndtri
 
 from perilnet.arrays import Floats, Mask
 from perilnet.families.quantile import Quantile
-from perilnet.predictors.base import Task
+from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.design import Design, independent_columns
-from perilnet.predictors.regression.fitted import COLLINEAR, Regression, column_note
-from perilnet.predictors.regression.fitting import checked_terms
+from perilnet.predictors.regression.maximum_likelihood import checked_terms
 from perilnet.predictors.regression.newton import solve_positive
+from perilnet.predictors.regression.regression import COLLINEAR, Regression, column_note
 from perilnet.study.models import GlmSettings
 
 

@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 
 from perilnet import limits
+from perilnet.data.assembly import load_portfolio
 from perilnet.data.examples import load_example
-from perilnet.data.loading import load_portfolio
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError
 from perilnet.study.data import DataSettings, Split

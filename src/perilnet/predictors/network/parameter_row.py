@@ -23,7 +23,7 @@ class Block:
     penalised: bool = False
 
 
-class Layout:
+class ParameterRow:
     """Layers count from 0, and the last one is the output. The constants come at the row's end."""
 
     def __init__(

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perilnet.data.examples.tables import Example
+from perilnet.data.examples.example import Example
 
 PAPER_SIZE = 40_000
 STRUCTURAL_ZEROS = 0.2

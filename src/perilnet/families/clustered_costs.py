@@ -11,7 +11,7 @@ import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.families.amounts import ClaimMoments
-from perilnet.families.base import Family, Links, Outcome, Parameter
+from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.gamma import Gamma, gamma_loss
 
 

@@ -9,8 +9,8 @@ from scipy.special import chdtrc
 
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Encoded
-from perilnet.families.base import Family
-from perilnet.predictors.base import Predictor
+from perilnet.families.family import Family
+from perilnet.predictors.predictor import Predictor
 from perilnet.predictors.regression.terms import Term, spans
 
 ON_LOG_SCALE = ("shape", "dispersion", "random_variance")

@@ -7,11 +7,11 @@ import polars as pl
 
 from perilnet import limits
 from perilnet.arrays import Floats, Mask
-from perilnet.data import members as rules
+from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
 from perilnet.data.claims import Claims, read_claims
 from perilnet.data.examples import load_example
-from perilnet.data.examples.tables import Example
+from perilnet.data.examples.example import Example
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.data.outcomes import Outcome

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 from perilnet.arrays import Ints
 from perilnet.families.special import Array, log
-from perilnet.study.family_names import Kind
+from perilnet.study.declarations import Kind
 
 Links = Sequence[Array]
 """One array per parameter, on the link scale. Rows are the last axis, of length 1 for a

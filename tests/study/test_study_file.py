@@ -2,8 +2,8 @@ import pytest
 
 from perilnet.errors import PerilnetError
 from perilnet.jobs.command import workflow_home
-from perilnet.study.loading import load_study, parse_study
 from perilnet.study.schema import Study
+from perilnet.study.study_file import load_study, parse_study
 
 GLM = {"family": "poisson", "predictor": "glm"}
 GAMMA = {"family": "gamma", "predictor": "glm"}

@@ -3,10 +3,10 @@
 import numpy as np
 
 from perilnet.errors import PerilnetError
-from perilnet.predictors.base import Task
+from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.design import Design
-from perilnet.predictors.regression.fitted import COLLINEAR, Regression, column_note
 from perilnet.predictors.regression.newton import Likelihood
+from perilnet.predictors.regression.regression import COLLINEAR, Regression, column_note
 from perilnet.predictors.regression.terms import Term, make_terms
 from perilnet.study.models import GlmSettings
 

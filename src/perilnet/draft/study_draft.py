@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from perilnet.data.loading import load_portfolio
+from perilnet.data.assembly import load_portfolio
 from perilnet.draft import roles as guess
 from perilnet.draft.columns import Column
 from perilnet.draft.neighbours import find_claims
 from perilnet.draft.roles import Roles
-from perilnet.draft.writing import write_study
+from perilnet.draft.yaml_text import write_study
 from perilnet.errors import PerilnetError
 from perilnet.reading import DETECT, read_table
 from perilnet.study.data import FileFormat
-from perilnet.study.loading import parse_study
+from perilnet.study.study_file import parse_study
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.encoding import Encoded, Encoder
-from perilnet.families.base import Family, Outcome
+from perilnet.families.family import Family, Outcome
 
 
 @dataclass(frozen=True)

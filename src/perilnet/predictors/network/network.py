@@ -8,8 +8,8 @@ import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Encoded
-from perilnet.predictors.base import Predictor
 from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.predictor import Predictor
 from perilnet.predictors.regression.terms import Term, dense_matrix
 
 _TILE = 256
