@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from perilnet.families import NegativeBinomial
+from perilnet.families.negative_binomial import NegativeBinomial
 from perilnet.models.fitter import Fitter
 from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.pricing.aggregate import AggregateLoss

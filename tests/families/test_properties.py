@@ -9,18 +9,21 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from sklearn.metrics import mean_pinball_loss, mean_tweedie_deviance
 
-from perilnet.families import make_family
 from perilnet.families.family import Family, Outcome
-from perilnet.study.declarations import CLUSTERED, KINDS, PLAIN_AMOUNTS
+from perilnet.families.registry import make_family
+from perilnet.study.declarations import declared_families
 from perilnet.study.models import GlmSettings
 
 
 def family_of(name, perils=1, **settings):
     trials = {"trials": 12} if name == "binomial" else {}
-    return make_family(GlmSettings(family=name, **trials, **settings), perils)
+    family = make_family(GlmSettings(family=name, **trials, **settings))
+    return family.suited_to(Outcome(np.ones((perils, 1)), np.ones(1)))
 
 
-FAMILIES = {name: family_of(name, perils=3) for name in KINDS}
+CLUSTERED = [name for name, known in declared_families().items() if known.single_claims]
+PLAIN_AMOUNTS = [name for name, known in declared_families().items() if "max_gamma" in known.keys]
+FAMILIES = {name: family_of(name, perils=3) for name in declared_families()}
 FAMILIES |= {f"{name} with γ": family_of(name, count_dependent=True) for name in PLAIN_AMOUNTS}
 FAMILIES["constant zero"] = family_of("zero_inflated_poisson", zero="constant")
 COUNTS = [name for name, family in FAMILIES.items() if hasattr(family, "tails")]

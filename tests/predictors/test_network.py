@@ -5,9 +5,10 @@ from numpy.testing import assert_allclose
 from perilnet.evaluation.diagnostics import describe_fit
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import observe
-from perilnet.study.declarations import CLUSTERED, KINDS
+from perilnet.study.declarations import declared_families
 from tests.portfolios import fit, predict, simulated, study_of
 
+FAMILIES = [name for name, known in declared_families().items() if "network" in known.predictors]
 SMALL = simulated(1500)
 QUICK = {"seeds": 2, "epochs": 3, "hidden": [6, 4]}
 STYLES = {
@@ -45,14 +46,14 @@ def test_networks_and_canns_come_closer_to_the_truth_than_the_regression():
     assert max(error["network"], error["cann"]) < 0.5 * error["glm"]
 
 
-@pytest.mark.parametrize("family", [family for family in KINDS if family not in CLUSTERED])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_cann_of_any_family_starts_exactly_at_its_base(family):
     fitter = fitter_of(SMALL, family, **QUICK, learning_rate=1e-12, train_base=False)
     base, cann = (predict(fitter.get(name), SMALL) for name in ("glm", "cann"))
     assert_allclose(cann["a"], base["a"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("family", [family for family in KINDS if family not in CLUSTERED])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_network_of_any_family_learns(family):
     network = next(fitter_of(SMALL, family, **QUICK, validation=0).get("network").sources())
     for curve in network.parts[0].predictor.curves:

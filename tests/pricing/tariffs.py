@@ -7,7 +7,8 @@ import polars as pl
 
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.tariff import Tariff
-from perilnet.storage.saved_tariff import FORMAT_VERSION, save_tariff
+from perilnet.storage.kinds import FORMAT_VERSION
+from perilnet.storage.saved_tariff import save_tariff
 from tests.portfolios import simulated, study_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -4,14 +4,24 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from perilnet import families
+from perilnet.families.binomial import Binomial
+from perilnet.families.clustered_costs import GammaMixed, LognormalMixed
 from perilnet.families.family import Outcome
+from perilnet.families.gamma import Gamma
+from perilnet.families.hurdle import HurdleNegativeBinomial, HurdlePoisson
+from perilnet.families.inverse_gaussian import InverseGaussian
+from perilnet.families.negative_binomial import NegativeBinomial
+from perilnet.families.negative_multinomial import NegativeMultinomial
+from perilnet.families.normal import Normal
+from perilnet.families.poisson import Poisson
+from perilnet.families.zero_inflated import ZeroInflatedNegativeBinomial, ZeroInflatedPoisson
 from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.pricing.aggregate import AggregateLoss
 
 ONE = np.ones(1)
-COUNTS = [families.Poisson(), families.NegativeBinomial(), families.Binomial(9)]
-COUNTS += [wrap(base) for wrap in (families.ZeroInflated, families.Hurdle) for base in COUNTS[:2]]
+COUNTS = [Poisson(), NegativeBinomial(), Binomial(9)]
+COUNTS += [ZeroInflatedPoisson(), ZeroInflatedNegativeBinomial()]
+COUNTS += [HurdlePoisson(), HurdleNegativeBinomial()]
 
 
 def two_members(family, *links):
@@ -24,7 +34,7 @@ def alone(component):
 
 
 @pytest.mark.parametrize("gamma", [0, -0.1, 0.03])
-@pytest.mark.parametrize("amounts", [families.Gamma, families.InverseGaussian, families.Normal])
+@pytest.mark.parametrize("amounts", [Gamma, InverseGaussian, Normal])
 @pytest.mark.parametrize("counts", COUNTS, ids=repr)
 def test_moments_of_ensembles_agree_with_sums(counts, amounts, gamma):
     frequency = two_members(counts, 0.4, 0.3, -0.5)
@@ -41,9 +51,7 @@ def test_moments_of_ensembles_agree_with_sums(counts, amounts, gamma):
     assert_allclose(loss.variance("p"), second - mean**2)
 
 
-@pytest.mark.parametrize(
-    "family", [families.GammaMixed(True), families.LognormalMixed(True)], ids=repr
-)
+@pytest.mark.parametrize("family", [GammaMixed(True), LognormalMixed(True)], ids=repr)
 def test_the_total_over_joint_perils_agrees_with_a_simulation(family):
     rng, members, means, shape = np.random.default_rng(0), 1_000_000, {"a": 2.0, "b": 0.5}, 1.5
     s, dispersion, variance, gamma = 1.0, 0.3, 0.2, -0.05
@@ -52,7 +60,7 @@ def test_the_total_over_joint_perils_agrees_with_a_simulation(family):
         count = rng.poisson(mean * shared)
         row = np.repeat(np.arange(members), count)
         level = np.exp(s + gamma * count + rng.normal(0, variance**0.5, members))[row]
-        is_gamma = isinstance(family, families.GammaMixed)
+        is_gamma = isinstance(family, GammaMixed)
         noise = (
             rng.gamma(1 / dispersion, dispersion, len(row))
             if is_gamma
@@ -60,9 +68,7 @@ def test_the_total_over_joint_perils_agrees_with_a_simulation(family):
         )
         total += factor * np.bincount(row, level * noise, members)
 
-    joint = Component(
-        families.NegativeMultinomial(2), list(np.log([*means.values(), shape])[:, None, None])
-    )
+    joint = Component(NegativeMultinomial(2), list(np.log([*means.values(), shape])[:, None, None]))
     margins = {
         p: Mixture([Component(*joint.family.margin(joint.links, j))]) for j, p in enumerate(means)
     }

@@ -7,7 +7,6 @@ import numpy as np
 from perilnet.data.findings import Findings
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.splits import check_splits, unfittable
-from perilnet.study.declarations import CLUSTERED
 from perilnet.study.models import FamilyModel
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study
@@ -46,7 +45,8 @@ def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:
         if not model.needs_claims or portfolio.claims is not None or peril not in portfolio.capped:
             continue
         if (merged := portfolio.has_severity(peril) & (counts > 1)).any():
-            needer = f"'{model.family}'" if model.family in CLUSTERED else "`dispersion: claims`"
+            by_family = model.declaration.single_claims
+            needer = f"'{model.family}'" if by_family else "`dispersion: claims`"
             yield (
                 f"{needer} needs single claims, but {_first(portfolio, merged)} has only the "
                 f"total of several for '{peril}'. Add a `data.claims` table."

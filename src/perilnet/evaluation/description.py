@@ -9,8 +9,9 @@ from scipy.special import chdtrc
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands, bands_of
-from perilnet.families import NegativeBinomial, Poisson
 from perilnet.families.family import Outcome
+from perilnet.families.negative_binomial import NegativeBinomial
+from perilnet.families.poisson import Poisson
 from perilnet.predictors.regression.newton import fit_constants
 
 _ALL_LEVELS = 1001

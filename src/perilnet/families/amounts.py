@@ -37,7 +37,6 @@ class AmountFamily(Family):
     count_dependent: bool = False
     max_gamma: float | None = None
 
-    kind = "severity"
     power: ClassVar[int]
 
     @abstractmethod

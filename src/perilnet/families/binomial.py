@@ -9,9 +9,11 @@ from scipy.special import betainc, gammaln, logit, xlogy
 from perilnet.arrays import Floats
 from perilnet.families.counts import CountFamily
 from perilnet.families.family import Curvatures, Links, Outcome, Parameter
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, exp, sigmoid, softplus
 
 
+@declare("binomial", kind="frequency", keys=["trials"])
 @dataclass(frozen=True)
 class Binomial(CountFamily):
     trials: int
@@ -59,12 +61,12 @@ class Binomial(CountFamily):
         return first, first * (1 + (k - 1) * mean / k * np.exp(t) / r)
 
 
+@declare("logistic", kind="probability")
 @dataclass(frozen=True)
 class Logistic(Binomial):
     """Whether anything is paid: the first part of a two-part model."""
 
     trials: int = 1
-    kind = "probability"  # type: ignore[assignment]
 
     @property
     def parameters(self) -> list[Parameter]:

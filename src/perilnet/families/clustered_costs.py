@@ -13,6 +13,7 @@ from perilnet.arrays import Floats
 from perilnet.families.amounts import ClaimMoments
 from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.gamma import Gamma, gamma_loss
+from perilnet.families.registry import declare
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Clustered(Gamma):
         return Family.gradient(self, links, outcome)
 
 
+@declare(
+    "gamma_mixed",
+    kind="severity",
+    keys=["count_dependent"],
+    predictors=["glm"],
+    multiplicative=True,
+    single_claims=True,
+)
 @dataclass(frozen=True)
 class GammaMixed(Clustered):
     """Gamma claims with a normal random intercept of variance σ² per member."""
@@ -49,6 +58,14 @@ class GammaMixed(Clustered):
         return ClaimMoments(cost, dispersion * pairing * cost**2, pairing, self._gamma(links), 2)
 
 
+@declare(
+    "lognormal_mixed",
+    kind="severity",
+    keys=["count_dependent"],
+    predictors=["glm"],
+    multiplicative=True,
+    single_claims=True,
+)
 @dataclass(frozen=True)
 class LognormalMixed(Clustered):
     """A linear mixed model on log amounts. Its dispersion is the residual variance."""
@@ -60,6 +77,14 @@ class LognormalMixed(Clustered):
         return ClaimMoments(cost, variance, pairing, self._gamma(links), 2)
 
 
+@declare(
+    "gamma_gee",
+    kind="severity",
+    keys=["count_dependent"],
+    predictors=["glm"],
+    multiplicative=True,
+    single_claims=True,
+)
 @dataclass(frozen=True)
 class GammaGee(Clustered):
     """Variance φ·c², and one correlation between any two claims of a member."""

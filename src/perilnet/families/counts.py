@@ -11,8 +11,6 @@ from perilnet.families.family import Family, Links, Outcome
 
 
 class CountFamily(Family):
-    kind = "frequency"
-
     @abstractmethod
     def tails(self, links: Links, size: Floats, count: Floats) -> tuple[Floats, Floats]:
         """P(N ≤ count) and P(N > count), each accurate where it is tiny."""

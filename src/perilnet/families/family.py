@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from perilnet.arrays import Ints
 from perilnet.families.special import Array, log
-from perilnet.study.declarations import Kind
+from perilnet.study.declarations import Declaration, Kind
+from perilnet.study.models import FamilyModel
 
 Links = Sequence[Array]
 """One array per parameter, on the link scale. Rows are the last axis, of length 1 for a
@@ -54,10 +55,29 @@ class Outcome:
         return Outcome(self.values.take(rows, axis=1), self.size[rows])
 
 
+@dataclass(frozen=True)
 class Family(ABC):
-    """The first parameters are the perils' means. `loss` and `gradient` also take tensors."""
+    """The distribution of a row's outcome, given one link for each of its `parameters`.
 
-    kind: ClassVar[Kind]
+    The first parameters are the perils' means. Results have the links' shape, which is row or
+    member × row. `loss` and `gradient` also take tensors.
+    """
+
+    declaration: ClassVar[Declaration]
+
+    @classmethod
+    def of(cls, model: FamilyModel) -> Self:
+        """A field that is named as one of the family's keys takes the model's setting."""
+        keys = [field.name for field in fields(cls) if field.name in cls.declaration.keys]
+        return cls(**{key: getattr(model, key) for key in keys})
+
+    def suited_to(self, outcome: Outcome) -> "Family":
+        """The family with whatever it takes from the training rows before a fit."""
+        return self
+
+    @property
+    def kind(self) -> Kind:
+        return self.declaration.kind
 
     @property
     @abstractmethod

@@ -7,9 +7,16 @@ import numpy as np
 from perilnet.arrays import Floats
 from perilnet.families.amounts import AmountFamily
 from perilnet.families.family import Links, Outcome
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, digamma, exp, log, log_gamma
 
 
+@declare(
+    "gamma",
+    kind="severity",
+    keys=["dispersion", "count_dependent", "max_gamma"],
+    multiplicative=True,
+)
 @dataclass(frozen=True)
 class Gamma(AmountFamily):
     power = 2

@@ -7,6 +7,9 @@ import numpy as np
 from perilnet.arrays import Floats
 from perilnet.families.binomial import starting_logit
 from perilnet.families.family import Links, Outcome, Parameter
+from perilnet.families.negative_binomial import NegativeBinomial
+from perilnet.families.poisson import Poisson
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, exp, expm1, log, sigmoid, softplus
 from perilnet.families.zero_modified import ZeroModified
 
@@ -17,7 +20,7 @@ _TINY = 1e-30
 class Hurdle(ZeroModified):
     @property
     def parameters(self) -> list[Parameter]:
-        return [*self.base.parameters, Parameter("positive", varies=not self.constant_zero)]
+        return [*self.base.parameters, Parameter("positive", varies=self.zero == "features")]
 
     def start(self, outcome: Outcome) -> list[float]:
         claimed = outcome.y > 0
@@ -46,6 +49,21 @@ class Hurdle(ZeroModified):
     def _loss_at(self, links: Links, zeros: Outcome) -> Array:
         """−ln P(N = 0) under the base."""
         return self.base.loss(links[:-1], zeros).clip(min=_TINY / 1e6)
+
+
+@declare("hurdle_poisson", kind="frequency", keys=["zero"], predictors=["glm", "network"])
+class HurdlePoisson(Hurdle):
+    base = Poisson()
+
+
+@declare(
+    "hurdle_negative_binomial",
+    kind="frequency",
+    keys=["zero", "dispersion"],
+    predictors=["glm", "network"],
+)
+class HurdleNegativeBinomial(Hurdle):
+    base = NegativeBinomial()
 
 
 def _zeros_like(outcome: Outcome) -> Outcome:

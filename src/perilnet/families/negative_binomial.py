@@ -9,10 +9,12 @@ from perilnet.arrays import Floats
 from perilnet.families.counts import CountFamily
 from perilnet.families.family import Links, Parameter
 from perilnet.families.gamma_poisson import GammaPoisson
+from perilnet.families.registry import declare
 
 SHAPE = Parameter("shape", varies=False, upper=float(np.log(1e6)))  # Poisson, for all purposes
 
 
+@declare("negative_binomial", kind="frequency", keys=["dispersion"], multiplicative=True)
 @dataclass(frozen=True)
 class NegativeBinomial(GammaPoisson, CountFamily):
     @property

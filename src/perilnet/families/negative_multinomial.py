@@ -9,12 +9,23 @@ from perilnet.arrays import Floats
 from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.gamma_poisson import GammaPoisson
 from perilnet.families.negative_binomial import SHAPE, NegativeBinomial, log_radius
+from perilnet.families.registry import declare
 
 
+@declare(
+    "negative_multinomial",
+    kind="frequency",
+    keys=["groups", "dispersion"],
+    predictors=["glm", "network"],
+    multiplicative=True,
+)
 @dataclass(frozen=True)
 class NegativeMultinomial(GammaPoisson):
-    perils: int
-    kind = "frequency"
+    perils: int = 2
+
+    def suited_to(self, outcome: Outcome) -> Family:
+        perils = len(outcome.values)
+        return NegativeMultinomial(perils) if perils > 1 else NegativeBinomial()
 
     @property
     def parameters(self) -> list[Parameter]:

@@ -8,9 +8,11 @@ from scipy.special import pdtr, pdtrc
 from perilnet.arrays import Floats
 from perilnet.families.counts import CountFamily, log_rates
 from perilnet.families.family import Curvatures, Links, Outcome, Parameter
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, exp
 
 
+@declare("poisson", kind="frequency", multiplicative=True)
 @dataclass(frozen=True)
 class Poisson(CountFamily):
     @property

@@ -2,19 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from perilnet.arrays import Floats
 from perilnet.families.family import Family, Links, Outcome, Parameter
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, where
+from perilnet.study.models import FamilyModel
 
 
+@declare("quantile", kind="quantile", keys=["levels", "level", "backtest"])
 @dataclass(frozen=True)
 class Quantile(Family):
     levels: list[float]
-    kind = "quantile"
+
+    @classmethod
+    def of(cls, model: FamilyModel) -> Self:
+        """Each row needs a level of its own, so a lone one gets a partner to interpolate with."""
+        levels = set(model.levels)
+        return cls(sorted(levels if len(levels) > 1 else levels | {0.9 if 0.5 in levels else 0.5}))
 
     @property
     def parameters(self) -> list[Parameter]:

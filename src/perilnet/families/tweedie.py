@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from perilnet.arrays import Floats
 from perilnet.families.counts import log_rates
 from perilnet.families.family import Curvatures, Family, Links, Outcome, Parameter
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, exp
 
 
+@declare("tweedie", kind="cost", keys=["power"], multiplicative=True)
 @dataclass(frozen=True)
 class Tweedie(Family):
     power: float = 1.5
-    kind = "cost"
 
     @property
     def parameters(self) -> list[Parameter]:

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from perilnet.arrays import Floats
 from perilnet.families.family import Links, Outcome, Parameter
+from perilnet.families.negative_binomial import NegativeBinomial
+from perilnet.families.poisson import Poisson
+from perilnet.families.registry import declare
 from perilnet.families.special import Array, sigmoid, softplus, where
 from perilnet.families.zero_modified import ZeroModified
 
@@ -12,7 +15,7 @@ from perilnet.families.zero_modified import ZeroModified
 class ZeroInflated(ZeroModified):
     @property
     def parameters(self) -> list[Parameter]:
-        return [*self.base.parameters, Parameter("zero", varies=not self.constant_zero)]
+        return [*self.base.parameters, Parameter("zero", varies=self.zero == "features")]
 
     def start(self, outcome: Outcome) -> list[float]:
         return [*self.base.start(outcome), -1.5]
@@ -29,3 +32,18 @@ class ZeroInflated(ZeroModified):
         not_structural = where(outcome.y > 0, 1.0, sigmoid(-zero - base))
         by_base = [not_structural * slope for slope in self.base.gradient(links[:-1], outcome)]
         return [*by_base, not_structural - sigmoid(-zero)]
+
+
+@declare("zero_inflated_poisson", kind="frequency", keys=["zero"], predictors=["glm", "network"])
+class ZeroInflatedPoisson(ZeroInflated):
+    base = Poisson()
+
+
+@declare(
+    "zero_inflated_negative_binomial",
+    kind="frequency",
+    keys=["zero", "dispersion"],
+    predictors=["glm", "network"],
+)
+class ZeroInflatedNegativeBinomial(ZeroInflated):
+    base = NegativeBinomial()

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from perilnet.families.special import Array
 class ZeroModified(CountFamily):
     """The links are the base's, then the zero part's."""
 
-    base: CountFamily
-    constant_zero: bool = False
+    base: ClassVar[CountFamily]
+    zero: Literal["features", "constant"] = "features"
 
     @abstractmethod
     def positive_weight(self, links: Links, size: Floats) -> Floats:

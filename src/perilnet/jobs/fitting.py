@@ -8,7 +8,7 @@ from perilnet.errors import PerilnetError
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
 from perilnet.models.fitter import Fitter
-from perilnet.storage.flattening import write_fits
+from perilnet.storage.fits import write_fits
 from perilnet.study.plan import numbers
 
 

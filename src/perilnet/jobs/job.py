@@ -65,7 +65,7 @@ class Job:
 
     def models(self, name: str, split: str, folds: str | None = None) -> dict[int, "Model"]:
         """By fold, with the blocks of seeds nagged into one ensemble."""
-        from perilnet.storage.flattening import read_fits
+        from perilnet.storage.fits import read_fits  # late, since `prepare` needs no SciPy
 
         models: dict[int, Model] = {}
         for path in self.plan.fits(name, split, folds):

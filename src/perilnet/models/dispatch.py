@@ -17,7 +17,6 @@ from perilnet.predictors.regression.newton import fit_constants
 from perilnet.predictors.regression.quantiles import fit_quantile_regression
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Term
-from perilnet.study.declarations import CLUSTERED
 from perilnet.study.models import BoostingSettings, FittedDirectly, NetworkSettings
 from perilnet.study.schema import Compute
 
@@ -61,11 +60,11 @@ def _fit_means(
         return fit_network(task, settings, seeds, context.compute, base_terms)
     if isinstance(settings, BoostingSettings):
         return fit_boosting(task, settings, seeds, context.compute.threads)
-    if settings.family in CLUSTERED:
+    if settings.declaration.single_claims:
         from perilnet.predictors.clustered import fit_clustered
 
         return fit_clustered(task, settings, *context.single_claims())
-    if settings.family == "quantile":
+    if task.family.kind == "quantile":
         return fit_quantile_regression(task, settings)
     return fit_regression(task, settings)
 

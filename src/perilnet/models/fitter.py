@@ -9,7 +9,7 @@ from perilnet.arrays import Floats, Mask
 from perilnet.data.encoding import Encoder
 from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
-from perilnet.families import make_family
+from perilnet.families.registry import make_family
 from perilnet.models import dispatch
 from perilnet.models.balancing import balanced
 from perilnet.models.combined import Blend, fit_copula
@@ -18,7 +18,6 @@ from perilnet.models.model import Fitted, Model, Part, chunks, link_names
 from perilnet.models.targets import observe
 from perilnet.models.two_part import TwoPart
 from perilnet.predictors.predictor import Task
-from perilnet.study.declarations import KINDS
 from perilnet.study.models import (
     BlendSettings,
     BoostingSettings,
@@ -57,7 +56,7 @@ class Fitter:
             return fit_copula(self.get(settings.base), self.portfolio, self._key)
         seeds = seeds or range(1, min(getattr(settings, "seeds", 1), self.most_seeds) + 1)
         model = self.fit_directly(settings, seeds)
-        if settings.family != "quantile":
+        if settings.declaration.kind != "quantile":
             return model
         any_cost = self.fit_directly(self._logistic_part(settings))
         return TwoPart(any_cost, model, settings.level, settings.backtest)
@@ -72,7 +71,7 @@ class Fitter:
         return (self.study.seed, *self.stream)
 
     def fit_directly(self, settings: FittedDirectly, seeds: Sequence[int] = (1,)) -> Fitted:
-        portfolio, data, kind = self.portfolio, self.study.data, KINDS[settings.family]
+        portfolio, data, kind = self.portfolio, self.study.data, settings.declaration.kind
         names = data.features if settings.features is None else settings.features
         features = {name: data.features[name] for name in names}
         encoder = Encoder.learn(
@@ -85,8 +84,8 @@ class Fitter:
 
         perils, parts = list(portfolio.counts if kind == "frequency" else portfolio.amounts), []
         for group in _groups(settings, perils):
-            family = make_family(settings, len(group))
             rows, outcome = observe(portfolio, kind, group)
+            family = make_family(settings).suited_to(outcome)
             links = link_names(family, group)
             task = Task(
                 family=family,
@@ -111,7 +110,7 @@ class Fitter:
         return next(self.get(name).sources())
 
     def _given_dispersion(self, settings: FittedDirectly, group: list[str]) -> dict[str, float]:
-        part = "shape" if KINDS[settings.family] == "frequency" else "dispersion"
+        part = "shape" if settings.declaration.kind == "frequency" else "dispersion"
         if isinstance(settings.dispersion, float):
             return {part: float(np.log(settings.dispersion))}
         if not settings.dispersion_model:
@@ -181,7 +180,7 @@ class Fitter:
 
 def _groups(settings: FittedDirectly, perils: Sequence[str]) -> list[list[str]]:
     """The perils that are fitted together. Those in no chosen group stand alone."""
-    if settings.family == "negative_multinomial" and settings.groups is None:
+    if "groups" in settings.declaration.keys and settings.groups is None:
         return [list(perils)]
     chosen = settings.groups or []
     return [*chosen, *([p] for p in perils if not any(p in group for group in chosen))]

@@ -6,8 +6,11 @@ import numpy as np
 
 from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
-from perilnet.families import Gamma, Logistic, Poisson, Tweedie
+from perilnet.families.binomial import Logistic
 from perilnet.families.family import Family, Outcome
+from perilnet.families.gamma import Gamma
+from perilnet.families.poisson import Poisson
+from perilnet.families.tweedie import Tweedie
 
 YARDSTICKS: dict[str, tuple[str, Family]] = {
     "frequency": ("poisson_deviance", Poisson()),

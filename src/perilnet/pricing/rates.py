@@ -8,8 +8,6 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables
 from perilnet.data.portfolio import Portfolio
-from perilnet.families import NegativeBinomial, NegativeMultinomial, Poisson, Tweedie
-from perilnet.families.amounts import AmountFamily
 from perilnet.models.combined import Copula, sole_part
 from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted, Model, Predicting
@@ -20,7 +18,6 @@ from perilnet.study.models import GlmSettings
 from perilnet.study.schema import Study
 
 _SURROGATE_ROWS = 50_000
-_PROPORTIONAL = Poisson | NegativeBinomial | NegativeMultinomial | Tweedie | AmountFamily
 
 
 def rate_tables(
@@ -51,7 +48,7 @@ def _multiplicative(model: Model) -> Fitted | None:
     if not isinstance(model, Fitted):
         return None
     family, predictor = model.parts[0].family, model.parts[0].predictor
-    is_product = isinstance(family, _PROPORTIONAL) and not getattr(family, "count_dependent", False)
+    is_product = family.declaration.multiplicative and not getattr(family, "count_dependent", False)
     return model if is_product and isinstance(predictor, Regression) else None
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
-from perilnet.families import Tweedie
+from perilnet.families.tweedie import Tweedie
 from perilnet.models.combined import sole_part
 from perilnet.models.model import Fitted, Model, Predicting, chunks
 from perilnet.models.targets import observe

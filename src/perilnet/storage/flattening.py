@@ -1,41 +1,14 @@
-"""Fitted objects as JSON and arrays. Nothing here can run code, as pickle could.
-
-The names of these classes and of their fields are the saved format: see `storage.py`.
-"""
+"""Fitted objects as JSON data and arrays, by the table in `kinds.py`."""
 
 import dataclasses
-import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors.numpy
 
-from perilnet import families
-from perilnet.data.encoding import Categorical, Encoder, Numeric
-from perilnet.files import write_file
-from perilnet.models.combined import Blend, Copula
-from perilnet.models.model import Fitted, Model, Part
-from perilnet.models.two_part import TwoPart
-from perilnet.predictors.boosting import Boosting
-from perilnet.predictors.network.inputs import Inputs, Ramps
-from perilnet.predictors.network.network import Network
-from perilnet.predictors.rarity import Rarity
-from perilnet.predictors.regression.regression import Regression
-from perilnet.predictors.regression.terms import Curve, Term
-from perilnet.pricing.tariff import Loading, Tariff
-
-_CLASSES = {
-    cls.__name__: cls
-    for cls in (
-        *(value for value in vars(families).values() if dataclasses.is_dataclass(value)),
-        *(Encoder, Numeric, Categorical),
-        *(Regression, Term, Curve, Network, Inputs, Ramps, Boosting, Rarity),
-        *(Fitted, Part, TwoPart, Blend, Copula, Tariff, Loading),
-    )
-    if isinstance(cls, type)
-}
+from perilnet.families.family import Family
+from perilnet.families.registry import family_class
+from perilnet.storage.kinds import FAMILY, KINDS, Kind
 
 
 def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
@@ -43,11 +16,11 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, np.ndarray):
         arrays[key := str(len(arrays))] = np.ascontiguousarray(value)
         return {"array": key}
+    if isinstance(value, Family):
+        return {"family": value.declaration.name, "fields": _fields(value, FAMILY, arrays)}
     if dataclasses.is_dataclass(value):
-        fields = {
-            f.name: flatten(getattr(value, f.name), arrays) for f in dataclasses.fields(value)
-        }
-        return {"class": type(value).__name__, "fields": fields}
+        name = {kind.cls: name for name, kind in KINDS.items()}[type(value)]
+        return {"class": name, "fields": _fields(value, KINDS[name], arrays)}
     if isinstance(value, dict):
         return {"mapping": [[key, flatten(entry, arrays)] for key, entry in value.items()]}
     if isinstance(value, list | tuple):
@@ -56,11 +29,14 @@ def flatten(value: Any, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def restore(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    """Undo `flatten`. A field that was not stored takes its default."""
     match value:
         case {"array": key}:
             return arrays[key]
+        case {"family": name, "fields": fields}:
+            return family_class(name)(**_arguments(fields, FAMILY, arrays))
         case {"class": name, "fields": fields}:
-            return _CLASSES[name](**{key: restore(entry, arrays) for key, entry in fields.items()})
+            return KINDS[name].cls(**_arguments(fields, KINDS[name], arrays))
         case {"mapping": pairs}:
             return {key: restore(entry, arrays) for key, entry in pairs}
         case list():
@@ -68,13 +44,16 @@ def restore(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     return value
 
 
-def write_fits(path: str | Path, by_fold: Mapping[int, Model]) -> None:
-    """One job's models in one file, with their JSON stored as an array of bytes."""
-    arrays: dict[str, np.ndarray] = {}
-    text = json.dumps(flatten(dict(by_fold), arrays))
-    write_file(path, safetensors.numpy.save(arrays | {"json": np.frombuffer(text.encode(), "u1")}))
+def _fields(value: Any, kind: Kind, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+    stored_as = {attribute: name for name, attribute in kind.attributes.items()}
+    own = [field.name for field in dataclasses.fields(value)]
+    if lost := [name for name in own if name not in stored_as]:
+        raise TypeError(f"storage/kinds.py has no place for {type(value).__name__}.{lost[0]}.")
+    return {stored_as[name]: flatten(getattr(value, name), arrays) for name in own}
 
 
-def read_fits(path: str | Path) -> dict[int, Model]:
-    arrays = safetensors.numpy.load(Path(path).read_bytes())
-    return restore(json.loads(arrays["json"].tobytes()), arrays)
+def _arguments(
+    fields: Mapping[str, Any], kind: Kind, arrays: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
+    attributes = kind.attributes
+    return {attributes[name]: restore(entry, arrays) for name, entry in fields.items()}

@@ -1,9 +1,4 @@
-"""Saving and opening tariffs.
-
-A tariff is a folder with `tariff.json` and `weights.safetensors`. Whoever changes what a saved
-class or field is called or means raises FORMAT_VERSION and converts older files in `load_tariff`.
-The tariffs under `tests/fixtures` must keep their prices.
-"""
+"""A tariff as a folder with `tariff.json` and `weights.safetensors`."""
 
 import hashlib
 import json
@@ -14,15 +9,15 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-import perilnet
 from perilnet.errors import PerilnetError
 from perilnet.files import replacing
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.flattening import flatten, restore
+from perilnet.storage.kinds import FORMAT_VERSION
+from perilnet.storage.migrations import migrated
 from perilnet.study.layout import TARIFF_DESCRIPTION as DESCRIPTION
 from perilnet.study.layout import TARIFF_WEIGHTS as WEIGHTS
-
-FORMAT_VERSION = 1
+from perilnet.version import __version__
 
 
 def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | None = None) -> None:
@@ -31,7 +26,7 @@ def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | N
     structure, weights = flatten(tariff, arrays), safetensors.numpy.save(arrays)
     description = {
         "format_version": FORMAT_VERSION,
-        "perilnet_version": perilnet.__version__,
+        "perilnet_version": __version__,
         "about": about or {},
         "checksum": _checksum(structure, weights),
         "tariff": structure,
@@ -58,7 +53,7 @@ def load_tariff(directory: str | PathLike[str]) -> Tariff:
         weights = (directory / WEIGHTS).read_bytes()
         if description["checksum"] != _checksum(description["tariff"], weights):
             raise ValueError(f"{DESCRIPTION} or {WEIGHTS} differs from what was saved")
-        return restore(description["tariff"], safetensors.numpy.load(weights))
+        return restore(migrated(description["tariff"], version), safetensors.numpy.load(weights))
     except (OSError, ValueError, KeyError, TypeError) as error:
         cause = f"{DESCRIPTION} lacks {error}" if isinstance(error, KeyError) else error
         raise PerilnetError(

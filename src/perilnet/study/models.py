@@ -14,16 +14,11 @@ from pydantic import (
 )
 
 from perilnet.errors import suggest
-from perilnet.study.declarations import (
-    CLUSTERED,
-    FAMILIES_THAT_TAKE,
-    KINDS,
-    PLAIN_AMOUNTS,
-    ZERO_MODIFIED,
-)
+from perilnet.study.declarations import FAMILY_KEYS, Declaration, declared_families
 from perilnet.study.settings import OneOrMore, Settings
 
 KNOTS = 7
+_PREDICTOR_NOUNS = {"glm": "a regression", "network": "a network", "boosting": "trees"}
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Shares = Annotated[list[Share], OneOrMore, Field(min_length=1)]
@@ -33,6 +28,7 @@ Seeds = Annotated[int, Field(ge=1, le=1000)]
 class FamilyModel(Settings):
     """What all predictors share: the family, with its own settings, and the features."""
 
+    predictor: str
     family: str
     features: list[str] | None = None
     balance: Literal["none", "scale", "glm"] = "scale"
@@ -58,15 +54,15 @@ class FamilyModel(Settings):
     @field_validator("family")
     @classmethod
     def _known_family(cls, family: str) -> str:
-        if family not in KINDS:
-            raise ValueError(f"there is no family '{family}'. {suggest(family, KINDS)}")
+        if family not in (known := declared_families()):
+            raise ValueError(f"there is no family '{family}'. {suggest(family, known)}")
         return family
 
-    @field_validator(*FAMILIES_THAT_TAKE)
+    @field_validator(*FAMILY_KEYS)
     @classmethod
     def _suits_the_family(cls, value: Any, info: ValidationInfo) -> Any:
         key, family = str(info.field_name), info.data.get("family")
-        takers = FAMILIES_THAT_TAKE[key]
+        takers = [name for name, known in declared_families().items() if key in known.keys]
         if family and family not in takers and value != cls.model_fields[key].default:
             raise ValueError(f"'{family}' has no such setting. It is for: {', '.join(takers)}.")
         return value
@@ -77,9 +73,17 @@ class FamilyModel(Settings):
             raise ValueError("a binomial model needs `trials`, the largest possible count.")
         if self.max_gamma is not None and not self.count_dependent:
             raise ValueError("`max_gamma` needs `count_dependent: true`.")
-        if self.dispersion == "claims" and self.family not in PLAIN_AMOUNTS:
+        if self.dispersion == "claims" and self.declaration.kind != "severity":
             raise ValueError("`dispersion: claims` is for severity models.")
+        if self.predictor not in (able := self.declaration.predictors):
+            cannot = _PREDICTOR_NOUNS[self.predictor]
+            raise ValueError(f"{cannot} cannot fit '{self.family}'. Use `predictor: {able[0]}`.")
         return self
+
+    @property
+    def declaration(self) -> Declaration:
+        """What its family predicts, takes and can be fitted by."""
+        return declared_families()[self.family]
 
     @property
     def dispersion_model(self) -> str | None:
@@ -88,14 +92,8 @@ class FamilyModel(Settings):
         return str(self.dispersion) if is_name else None
 
     @property
-    def fitted_levels(self) -> list[float]:
-        """Each row needs a level of its own, so a lone one gets a partner to interpolate with."""
-        levels = set(self.levels)
-        return sorted(levels if len(levels) > 1 else levels | {0.9 if 0.5 in levels else 0.5})
-
-    @property
     def needs_claims(self) -> bool:
-        return self.family in CLUSTERED or self.dispersion == "claims"
+        return self.declaration.single_claims or self.dispersion == "claims"
 
     @property
     def needs(self) -> list[str]:
@@ -148,11 +146,9 @@ class NetworkSettings(FamilyModel):
 
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
-        if self.family in CLUSTERED:
-            raise ValueError(f"'{self.family}' is a regression. Use `predictor: glm`.")
         if self.train_base and not self.base:
             raise ValueError("`train_base` needs a `base`.")
-        if self.balance == "glm" and self.family == "quantile":
+        if self.balance == "glm" and self.declaration.kind == "quantile":
             raise ValueError("quantiles are not balanced. Remove `balance`.")
         return self
 
@@ -173,8 +169,6 @@ class BoostingSettings(FamilyModel):
 
     @model_validator(mode="after")
     def _can_be_boosted(self) -> Self:
-        if self.family in (*CLUSTERED, *ZERO_MODIFIED, "negative_multinomial"):
-            raise ValueError(f"trees cannot fit '{self.family}'. Use `predictor: glm`.")
         if self.balance == "glm":
             raise ValueError("trees have no output layer to refit. Use `balance: scale`.")
         if both := next((name for name in self.rarity if name in self.monotone), None):

@@ -9,12 +9,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import perilnet
 from perilnet.errors import PerilnetError
 from perilnet.files import fingerprint
 from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.models import BlendSettings, NetworkSettings
 from perilnet.study.schema import Study
+from perilnet.version import __version__
 
 ASPECTS = ("effects", "interactions", "calibration")
 STAGES = ("description", "comparison", *ASPECTS)
@@ -124,9 +124,7 @@ class Plan:
 
     def data_settings(self) -> str:
         markers = sorted({split.column for split in self.study.splits.values() if split.column})
-        return json.dumps(
-            [perilnet.__version__, self.data_fingerprint, markers, self.settings("data")]
-        )
+        return json.dumps([__version__, self.data_fingerprint, markers, self.settings("data")])
 
     def fit_settings(self, job: Any) -> str:
         split, model = self.study.splits.get(job.split), self.study.all_models[job.name]

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 from perilnet.errors import suggest
 from perilnet.study import variants
-from perilnet.study.declarations import CLUSTERED, DISPERSED, PLAIN_COUNTS
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import (
     BlendSettings,
@@ -101,23 +100,27 @@ def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
 def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     if name := model.dispersion_model:
         lender = study.all_models[name]
-        if not isinstance(lender, GlmSettings) or lender.family not in DISPERSED:
+        if not isinstance(lender, GlmSettings) or "dispersion" not in lender.declaration.keys:
             yield f"`dispersion` must name a regression that has one, and '{name}' is none."
         elif (lender.family, lender.groups) != (model.family, model.groups):
             yield f"'{name}' can lend its dispersion only to the same family and groups."
     if not isinstance(model, NetworkSettings) or not model.base:
         return
     base = study.all_models[model.base]
-    if not isinstance(base, GlmSettings | BoostingSettings) or base.family in CLUSTERED:
+    if not isinstance(base, GlmSettings | BoostingSettings) or base.declaration.single_claims:
         yield f"its base '{model.base}' must be a plain regression or boosted trees."
     elif model.train_base and not isinstance(base, GlmSettings):
         yield "`train_base` needs a regression as the base."
     elif model.train_base and not _features_of(study, base) <= _features_of(study, model):
         yield "`train_base` needs all of the base's features among this model's."
-    elif not {base.family, model.family} <= set(PLAIN_COUNTS):
+    elif not (_is_plain_count(base) and _is_plain_count(model)):
         for key in ("family", "zero", "trials", "count_dependent", "levels"):
             if getattr(base, key) != getattr(model, key):
                 yield f"its `{key}` must be that of its base '{model.base}': {getattr(base, key)}."
+
+
+def _is_plain_count(model: FamilyModel) -> bool:
+    return model.declaration.kind == "frequency" and model.declaration.multiplicative
 
 
 def _features_of(study: Study, model: FamilyModel) -> set[str]:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_
 
 from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
-from perilnet.study.declarations import KINDS, Kind
+from perilnet.study.declarations import Kind
 from perilnet.study.models import (
     BoostingSettings,
     FamilyModel,
@@ -92,7 +92,9 @@ class Study(Settings):
         model = self.all_models.get(name)
         if model is None:
             return "tariff"
-        return KINDS[model.family] if isinstance(model, FamilyModel) else self.kind(model.needs[0])
+        if isinstance(model, FamilyModel):
+            return model.declaration.kind
+        return self.kind(model.needs[0])
 
     def lineage(self, name: str) -> dict[str, ModelSettings]:
         """The settings of a model and of every model that it is built on."""

@@ -13,7 +13,7 @@ from perilnet.data.bundle import Tables, read_bundle
 from perilnet.data.export import csv_text
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.files import fingerprint
-from perilnet.study.declarations import FAMILIES_THAT_TAKE
+from perilnet.study.declarations import FAMILY_KEYS
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import FamilyModel
 from perilnet.study.plan import Plan
@@ -106,8 +106,8 @@ def _labels(plan: Plan, name: str, split: str) -> tuple[dict[str, str], dict[str
     if study.data.is_simulated:
         tags["data"] = "simulated"
     params = settings.model_dump(exclude_none=True) if settings else {}
-    for key, families in FAMILIES_THAT_TAKE.items():
-        if isinstance(settings, FamilyModel) and settings.family not in families:
+    for key in FAMILY_KEYS:
+        if isinstance(settings, FamilyModel) and key not in settings.declaration.keys:
             params.pop(key, None)
     params |= {
         "split": split,

@@ -7,10 +7,10 @@ from importlib.metadata import version
 import polars as pl
 import yaml
 
-import perilnet
 from perilnet.report.blocks import Block, Chart, Table, Text, listed
 from perilnet.report.figures import lift as figures
 from perilnet.report.results import FLOORS, Results, metric_name
+from perilnet.version import __version__
 
 _LIBRARIES = ("snakemake", "torch", "lightning", "lightgbm", "polars", "numpy", "scipy", "mlflow")
 
@@ -68,7 +68,7 @@ def reproduction(results: Results) -> Iterator[Block]:
     )
     yield Text(text, "code")
     facts = {"data": ", ".join(study.data.files) or study.data.example}
-    facts |= {"data fingerprint": results.data_fingerprint, "perilnet": perilnet.__version__}
+    facts |= {"data fingerprint": results.data_fingerprint, "perilnet": __version__}
     facts |= {"Python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     yield Table.of(
         pl.DataFrame({"what": list(facts), "version": list(facts.values())}), "What this run used."

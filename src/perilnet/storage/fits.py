@@ -1,0 +1,29 @@
+"""A training job's models in one safetensors file, whose JSON is stored as an array of bytes."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import safetensors.numpy
+
+from perilnet.files import write_file
+from perilnet.models.model import Model
+from perilnet.storage.flattening import flatten, restore
+from perilnet.storage.kinds import FORMAT_VERSION
+from perilnet.storage.migrations import migrated
+
+
+def write_fits(path: str | Path, by_fold: Mapping[int, Model]) -> None:
+    """Write one model for each fold, which count from 1."""
+    arrays: dict[str, np.ndarray] = {}
+    text = json.dumps(flatten(dict(by_fold), arrays))
+    arrays |= {"json": np.frombuffer(text.encode(), "u1"), "format": np.array([FORMAT_VERSION])}
+    write_file(path, safetensors.numpy.save(arrays))
+
+
+def read_fits(path: str | Path) -> dict[int, Model]:
+    """The models by fold, also from the files that earlier releases logged to MLflow."""
+    arrays = safetensors.numpy.load(Path(path).read_bytes())
+    version = int(arrays["format"][0]) if "format" in arrays else 1
+    return restore(migrated(json.loads(arrays["json"].tobytes()), version), arrays)

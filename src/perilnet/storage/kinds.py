@@ -1,0 +1,71 @@
+"""Every kind of object that is stored, with its fields, as the files spell them.
+
+The texts here are the saved format, and the code's own names are not. To rename a class, change
+only the class. To rename a field, add it to its kind's `renamed`. To store anything else, or with
+another meaning, raise FORMAT_VERSION and convert the older files in `migrations.py`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from perilnet.data.encoding import Categorical, Encoder, Numeric
+from perilnet.families.family import Family
+from perilnet.models.combined import Blend, Copula
+from perilnet.models.model import Fitted, Part
+from perilnet.models.two_part import TwoPart
+from perilnet.predictors.boosting import Boosting
+from perilnet.predictors.network.inputs import Inputs, Ramps
+from perilnet.predictors.network.network import Network
+from perilnet.predictors.rarity import Rarity
+from perilnet.predictors.regression.regression import Regression
+from perilnet.predictors.regression.terms import Curve, Term
+from perilnet.pricing.tariff import Loading, Tariff
+
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`fields` lists the stored names. `renamed` gives the attribute, where that differs."""
+
+    cls: type
+    fields: str
+    renamed: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {name: self.renamed.get(name, name) for name in self.fields.split()}
+
+
+_PREDICTOR = "constants notes curves"
+
+KINDS = {
+    "Tariff": Kind(Tariff, "name models factors dispersions loading id exposure missing"),
+    "Loading": Kind(Loading, "model weight"),
+    # Models
+    "Fitted": Kind(Fitted, "encoder parts order base"),
+    "Part": Kind(Part, "perils family predictor shifts"),
+    "TwoPart": Kind(TwoPart, "any_cost positive level backtest"),
+    "Blend": Kind(Blend, "parts weights"),
+    "Copula": Kind(Copula, "base loadings converged"),
+    # Features
+    "Encoder": Kind(Encoder, "numeric categorical"),
+    "Numeric": Kind(Numeric, "name transform low high median flags_missing"),
+    "Categorical": Kind(Categorical, "name levels pooled"),
+    # Predictors
+    "Regression": Kind(
+        Regression, f"{_PREDICTOR} terms coefficients covariance log_likelihood observations"
+    ),
+    "Term": Kind(Term, "curves factors"),
+    "Curve": Kind(Curve, "feature knots"),
+    "Network": Kind(
+        Network, f"{_PREDICTOR} inputs activation weights biases base_terms base_changes"
+    ),
+    "Inputs": Kind(Inputs, "ramps levels"),
+    "Ramps": Kind(Ramps, "edges centres rise"),
+    "Boosting": Kind(Boosting, f"{_PREDICTOR} intercepts trees rarities"),
+    "Rarity": Kind(Rarity, "values rows"),
+}
+
+FAMILY = Kind(Family, "perils zero trials count_dependent max_gamma power levels")
+"""A family is stored under its name in a study, with those of these fields that it has."""

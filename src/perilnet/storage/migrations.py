@@ -1,0 +1,56 @@
+"""Converting what an earlier release stored into today's format, before it is restored."""
+
+from collections.abc import Callable
+from typing import Any
+
+from perilnet.storage.kinds import FORMAT_VERSION
+
+Stored = dict[str, Any]
+"""One object, as {"class": its kind, "fields": {...}}."""
+
+_FAMILIES_OF_FORMAT_1 = {
+    "Poisson": "poisson",
+    "NegativeBinomial": "negative_binomial",
+    "NegativeMultinomial": "negative_multinomial",
+    "Binomial": "binomial",
+    "ZeroInflated": "zero_inflated",
+    "Hurdle": "hurdle",
+    "Gamma": "gamma",
+    "InverseGaussian": "inverse_gaussian",
+    "Normal": "normal",
+    "GammaMixed": "gamma_mixed",
+    "GammaGee": "gamma_gee",
+    "LognormalMixed": "lognormal_mixed",
+    "Tweedie": "tweedie",
+    "Logistic": "logistic",
+    "Quantile": "quantile",
+}
+
+
+def _from_format_1(stored: Stored) -> Stored:
+    kind, fields = stored["class"], dict(stored["fields"])
+    if family := _FAMILIES_OF_FORMAT_1.get(kind):
+        if base := fields.pop("base", None):
+            family += f"_{base['family']}"
+            fields["zero"] = "constant" if fields.pop("constant_zero") else "features"
+        return {"family": family, "fields": fields}
+    return stored
+
+
+_STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1}
+
+
+def migrated(structure: Any, version: int) -> Any:
+    """`structure`, which was flattened in format `version`, as today's format would have it."""
+    for older in range(version, FORMAT_VERSION):
+        structure = _innermost_first(structure, _STEPS[older])
+    return structure
+
+
+def _innermost_first(value: Any, step: Callable[[Stored], Stored]) -> Any:
+    if isinstance(value, list):
+        return [_innermost_first(entry, step) for entry in value]
+    if not isinstance(value, dict):
+        return value
+    inner = {key: _innermost_first(entry, step) for key, entry in value.items()}
+    return step(inner) if "fields" in inner else inner
