@@ -13,7 +13,6 @@ from perilnet.data.findings import show
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.explain.probing import Subject
 from perilnet.explain.shapley import shapley_values
-from perilnet.pricing.new_business import read_members
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import FileFormat
 
@@ -35,10 +34,10 @@ def explain_members(
     A saved tariff holds no member's row, so the baseline is the typical member's premium at the
     same exposure, unless a `background` table is given.
     """
-    format, subject = format or FileFormat(), Subject(tariff)
+    subject = Subject(tariff)
     if not subject.features:
         raise PerilnetError(f"Tariff '{tariff.name}' uses no feature, so all pay the same rate.")
-    members = read_members(tariff, source, format)
+    members = tariff.read_members(source, format)
     ids = pl.int_range(1, len(members) + 1, eager=True) if members.ids is None else members.ids
     chosen = (
         np.arange(len(members)) if member is None else (ids.cast(pl.String) == member).arg_true()
@@ -54,7 +53,7 @@ def explain_members(
 
     others = typical_member(tariff.rules)
     if background is not None:
-        others = read_members(tariff, background, format).features
+        others = tariff.read_members(background, format).features
         others = others.sample(min(len(others), _BACKGROUND_ROWS), seed=0)
     tables = []
     for row in map(int, chosen[:limit]):

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask
+from perilnet.data.new_members import NewMembers
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.families.tweedie import Tweedie
@@ -17,6 +18,8 @@ from perilnet.models.model import Fitted, Model, Predicting, chunks
 from perilnet.models.targets import observe
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss
+from perilnet.pricing.new_business import predict_in_parallel, read_under_rules
+from perilnet.reading import Source
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
 
@@ -98,14 +101,38 @@ class Tariff(Predicting):
         standard deviation of the member's total loss. A pandas frame gets one back. Rows that
         fall under a rule, such as unseen levels, raise a `PerilnetWarning`.
         """
-        from perilnet.pricing.new_business import price_members  # it builds on this module
-
-        prices, notes = price_members(self, members, details, format or FileFormat())
+        prices, notes = self._price_table(self.read_members(members, format), details)
         for note in notes:
             warnings.warn(note, PerilnetWarning, stacklevel=2)
         if type(members).__module__.partition(".")[0] == "pandas":
             return prices.to_pandas().set_axis(members.index)
         return prices
+
+    def read_members(self, source: Source, format: FileFormat | None = None) -> NewMembers:
+        """The members of a frame or a file, read as the tariff's training rows were."""
+        format = format or FileFormat()
+        if format.missing is None:
+            format = format.model_copy(update={"missing": self.missing})
+        return read_under_rules(
+            source, self.rules, id=self.id, exposure=self.exposure, format=format
+        )
+
+    def _price_table(self, members: NewMembers, details: bool) -> tuple[pl.DataFrame, list[str]]:
+        notes = [*members.notes]
+        premiums = predict_in_parallel(self, members)
+        columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
+        if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
+            raise PerilnetError(f"Member {broken[0] + 1} has no finite price. Check its exposure.")
+        if details:
+            columns |= self.details(members.features, members.exposure)
+            if lacking := int(np.isnan(columns["std"]).sum()):
+                notes.append(
+                    f"std is empty for {lacking:,} rows. Their loss has no finite variance, "
+                    "because a claim's cost grows with the number of claims faster than large "
+                    "counts thin out."
+                )
+        prices = pl.DataFrame(columns, nan_to_null=True)
+        return prices if members.ids is None else prices.insert_column(0, members.ids), notes
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:
