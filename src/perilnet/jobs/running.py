@@ -41,10 +41,6 @@ def running(snakemake: Any) -> Iterator["Job"]:
     from perilnet.jobs.job import Job
 
     job = Job.from_config(snakemake.config, snakemake.threads)
-    if snakemake.rule != "track" and not (snakemake.rule == "score" and job.tracks_live):
-        # LightGBM imports these if it can, which takes longer than most jobs. None is Python's
-        # own way to mark a module as absent.
-        sys.modules.update(dict.fromkeys(("pandas", "sklearn")))  # type: ignore[arg-type]
     try:
         yield job
     except (PerilnetError, MemoryError) as error:
