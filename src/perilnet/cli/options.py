@@ -1,0 +1,27 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from perilnet.study.data import FileFormat
+
+Data = Annotated[Path, typer.Argument(help="A members table: CSV, TSV, gzip, Parquet or Excel.")]
+TariffDir = Annotated[Path, typer.Argument(help="A folder such as results/STUDY/tariffs/NAME.")]
+Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1252.")]
+Separator = Annotated[str | None, typer.Option(help="The character between the file's columns.")]
+Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark: . or ,")]
+HeaderRow = Annotated[int | None, typer.Option(help="The row with the column names, from 1.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Missing = Annotated[list[str] | None, typer.Option(help="A spelling of a missing value.")]
+
+
+def file_format(context: typer.Context) -> "FileFormat":
+    """The `format` settings that the command's options stand for."""
+    from perilnet.study.data import FileFormat
+    from perilnet.study.study_file import validated
+
+    given = {key: value for key in FileFormat.model_fields if (value := context.params[key])}
+    return validated(FileFormat, given, source="The options")
