@@ -32,6 +32,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:
+    """Write all of `content`, or else leave the old file as it was."""
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(content.encode() if isinstance(content, str) else content)
         file.flush()
@@ -39,6 +40,7 @@ def write_file(path: str | Path, content: str | bytes) -> None:
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a whole folder, if it is there."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:

@@ -17,6 +17,7 @@ def thread_limits(threads: int) -> dict[str, str]:
 
 
 def tune_for_numerics() -> None:
+    """Make imports and large arrays cheaper, at some cost in memory."""
     # Collecting among the libraries' long-lived objects takes a third of the time to import them.
     gc.set_threshold(200_000, 50, 100)
     # glibc hands each large array back to the system, and the next step faults it in again.

@@ -14,6 +14,7 @@ Tables = dict[str, pl.DataFrame]
 
 
 def write_bundle(path: str | Path, tables: Mapping[str, pl.DataFrame]) -> None:
+    """Write `tables` into one zip file, each as Parquet under its name."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, table in tables.items():
@@ -30,6 +31,7 @@ def read_bundle(path: str | Path, *names: str, skip: Iterable[str] = ()) -> Tabl
 
 
 def parquet_bytes(table: pl.DataFrame) -> bytes:
+    """The content of a Parquet file that holds `table`."""
     content = io.BytesIO()
     table.write_parquet(content)
     return content.getvalue()

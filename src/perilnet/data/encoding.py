@@ -19,7 +19,10 @@ _INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
 @dataclass(frozen=True)
 class Numeric:
-    """Values are held within the training range, and gaps take the training median."""
+    """How a numeric feature is read. `low`, `high` and `median` are in the feature's own unit.
+
+    Values are held within the training range, and gaps take the training median.
+    """
 
     name: str
     transform: str | None
@@ -50,7 +53,9 @@ class Numeric:
 
 @dataclass(frozen=True)
 class Categorical:
-    """The base level, with the most exposure, comes first. Letter case is ignored.
+    """How a categorical feature's levels become codes, which are places in `levels`.
+
+    The base level, with the most exposure, comes first. Letter case is ignored.
 
     Levels with few rows are pooled as OTHER. A level never seen joins OTHER if there is one,
     and the base level if not.
@@ -87,7 +92,7 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Encoded:
-    """Transformed numbers and level codes, by feature."""
+    """Some rows' transformed numbers and level codes: by feature, one value a row."""
 
     rows: int
     numbers: dict[str, Floats]
@@ -109,7 +114,10 @@ class Encoded:
 
 @dataclass(frozen=True)
 class Encoder:
-    """A numeric feature with enough gaps also gets a flag, coded under the feature's name."""
+    """The rules that turn raw features into numbers and codes, learned from training rows.
+
+    A numeric feature with enough gaps also gets a flag, coded under the feature's name.
+    """
 
     numeric: list[Numeric]
     categorical: list[Categorical]

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
 
 @dataclass
 class Findings:
+    """What the checks have `found`, for the data-quality table, and the `problems` that stop a run."""
+
     found: list[Finding] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
@@ -47,6 +49,7 @@ def list_examples(numbers: Iterable[int], values: Iterable[object], total: int) 
 
 
 def show(value: object) -> str:
+    """A cell's value as a short, printable text for a message."""
     if isinstance(value, tuple):
         return " / ".join(map(show, value))
     text = f"{value:.12g}" if isinstance(value, float) else "" if value is None else str(value)
@@ -55,4 +58,9 @@ def show(value: object) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

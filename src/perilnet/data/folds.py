@@ -38,7 +38,7 @@ def hold_out(member: Ints, share: float, generator: np.random.Generator) -> Mask
 
 
 def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
-    """The fold, from 1, that each row tests, or else ALWAYS_TRAINS or UNUSED."""
+    """For each row, the fold (from 1) that it tests, or else ALWAYS_TRAINS or UNUSED."""
     generator = random_generator(seed, "folds")
     if split.folds:
         return deal(portfolio.member, split.folds, generator) + 1
@@ -52,6 +52,7 @@ def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
 
 
 def training_rows(folds: Ints, fold: int) -> Mask:
+    """Which rows train the model that `fold` tests, given each row's fold from `assign_folds`."""
     return (folds != fold) & (folds != UNUSED)
 
 

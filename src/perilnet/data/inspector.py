@@ -20,7 +20,9 @@ _LOWER_BOUNDS = {"log": 0, "log1p": -1}
 
 
 class Inspector:
-    """Checks go on after a fault, so that one pass lists them all.
+    """Reads the columns of one table, and records each odd or wrong value with its row.
+
+    Checks go on after a fault, so that one pass lists them all.
 
     `invalid_rows` is the study's setting, or None where no row may be left out. `kept` marks
     the rows that no check has ruled out so far. `is_sound` turns false when a whole column is

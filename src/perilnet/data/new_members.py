@@ -16,7 +16,10 @@ from perilnet.study.data import Feature, FileFormat
 
 @dataclass(frozen=True)
 class NewMembers:
-    """`features` is as in `Portfolio`. `notes` tells which rules were applied."""
+    """Members to be priced, with one id, exposure and row of features each.
+
+    `features` is as in `Portfolio`. `notes` tells which rules were applied.
+    """
 
     ids: pl.Series | None
     exposure: Floats
@@ -35,7 +38,7 @@ def read_new_members(
     exposure: str | None,
     format: FileFormat = DETECT,
 ) -> NewMembers:
-    """Read a path, a polars frame or a pandas frame. One error lists every problem."""
+    """The members to be priced, from a path or a frame. One error lists every problem."""
     table = read_table(source, filter(None, [id, exposure, *features]), format, section="format")
     findings = Findings()
     members = Inspector(table, findings, invalid_rows=None)

@@ -1,4 +1,8 @@
-"""A first study file for a table, with every guess spelt out."""
+"""A first study file, for `perilnet init`.
+
+It takes a user's tables, and gives a commented study that is known to load, with every guess
+spelt out.
+"""
 
 from perilnet.draft.study_draft import Draft, draft_study
 

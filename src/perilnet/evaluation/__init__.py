@@ -1,1 +1,5 @@
-"""Scores, lift, backtests, and comparisons with their intervals."""
+"""How good the models and tariffs are.
+
+It takes predictions with what happened, and gives tables: scores, intervals, lift, calibration,
+price changes, and the description of the portfolio.
+"""

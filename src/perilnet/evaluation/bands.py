@@ -22,7 +22,10 @@ class Bands(NamedTuple):
 
 
 def bands_of(values: pl.Series, most: int = 10) -> Bands:
-    """Numbers fall into ranges of about equal size. Of the levels, the most frequent are kept."""
+    """A feature's values in about `most` labelled bands, and each row's band.
+
+    Numbers fall into ranges of about equal size. Of the levels, the most frequent are kept.
+    """
     values = values.alias("value")
     if values.dtype == pl.String:
         values = values.fill_null(MISSING)

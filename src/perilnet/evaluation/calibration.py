@@ -59,7 +59,10 @@ def calibration_table(
     member: Ints,
     groupings: Mapping[str, Grouping],
 ) -> pl.DataFrame:
-    """`outputs` holds each row's actual total, expected total and size, by peril."""
+    """Actual over expected, by decile of the prediction and by the bands of each grouping.
+
+    `outputs` holds each row's actual total, expected total and size, by peril.
+    """
     tables = []
     for peril, (actual, expected, size) in outputs.items():
         by_decile = Grouping(deciles_of(expected / size.clip(min=1e-300), size), member)

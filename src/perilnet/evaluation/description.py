@@ -18,6 +18,7 @@ _ALL_LEVELS = 1001
 
 
 def describe_portfolio(portfolio: Portfolio) -> Tables:
+    """The tables that describe a portfolio before any model: its size, perils and features."""
     members = len(np.unique(portfolio.member))
     size = {"rows": len(portfolio), "members": members, "exposure": portfolio.exposure.sum()}
     tables = {

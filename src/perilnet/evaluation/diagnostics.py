@@ -17,6 +17,7 @@ _CURVE_POINTS = 100
 
 
 def describe_fit(model: Model) -> Tables:
+    """What a fit reported: its notes, its constant parameters and its learning curves."""
     parameters = {"peril": pl.String, "parameter": pl.String, "value": pl.Float64}
     tables = {
         "notes": pl.DataFrame({"note": model.notes}, {"note": pl.String}),

@@ -14,7 +14,10 @@ _CUTS = np.array([-50, -30, -20, -10, -5, 5, 10, 20, 30, 50, 100])
 
 
 def price_changes(new: Floats, old: Floats, paid: Floats, exposure: Floats) -> Tables:
-    """The double-lift table, and the distribution of the changes in percent."""
+    """What would change if the `new` premiums replaced the `old`. All arrays have one value a row.
+
+    The double-lift table, and the distribution of the changes in percent.
+    """
     deciles = deciles_of(new / old, exposure)
     columns = {"exposure": exposure, "paid": paid, "new": new, "old": old}
     double_lift = {"decile": np.arange(1, 11)} | {k: deciles.sums(x) for k, x in columns.items()}

@@ -23,6 +23,11 @@ from perilnet.models.two_part import TwoPart
 
 
 class Scorecard:
+    """Collects one contestant's metrics and out-of-sample predictions, fold by fold.
+
+    `folds` gives each row's fold, as `assign_folds` does.
+    """
+
     def __init__(self, portfolio: Portfolio, folds: Ints, seed: int) -> None:
         self.portfolio, self.folds = portfolio, folds
         self._bucket = buckets_of(portfolio.member, seed)

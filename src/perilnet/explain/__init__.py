@@ -1,1 +1,5 @@
-"""Why a model prices as it does. Models and tariffs are seen through their predictions alone."""
+"""Why a model prices as it does.
+
+It takes a model or a tariff, seen through its predictions alone, and gives tables of importance,
+dependence, interactions and Shapley values.
+"""

@@ -15,7 +15,10 @@ from perilnet.models.model import Predicting
 def permutation_importance(
     model: Predicting, test: Portfolio, *, repeats: int, generator: np.random.Generator
 ) -> pl.DataFrame:
-    """`spread` is the standard deviation over the shuffles. ALL combines the perils' rises."""
+    """By peril and feature, how much the loss on `test` rises when the feature is shuffled.
+
+    `spread` is the standard deviation over the shuffles. ALL combines the perils' rises.
+    """
     weights = np.ones(len(model.perils))
     if model.kind == "severity":  # whose deviances are means per claim
         weights = np.array([test.counts[p][test.has_severity(p)].sum() for p in model.perils])

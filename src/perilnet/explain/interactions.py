@@ -13,7 +13,9 @@ _NO_EFFECT = 1e-10  # a mean square that float32 rounding alone can cause
 
 
 def h_squared(subject: Subject, sample: pl.DataFrame) -> pl.DataFrame:
-    """H² is the share of a pair's joint effect that its two own effects leave unexplained.
+    """How strongly each pair of features interacts in each peril, over the rows of `sample`.
+
+    H² is the share of a pair's joint effect that its two own effects leave unexplained.
 
     Two weak features can have a large share, so `strength` gives the size of that part: its
     root mean square, which is about the typical relative change in the prediction.

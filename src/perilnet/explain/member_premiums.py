@@ -70,6 +70,7 @@ def explain_members(
 
 
 def as_text(explanations: pl.DataFrame) -> str:
+    """The table of `explain_members` for the terminal, with the largest effects first."""
     lines = []
     for table in explanations.partition_by("row"):
         (baseline, *features, premium) = table.select("feature", "value", "total").rows()

@@ -18,7 +18,10 @@ from perilnet.families.registry import declare
 
 @dataclass(frozen=True)
 class Clustered(Gamma):
-    """The links are s, ln φ, the strength of the clustering, and last γ if there is one."""
+    """A claim's cost, where the claims of one member resemble each other.
+
+    The links are s, ln φ, the strength of the clustering, and last γ if there is one.
+    """
 
     strength = "random_variance"
 

@@ -27,6 +27,11 @@ class CountFamily(Family):
 
 
 def poisson_deviance(observed: Floats, mean: Floats) -> Floats:
+    """Each row's Poisson deviance, from its observed and its expected number of claims.
+
+    >>> poisson_deviance(np.array([0.0, 2.0]), np.array([0.5, 2.0]))
+    array([1., 0.])
+    """
     return 2 * (xlogy(observed, observed / mean) - observed + mean)
 
 

@@ -19,6 +19,8 @@ from perilnet.families.special import Array, digamma, exp, log, log_gamma
 )
 @dataclass(frozen=True)
 class Gamma(AmountFamily):
+    """A claim's cost, whose standard deviation is proportional to its mean."""
+
     power = 2
 
     def unit_deviance(self, cost: Array, mean: Array) -> Array:

@@ -17,6 +17,8 @@ SHAPE = Parameter("shape", varies=False, upper=float(np.log(1e6)))  # Poisson, f
 @declare("negative_binomial", kind="frequency", keys=["dispersion"], multiplicative=True)
 @dataclass(frozen=True)
 class NegativeBinomial(GammaPoisson, CountFamily):
+    """A row's number of claims, more variable than Poisson. The links are ln(rate) and ln(a)."""
+
     @property
     def parameters(self) -> list[Parameter]:
         return [Parameter("count"), SHAPE]

@@ -15,6 +15,8 @@ from perilnet.families.special import Array, exp
 @declare("poisson", kind="frequency", multiplicative=True)
 @dataclass(frozen=True)
 class Poisson(CountFamily):
+    """A row's number of claims. The one link is ln(claims per unit of exposure)."""
+
     @property
     def parameters(self) -> list[Parameter]:
         return [Parameter("count")]

@@ -17,6 +17,8 @@ from perilnet.study.models import FamilyModel
 @declare("quantile", kind="quantile", keys=["levels", "level", "backtest"])
 @dataclass(frozen=True)
 class Quantile(Family):
+    """One link for each of the ascending `levels`: that quantile of the log cost."""
+
     levels: list[float]
 
     @classmethod
@@ -64,5 +66,10 @@ class Quantile(Family):
 
 
 def pinball(observed: Array, quantile: Array, level: float) -> Array:
+    """Each row's loss, whose mean is lowest at the true quantile of `level`.
+
+    >>> pinball(np.array([0.0, 20.0]), 10.0, 0.75)
+    array([2.5, 7.5])
+    """
     excess = observed - quantile
     return abs(excess) / 2 + (level - 0.5) * excess

@@ -16,6 +16,8 @@ from perilnet.families.special import Array, exp
 @declare("tweedie", kind="cost", keys=["power"], multiplicative=True)
 @dataclass(frozen=True)
 class Tweedie(Family):
+    """A row's total cost, zeros included. The one link is ln(cost per unit of exposure)."""
+
     power: float = 1.5
 
     @property

@@ -1,1 +1,4 @@
-"""The workflow's jobs. Each reads files, calls the library, and writes files."""
+"""The workflow's steps.
+
+Each takes the study and the files of earlier jobs, calls the parts above, and gives its own files.
+"""

@@ -14,6 +14,7 @@ def workflow_home() -> Path:
 
 
 def snakemake_command(arguments: Sequence[str]) -> list[str]:
+    """The command line for `perilnet run ARGUMENTS`, with bundled studies and profiles resolved."""
     home, flags = workflow_home(), list(arguments)
     command = [sys.executable, "-m", "snakemake"]
     if flags and not flags[0].startswith("-"):

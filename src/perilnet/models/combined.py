@@ -18,7 +18,10 @@ _COPULA_ROWS = 20_000
 
 @dataclass(frozen=True)
 class Blend(Model):
-    """Per peril, a mixture of its parts. The perils are independent unless one part has all."""
+    """A weighted mean of several models. `weights` are by peril and part, and add up to 1.
+
+    Per peril, a mixture of its parts. The perils are independent unless one part has all.
+    """
 
     parts: dict[str, Model]
     weights: dict[str, dict[str, float]]
@@ -70,6 +73,8 @@ def _mix(peril: str, shares: Mapping[str, float], forecasts: Mapping[str, Foreca
 
 @dataclass(frozen=True)
 class Copula(Model):
+    """A count model whose perils are tied together, each by its loading on one shared factor."""
+
     base: Model
     loadings: dict[str, float]
     converged: bool

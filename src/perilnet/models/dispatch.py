@@ -8,6 +8,7 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.portfolio import Portfolio
+from perilnet.families.amounts import AmountFamily
 from perilnet.families.family import Outcome
 from perilnet.models.model import Fitted
 from perilnet.predictors.boosting import fit_boosting
@@ -73,7 +74,8 @@ def _with_dispersion_of_claims(
     predictor: Predictor, task: Task, row: Ints, amount: Floats
 ) -> Predictor:
     """Keep the means, and take φ from the spread of single claims around them."""
-    plain = replace(task.family, count_dependent=False)  # type: ignore[type-var]
+    assert isinstance(task.family, AmountFamily)
+    plain = replace(task.family, count_dependent=False)
     claims, constants = Outcome(amount[None], np.ones(len(amount))), predictor.constants.copy()
     varying = predictor.predict(task.features) + (0 if task.offsets is None else task.offsets)
     for links, own in zip(varying, constants, strict=True):

@@ -23,6 +23,8 @@ class Component:
 
 @dataclass(frozen=True)
 class Mixture:
+    """One peril's distribution in each of some rows: its components, whose weights add up to 1."""
+
     components: list[Component]
 
     def expect(self, value: Callable[[Any, Links], Any]) -> Floats:

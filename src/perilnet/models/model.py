@@ -29,7 +29,7 @@ def link_names(family: Family, perils: list[str]) -> list[tuple[str, str]]:
 
 
 class Predicting(ABC):
-    """A model or a tariff."""
+    """A model or a tariff: whatever turns features and exposure into a figure per peril and row."""
 
     @property
     @abstractmethod
@@ -69,6 +69,8 @@ class Predicting(ABC):
 
 
 class Model(Predicting):
+    """A fitted model of claim counts, costs or quantiles, for all perils."""
+
     @property
     @abstractmethod
     def notes(self) -> list[str]:

@@ -23,7 +23,10 @@ YARDSTICKS: dict[str, tuple[str, Family]] = {
 
 
 def observe(portfolio: Portfolio, kind: str, perils: Sequence[str]) -> tuple[Mask, Outcome]:
-    """The rows that say something about `perils`, and their outcome."""
+    """What a model of this `kind` is fitted to: counts, average claims, totals or log costs.
+
+    The rows that say something about `perils`, and their outcome.
+    """
     exposure, everyone = portfolio.exposure, np.ones(len(portfolio), dtype=bool)
     if kind == "frequency":
         return everyone, Outcome(np.array([portfolio.counts[peril] for peril in perils]), exposure)
@@ -46,4 +49,5 @@ def weights(kind: str, outcome: Outcome) -> Floats:
 
 
 def mean_deviance(kind: str, outcome: Outcome, mean: Floats) -> Floats:
+    """Each row's deviance at `mean`, by the yardstick that ranks all models of this `kind`."""
     return YARDSTICKS[kind][1].deviance(outcome, [mean], [])

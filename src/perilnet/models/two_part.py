@@ -31,6 +31,11 @@ class CostQuantiles:
 
 @dataclass(frozen=True)
 class TwoPart(Model):
+    """Quantiles of a row's cost: the chance of `any_cost`, and quantiles where it is `positive`.
+
+    It predicts the quantile at `level`, and is tested at the `backtest` levels too.
+    """
+
     any_cost: Fitted
     positive: Fitted
     level: float

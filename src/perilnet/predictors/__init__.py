@@ -1,1 +1,5 @@
-"""Maps from features to a family's links: regressions, networks, boosted trees."""
+"""Regressions, networks and boosted trees.
+
+A predictor takes a family with encoded training rows, and gives a map from features to that
+family's links.
+"""

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Boosting(Predictor):
-    """`trees` holds LightGBM's text format, by member and varying parameter."""
+    """Fitted boosted trees, whose scores are added to the `intercepts`.
+
+    `trees` holds LightGBM's text format, by member and varying parameter.
+    """
 
     intercepts: Floats
     trees: list[list[str]]
@@ -46,6 +49,7 @@ class Boosting(Predictor):
 def fit_boosting(
     task: Task, settings: BoostingSettings, seeds: Sequence[int], threads: int = 1
 ) -> Boosting:
+    """Grow one member for each seed, which stops on validation members of its own."""
     import lightgbm
 
     intercepts, constants = fit_constants(task.family, task.outcome, None, task.fixed)

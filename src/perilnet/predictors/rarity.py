@@ -14,7 +14,10 @@ from perilnet.arrays import Floats, Ints, nearest_of
 
 @dataclass(frozen=True)
 class Rarity:
-    """`rows` counts the training rows at each of the `values` that several of them share."""
+    """How common each value of a numeric feature was in training.
+
+    `rows` counts the training rows at each of the `values` that several of them share.
+    """
 
     values: Floats
     rows: Ints

@@ -21,7 +21,10 @@ ONE_PER_CLAIM = ClaimMoments(np.ones(1), np.zeros(1), np.ones(1), np.zeros(1), 0
 
 @dataclass(frozen=True)
 class AggregateLoss:
-    """Without a `severity` every claim costs 1, which gives the moments of the counts."""
+    """The moments of each row's total claims, from forecasts of their number and their cost.
+
+    Without a `severity` every claim costs 1, which gives the moments of the counts.
+    """
 
     frequency: Forecast
     severity: Forecast | None

@@ -23,6 +23,10 @@ _SURROGATE_ROWS = 50_000
 def rate_tables(
     tariff: Tariff, premiums: dict[str, Floats], portfolio: Portfolio, study: Study
 ) -> Tables:
+    """A tariff's base rates and relativities, and how faithful they are if they are not exact.
+
+    `premiums` are the tariff's own for the rows of `portfolio`, by peril.
+    """
     regressions = [_multiplicative(model) for model in tariff.models.values()]
     priced: Predicting = tariff
     tables = {}

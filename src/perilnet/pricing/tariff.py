@@ -28,7 +28,10 @@ _MOST_TILT = 100  # the factor by which count dependence may raise a premium
 
 @dataclass(frozen=True)
 class Loading:
-    """The premium is weight · quantile + (1 − weight) · expected cost."""
+    """A risk loading, from a `model` of each peril's quantile.
+
+    The premium is weight · quantile + (1 − weight) · expected cost.
+    """
 
     model: TwoPart
     weight: float

@@ -1,4 +1,8 @@
-"""From a file as it was saved, or a frame, to columns of numbers and of text."""
+"""Files as people save them.
+
+It takes the bytes of a CSV, Parquet or Excel file, or a frame, and gives a table with its columns
+as numbers and as text. It knows encodings, separators and notations, and nothing of insurance.
+"""
 
 from perilnet.reading.sources import DETECT, Source, read_table
 from perilnet.reading.table import Table

@@ -36,7 +36,10 @@ def read_table(
     section: str = "data.format",
     name: str = "The table",
 ) -> Table:
-    """Those of the `wanted` columns that `source` has, or all. A frame is called `name`."""
+    """Read a CSV, Parquet or Excel file, or a frame, with its cells as they were saved.
+
+    Those of the `wanted` columns that `source` has, or all. A frame is called `name`.
+    """
     names = None if wanted is None else list(dict.fromkeys(wanted))
     if isinstance(source, str | os.PathLike):
         request = Request(os.fspath(source), names, format, section)

@@ -12,6 +12,7 @@ _PADDING = " \t\n\r\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 
 def as_text(cells: pl.Series) -> pl.Series:
+    """Cells of any type as text, and null where they are empty."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Duration, pl.Binary):
@@ -20,6 +21,7 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def trimmed(text: pl.Series) -> pl.Series:
+    """Without the spaces around it, invisible ones included."""
     return text.str.strip_chars(_PADDING)
 
 

@@ -1,1 +1,4 @@
-"""Figures, tables, the HTML report and the committee's workbook."""
+"""What people read.
+
+It takes a study's tables, and gives the figures, the HTML report and the committee's workbook.
+"""

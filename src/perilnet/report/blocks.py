@@ -23,6 +23,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Chart:
+    """A figure of the report. It is also saved as `figures/<name>.png`."""
+
     name: str
     caption: str
     png: bytes

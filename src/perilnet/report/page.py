@@ -30,6 +30,7 @@ _CHAPTERS = {
 
 
 def compose(results: Results) -> dict[str, list[Block]]:
+    """The texts, tables and figures of each chapter that has any, by its title."""
     chapters = {title: list(chapter(results)) for title, chapter in _CHAPTERS.items()}
     return {title: blocks for title, blocks in chapters.items() if blocks}
 
@@ -37,7 +38,10 @@ def compose(results: Results) -> dict[str, list[Block]]:
 def render(
     results: Results, chapters: Mapping[str, list[Block]], *, shareable: bool = False
 ) -> str:
-    """A `shareable` page leaves out the columns that quote members' rows."""
+    """The report's HTML.
+
+    A `shareable` page leaves out the columns that quote members' rows.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("perilnet.report", "."),
         autoescape=True,

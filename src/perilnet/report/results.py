@@ -54,6 +54,8 @@ def peril_name(peril: str) -> str:
 
 @dataclass(frozen=True)
 class Results:
+    """A finished study's tables, with the look-ups that the chapters share."""
+
     study: Study
     tables: Tables
     data_fingerprint: str

@@ -24,6 +24,7 @@ _HOW_TO_USE = (
 
 
 def workbook(results: Results) -> bytes:
+    """The content of `committee.xlsx`: a sheet for the comparison, and one for each rate table."""
     content = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(content, options | {"nan_inf_to_errors": True}) as book:

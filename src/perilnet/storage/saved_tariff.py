@@ -21,7 +21,10 @@ from perilnet.version import __version__
 
 
 def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | None = None) -> None:
-    """`about` is for human readers, and has no effect on a price."""
+    """Write the tariff's folder, which replaces an earlier one only once it is whole.
+
+    `about` is for human readers, and has no effect on a price.
+    """
     arrays: dict[str, np.ndarray] = {}
     structure, weights = flatten(tariff, arrays), safetensors.numpy.save(arrays)
     description = {
@@ -38,6 +41,7 @@ def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | N
 
 
 def load_tariff(directory: str | PathLike[str]) -> Tariff:
+    """Open the tariff in `directory`, whichever release saved it. A changed file is refused."""
     directory = Path(directory)
     if not (directory / DESCRIPTION).is_file():
         inside = sorted(str(path.parent) for path in directory.glob(f"*/{DESCRIPTION}"))

@@ -1,1 +1,5 @@
-"""The study file's schema and the layout of results. Nothing heavy is imported here."""
+"""The study file.
+
+It takes YAML, and gives checked settings, the plan of jobs and the layout of results. Nothing
+heavy is imported here, since Snakemake reads all this before any job starts.
+"""

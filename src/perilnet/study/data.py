@@ -50,6 +50,8 @@ class FileFormat(Settings):
 
 
 class Feature(Settings):
+    """A rating factor: whether it is a number or a category, and a number's transform."""
+
     type: Literal["numeric", "categorical"]
     transform: Literal["log", "log1p"] | None = None
 
@@ -68,12 +70,16 @@ FeatureOrType = Annotated[Feature, BeforeValidator(_type_alone)]
 
 
 class Peril(Settings):
+    """A type of claim: its `count` and `amount` columns, and the `cap` on one claim's cost."""
+
     count: str | None = None
     amount: str | None = None
     cap: PositiveFloat | None = None
 
 
 class ClaimsTable(Settings):
+    """A file with a row per claim, and the `key` columns that lead to the members table."""
+
     path: str
     key: Annotated[list[str], OneOrMore, Field(min_length=1)]
     amount: str
@@ -87,6 +93,8 @@ def _loosely(column: str) -> str:
 
 
 class DataSettings(Settings):
+    """The `data` section: the members table or example, and the role of each column."""
+
     members: str | None = None
     example: str | None = None
     size: Annotated[int, Field(ge=100)] | None = None

@@ -11,6 +11,8 @@ TARIFF_WEIGHTS = "weights.safetensors"
 
 @dataclass(frozen=True)
 class Layout:
+    """The path of each result of one study, under `root`."""
+
     root: Path
 
     @classmethod

@@ -108,6 +108,8 @@ def _default_knots(value: Any) -> Any:
 
 
 class GlmSettings(FamilyModel):
+    """A regression. `splines` gives the number of knots of each feature that is not linear."""
+
     predictor: Literal["glm"] = "glm"
     splines: Annotated[
         dict[str, Annotated[int, Field(ge=3, le=50)]], BeforeValidator(_default_knots)
@@ -117,6 +119,8 @@ class GlmSettings(FamilyModel):
 
 
 class NetworkSettings(FamilyModel):
+    """An ensemble of neural networks, or with a `base` a CANN."""
+
     predictor: Literal["network"] = "network"
     base: str | None = None
     train_base: bool = False
@@ -154,6 +158,8 @@ class NetworkSettings(FamilyModel):
 
 
 class BoostingSettings(FamilyModel):
+    """A model of gradient-boosted trees."""
+
     predictor: Literal["boosting"] = "boosting"
     seeds: Seeds = 3
     rounds: PositiveInt = 3000

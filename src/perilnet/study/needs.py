@@ -15,6 +15,8 @@ _LARGEST_EXAMPLE = 2_100_000
 
 
 class Size(NamedTuple):
+    """How large a portfolio is: its rows, features, perils and single claims."""
+
     rows: int
     columns: int = 20
     perils: int = 3
@@ -23,7 +25,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    """Memory is about 2.5 times what 2.7 million members took. Times are more generous."""
+    """The memory, minutes and GPUs of each rule's jobs, as functions that Snakemake calls.
+
+    Memory is about 2.5 times what 2.7 million members took. Times are more generous.
+    """
 
     plan: Plan
 

@@ -30,12 +30,19 @@ def blocks(count: int, size: int) -> list[str]:
 
 
 def numbers(block: str) -> range:
+    """The folds or seeds in a block.
+
+    >>> list(numbers("3-5"))
+    [3, 4, 5]
+    """
     first, last = map(int, block.split("-"))
     return range(first, last + 1)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A study's jobs, as the files that each reads and the settings that each depends on."""
+
     study: Study
 
     @property

@@ -39,6 +39,7 @@ def broken_references(study: Study) -> list[str]:
 
 
 def group_problems(study: Study, perils: Sequence[str]) -> Iterator[str]:
+    """What is wrong with the models' `groups`, once the `perils` are known."""
     for name, model in study.models.items():
         groups = model.groups if isinstance(model, FamilyModel) else None
         for peril, times in Counter(p for group in groups or [] for p in group).items():

@@ -44,6 +44,8 @@ class Explain(Settings):
 
 
 class Study(Settings):
+    """A whole study file, with its grids expanded. `parse_study` also checks its references."""
+
     study: Name
     seed: Annotated[NonNegativeInt, Field(lt=2**63)] = 1
     data: DataSettings

@@ -23,6 +23,7 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
 
 
 def parse_study(settings: Mapping[str, Any], source: str = "The study") -> Study:
+    """A checked study, or one error that names `source` and lists every problem."""
     study = validated(Study, settings, source)
     if problems := broken_references(study):
         raise PerilnetError.listing(source, problems)
@@ -30,6 +31,7 @@ def parse_study(settings: Mapping[str, Any], source: str = "The study") -> Study
 
 
 def validated(section: type[S], settings: Mapping[str, Any], source: str) -> S:
+    """One section's settings, or one error that names `source` and lists every problem."""
     try:
         return section.model_validate(dict(settings))
     except ValidationError as error:
@@ -38,6 +40,7 @@ def validated(section: type[S], settings: Mapping[str, Any], source: str) -> S:
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
+    """A study file's keys and values, before any check."""
     try:
         settings = yaml.load(Path(path).read_bytes(), _Loader)
     except OSError as error:
@@ -56,6 +59,11 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
 
 
 def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `overrides`, section by section.
+
+    >>> merge({"data": {"id": "a", "size": 1}}, {"data": {"size": 2}})
+    {'data': {'id': 'a', 'size': 2}}
+    """
     merged = dict(base)
     for key, value in overrides.items():
         both_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)

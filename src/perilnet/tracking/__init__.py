@@ -1,4 +1,7 @@
-"""The only place that talks to MLflow. Result files are the truth, and MLflow mirrors them."""
+"""The only part that talks to MLflow.
+
+It takes a study's result files, which are the truth, and gives runs and models that mirror them.
+"""
 
 import os
 

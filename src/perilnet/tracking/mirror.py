@@ -19,7 +19,10 @@ _BATCH = 800
 
 
 def mirror(store: Store, study: str, runs: Iterable[Run], *, complete: bool) -> None:
-    """If `runs` are `complete`, our other runs go. Runs that others made are never touched."""
+    """Make the experiment of `study` hold `runs`, by replacing those that are outdated.
+
+    If `runs` are `complete`, our other runs go. Runs that others made are never touched.
+    """
     with connect(store) as client:
         experiment = _experiment(client, store, study)
         stored: dict[str, list[entities.Run]] = {}

@@ -24,10 +24,12 @@ _QUOTES_ROWS = ("data_quality.csv",)
 
 @dataclass(frozen=True)
 class Run:
-    """Attributes:
-    metrics: As (name, value, step).
-    files: Artifacts by their folder. `texts` are more of them, by their path.
-    tariff: A saved tariff, to be logged as an MLflow model.
+    """What one MLflow run should hold.
+
+    Attributes:
+        metrics: As (name, value, step).
+        files: Artifacts by their folder. `texts` are more of them, by their path.
+        tariff: A saved tariff, to be logged as an MLflow model.
     """
 
     name: str

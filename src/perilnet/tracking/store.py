@@ -30,6 +30,8 @@ def redacted(text: str) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Store:
+    """An MLflow store or server. As text, it never shows a password."""
+
     uri: str
 
     @classmethod

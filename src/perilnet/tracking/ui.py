@@ -12,6 +12,7 @@ _STORE = Store(f"sqlite:///{DEFAULT_STORE}")
 
 
 def server_command(port: int) -> list[str]:
+    """The command that serves this folder's store on 127.0.0.1."""
     if not DEFAULT_STORE.exists():
         raise PerilnetError(f"There is no {DEFAULT_STORE} in {Path.cwd()}. Run a study here first.")
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")

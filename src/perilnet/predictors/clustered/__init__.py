@@ -15,7 +15,10 @@ from perilnet.study.models import GlmSettings
 
 
 def fit_clustered(task: Task, settings: GlmSettings, row: Ints, amount: Floats) -> Regression:
-    """`row` gives each claim's row in the task."""
+    """A mixed model or a GEE on single claims, each with its `amount`.
+
+    `row` gives each claim's row in the task.
+    """
     family = task.family
     assert isinstance(family, Clustered)
     terms = checked_terms(task, settings)

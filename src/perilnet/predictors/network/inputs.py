@@ -51,6 +51,8 @@ class Ramps:
 
 @dataclass(frozen=True)
 class Inputs:
+    """How features become a network's columns: each number's ramps, each category's level count."""
+
     ramps: dict[str, Ramps]
     levels: dict[str, int]
 

@@ -25,11 +25,13 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
 
 @dataclass(frozen=True)
 class Network(Predictor):
-    """Attributes:
-    weights: Per layer, member × unit × input, in float32.
-    biases: Per layer, member × unit × 1.
-    base_terms: The terms of a base regression that was trained along.
-    base_changes: The changes to its coefficients, as member × parameter × column.
+    """An ensemble of fitted networks, which predicts with NumPy alone.
+
+    Attributes:
+        weights: Per layer, member × unit × input, in float32.
+        biases: Per layer, member × unit × 1.
+        base_terms: The terms of a base regression that was trained along.
+        base_changes: The changes to its coefficients, as member × parameter × column.
     """
 
     inputs: Inputs

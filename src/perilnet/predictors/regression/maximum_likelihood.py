@@ -31,6 +31,7 @@ def checked_terms(task: Task, settings: GlmSettings) -> list[Term]:
 
 
 def fit_regression(task: Task, settings: GlmSettings) -> Regression:
+    """The task's family with links that are linear in the terms of `settings`."""
     terms = checked_terms(task, settings)
     design = Design.of_terms(terms, task.features)
     likelihood = Likelihood(task.family, design, task.outcome, fixed=task.fixed)

@@ -14,6 +14,7 @@ from perilnet.study.models import GlmSettings
 
 
 def fit_quantile_regression(task: Task, settings: GlmSettings) -> Regression:
+    """One linear fit for each of the family's levels, by least pinball loss."""
     assert isinstance(task.family, Quantile)
     levels, y = np.array(task.family.levels), task.outcome.y
     terms = checked_terms(task, settings)

@@ -33,10 +33,12 @@ class WaldTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression(Predictor):
-    """Attributes:
-    coefficients: Varying parameter × column, on the features' own scale.
-    covariance: Of the coefficients, row after row, and then of the constants. It is zero
-        for whatever was not estimated.
+    """A fitted regression, whose links are sums of its `terms`.
+
+    Attributes:
+        coefficients: Varying parameter × column, on the features' own scale.
+        covariance: Of the coefficients, row after row, and then of the constants. It is zero
+            for whatever was not estimated.
     """
 
     terms: list[Term]

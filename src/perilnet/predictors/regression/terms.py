@@ -143,5 +143,5 @@ def spans(terms: Sequence[Term]) -> list[slice]:
 
 
 def dense_matrix(terms: Sequence[Term], features: Encoded) -> Floats:
-    """Column × row."""
+    """The design matrix of `terms` with all its indicators written out, as column × row."""
     return np.vstack([np.empty((0, features.rows)), *(term.columns(features) for term in terms)])

@@ -79,7 +79,7 @@ def warnings(results: Results) -> list[str]:
 
 
 def ranking_text(results: Results) -> str:
-    """For the terminal."""
+    """The ranking, the verdict and its warnings, for the terminal."""
     kind, lines = results.study.kind(results.finalists[0]), []
     ranked = results.ranking(kind)
     width = max(map(len, ranked["model"]))
