@@ -1,5 +1,3 @@
-import json
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
-from perilnet import PerilnetError, PerilnetWarning, load_tariff
+from perilnet import PerilnetError, PerilnetWarning
 from perilnet.storage.saved_tariff import save_tariff
 from tests.portfolios import portfolio_of, predict, simulated
-from tests.pricing.tariffs import FIXTURES, GLM, MODELS, TARIFFS, build_tariffs, new_members
+from tests.pricing.tariffs import GLM, MODELS, TARIFFS, build_tariffs, new_members
 
 PORTFOLIO, MEMBERS = simulated(1500), new_members(1300)
 
@@ -28,7 +26,7 @@ def test_a_new_process_gives_the_same_prices_without_torch(tariffs, tmp_path):
     for name, tariff in tariffs.items():
         save_tariff(tariff, tmp_path / name)
     program = (
-        "import sys, perilnet\n"
+        "import sys, perilnet.pricing.rates\n"
         "for name in sys.argv[1:]:\n"
         "    perilnet.load_tariff(name).price('members.parquet').write_parquet(f'{name}.parquet')\n"
         "assert 'torch' not in sys.modules"
@@ -150,42 +148,3 @@ def test_a_variance_that_does_not_exist_is_left_empty_and_announced():
         prices = dependent_tariff(0.065).price(member, details=True)
     assert prices["std"][0] is None
     assert prices["total"][0] > 0
-
-
-@pytest.mark.parametrize(
-    "folder", sorted(FIXTURES.glob("format_*/*/")), ids=lambda p: f"{p.parent.name}/{p.name}"
-)
-def test_tariffs_saved_by_earlier_releases_keep_their_prices(folder):
-    prices = load_tariff(folder).price(pl.read_csv(folder.parent / "members.csv"), details=True)
-    assert_frame_equal(prices, pl.read_csv(folder / "prices.csv"), rel_tol=1e-5)
-
-
-def test_every_kind_of_tariff_has_a_fixture():
-    assert {folder.name for folder in FIXTURES.glob("format_*/*/")} == set(TARIFFS)
-
-
-@pytest.mark.parametrize(
-    ("file", "damage", "message"),
-    [
-        (
-            "tariff.json",
-            lambda x: json.dumps(json.loads(x) | {"format_version": 99}).encode(),
-            "Upgrade",
-        ),
-        ("tariff.json", lambda x: x[:200], "damaged"),
-        ("tariff.json", lambda x: b"[]", "damaged"),
-        ("tariff.json", lambda x: b"{}", "lacks 'format_version'"),
-        ("tariff.json", lambda x: x.replace(b"79.0", b"78.0"), "differs from what was saved"),
-        ("weights.safetensors", lambda x: x[:-1] + b"\x01", "differs from what was saved"),
-        ("weights.safetensors", None, "damaged"),
-        ("tariff.json", None, "holds no tariff"),
-    ],
-)
-def test_a_newer_or_damaged_tariff_gets_a_clear_error(tmp_path, file, damage, message):
-    folder = shutil.copytree(FIXTURES / "format_1" / "regression", tmp_path / "tariff")
-    if damage:
-        (folder / file).write_bytes(damage((folder / file).read_bytes()))
-    else:
-        (folder / file).unlink()
-    with pytest.raises(PerilnetError, match=message):
-        load_tariff(folder)

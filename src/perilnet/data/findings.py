@@ -24,7 +24,7 @@ class Finding(NamedTuple):
 
 @dataclass
 class Findings:
-    """What the checks have `found`, for the data-quality table, and the `problems` that stop a run."""
+    """What the checks `found`, for the data-quality table, and the `problems` that stop a run."""
 
     found: list[Finding] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
