@@ -21,14 +21,14 @@ SETTINGS |= {"num_threads": THREADS, "verbosity": -1, "seed": 1}
 def predict_counts(
     train: Portfolio, test: Portfolio, rarity: Sequence[str] = ()
 ) -> dict[str, np.ndarray]:
-    """It stops early on a tenth of the training members."""
+    """It stops early on a tenth of the training members, or of their groups."""
     x, new = (rows.features.to_pandas() for rows in (train, test))
     for name in rarity:
         for frame in (x, new):
             frame[f"rows_at_{name}"] = frame[name].map(x[name].value_counts()).fillna(1)
     for name in x.select_dtypes(exclude="number"):
         x[name], new[name] = x[name].astype("category"), new[name].astype("category")
-    validates = np.random.default_rng(1).random(train.member.max() + 1)[train.member] < 0.1
+    validates = np.random.default_rng(1).random(train.cluster.max() + 1)[train.cluster] < 0.1
     means = {}
     for peril, counts in train.counts.items():
         rate = counts.sum() / train.exposure.sum()

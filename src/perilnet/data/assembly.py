@@ -10,6 +10,7 @@ from perilnet.arrays import Floats, Mask
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
 from perilnet.data.claims import Claims, read_claims
+from perilnet.data.clusters import group_codes, member_codes
 from perilnet.data.examples import load_example
 from perilnet.data.examples.example import Example
 from perilnet.data.findings import Findings
@@ -69,7 +70,8 @@ def _assemble(
 
     counts = [outcome.count for outcome in perils.values()]
     rules.refuse_unlabelled_totals(members, [exposure, *counts] if data.exposure else counts)
-    member = rules.member_codes(members, data.id)
+    member = member_codes(members, data.id)
+    group = group_codes(members, data.group, member)
     for name, values in features.items():
         rules.check_feature(members, name, values, data.min_level_rows)
     perils = {
@@ -88,6 +90,7 @@ def _assemble(
     return Portfolio(
         row=np.flatnonzero(kept),
         member=member,
+        group=group,
         exposure=exposure[rows],
         features=_frame(features, kept),
         counts={name: o.count[rows] for name, o in perils.items()},

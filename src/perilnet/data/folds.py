@@ -1,4 +1,4 @@
-"""Which rows test which fold. Random splits go by member, and never look at an outcome."""
+"""Which rows test which fold. Random splits go by cluster, and never look at an outcome."""
 
 import zlib
 
@@ -20,30 +20,30 @@ def random_generator(*keys: int | str) -> np.random.Generator:
     )
 
 
-def member_ranks(member: Ints, generator: np.random.Generator) -> tuple[Ints, int]:
-    """Each row's place in a random order of the members, and the number of members."""
-    members, index = np.unique(member, return_inverse=True)
-    return generator.permutation(len(members))[index], len(members)
+def _ranks(cluster: Ints, generator: np.random.Generator) -> tuple[Ints, int]:
+    """Each row's place in a random order of the clusters, and the number of clusters."""
+    clusters, index = np.unique(cluster, return_inverse=True)
+    return generator.permutation(len(clusters))[index], len(clusters)
 
 
-def deal(member: Ints, piles: int, generator: np.random.Generator) -> Ints:
-    """Deal the members into equal piles, numbered from 0."""
-    return member_ranks(member, generator)[0] % piles
+def deal(cluster: Ints, piles: int, generator: np.random.Generator) -> Ints:
+    """Each row's pile, from 0, once whole clusters (members or groups) are dealt into piles."""
+    return _ranks(cluster, generator)[0] % piles
 
 
-def hold_out(member: Ints, share: float, generator: np.random.Generator) -> Mask:
-    """The rows of a random `share` of the members. At least one member stays in."""
-    ranks, members = member_ranks(member, generator)
-    return ranks < min(np.ceil(share * members), members - 1)
+def hold_out(cluster: Ints, share: float, generator: np.random.Generator) -> Mask:
+    """The rows of a random `share` of the clusters. At least one cluster stays in."""
+    ranks, clusters = _ranks(cluster, generator)
+    return ranks < min(np.ceil(share * clusters), clusters - 1)
 
 
 def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
     """For each row, the fold (from 1) that it tests, or else ALWAYS_TRAINS or UNUSED."""
     generator = random_generator(seed, "folds")
     if split.folds:
-        return deal(portfolio.member, split.folds, generator) + 1
+        return deal(portfolio.cluster, split.folds, generator) + 1
     if split.test_share:
-        return hold_out(portfolio.member, split.test_share, generator).astype(int)
+        return hold_out(portfolio.cluster, split.test_share, generator).astype(int)
     assert portfolio.markers is not None
     assert split.column
     marker = portfolio.markers[split.column]

@@ -139,6 +139,12 @@ class Inspector:
             f"{self._place(columns)}: {finding} in {self.count(columns, where)}. {remedy}."
         )
 
+    def among_kept(self, where: Mask) -> Mask:
+        """From a mark for each kept row to one for each row of the table."""
+        marked = np.zeros(len(self.table), dtype=bool)
+        marked[self.kept] = where
+        return marked
+
     def refuse(self, columns: Columns, problem: str) -> None:
         self.is_sound = False
         self.findings.problems.append(f"{self._place(columns)}: {problem}")

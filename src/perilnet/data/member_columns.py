@@ -6,15 +6,14 @@ import numpy as np
 import polars as pl
 
 from perilnet import limits
-from perilnet.arrays import Floats, Ints, Mask
+from perilnet.arrays import Floats, Mask
 from perilnet.data.inspector import Inspector
 from perilnet.reading import Source, Table, read_table
-from perilnet.reading.levels import read_key
 from perilnet.study.data import DataSettings, Split
 
 
 def read_members(source: Source, data: DataSettings, splits: Iterable[Split]) -> Table:
-    names = [data.id, data.exposure, data.premium, *data.features, *data.monitor]
+    names = [data.id, data.group, data.exposure, data.premium, *data.features, *data.monitor]
     names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
     names += [split.column for split in splits]
     names += data.claims.key if data.claims else []
@@ -42,21 +41,6 @@ def read_premium(members: Inspector, column: str) -> Floats:
         unusable = ~(premium > 0) & members.kept
         members.invalid(column, "a premium that is missing, zero or negative", unusable)
     return premium
-
-
-def member_codes(members: Inspector, column: str | None) -> Ints:
-    """Codes for the kept rows, by first appearance, which no kind of file changes."""
-    rows = np.arange(np.count_nonzero(members.kept))
-    if column is None or not members.has(column):
-        return rows
-    ids = read_key(members.table, column)
-    rule = "Each such row is a member of its own."
-    members.report(column, "a missing id", ids.is_null().to_numpy() & members.kept, rule, "warning")
-    frame = pl.DataFrame({"id": ids.filter(members.kept), "row": rows})
-    row = pl.col("row")
-    first = frame.select(pl.when(pl.col("id").is_null()).then(row).otherwise(row.min().over("id")))
-    first_row = first.to_series().to_numpy()
-    return (np.cumsum(first_row == rows) - 1)[first_row]
 
 
 def refuse_unlabelled_totals(members: Inspector, additive: list[Floats]) -> None:

@@ -9,7 +9,8 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.bundle import Tables
 
-_BY_NAME = ("counts", "amounts", "capped", "truth")
+_BY_NAME = ("counts", "amounts", "capped", "truth", "covered")
+_BY_ROW = ("row", "member", "exposure", "premium", "group", "headcount")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Portfolio:
         capped: The same less the excess over the peril's cap. Severity is fitted on this.
         claims: The single claims with a positive amount, as `row`, `peril` and capped `amount`.
         premium: The current premium.
+        group: A code from 0 that the rows of one household or employer share.
+        headcount: The members that each row stands for, if the rows are rating cells.
+        covered: For each peril that is not open to all, the rows that it covers.
         markers: The columns that define given splits, as text.
         truth: For simulated data, the true means by `<frequency|severity|tariff>/<peril>`.
     """
@@ -41,33 +45,47 @@ class Portfolio:
     premium: Floats | None = None
     markers: pl.DataFrame | None = None
     truth: dict[str, Floats] = field(default_factory=dict)
+    group: Ints | None = None
+    headcount: Floats | None = None
+    covered: dict[str, Mask] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row)
 
     def take(self, keep: Mask) -> Self:
-        row = self.row[keep]
-        in_rows = pl.col("row").is_in(pl.Series(row).implode())
+        in_rows = pl.col("row").is_in(pl.Series(self.row[keep]).implode())
         return type(self)(
-            row=row,
-            member=self.member[keep],
-            exposure=self.exposure[keep],
             features=self.features.filter(keep) if self.features.width else self.features,
             claims=None if self.claims is None else self.claims.filter(in_rows),
-            premium=None if self.premium is None else self.premium[keep],
             markers=None if self.markers is None else self.markers.filter(keep),
-            **self._by_name(keep),
+            **self._arrays(keep),
         )
 
     def block(self, rows: slice) -> Self:
         """Some consecutive rows for scoring: views, and without the single claims."""
-        outcomes = self._by_name(rows)
-        return type(self)(
-            self.row[rows], self.member[rows], self.exposure[rows], self.features[rows], **outcomes
-        )
+        return type(self)(features=self.features[rows], **self._arrays(rows))
 
-    def _by_name(self, rows: Mask | slice) -> dict[str, Any]:
-        return {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
+    def _arrays(self, rows: Mask | slice) -> dict[str, Any]:
+        named = {part: {k: v[rows] for k, v in getattr(self, part).items()} for part in _BY_NAME}
+        return named | {name: values[rows] for name, values in self._by_row.items()}
+
+    @property
+    def _by_row(self) -> dict[str, Any]:
+        return {name: values for name in _BY_ROW if (values := getattr(self, name)) is not None}
+
+    @property
+    def cluster(self) -> Ints:
+        """Each row's group, or else its member. Rows of one cluster are never independent."""
+        return self.member if self.group is None else self.group
+
+    def covers(self, peril: str) -> Mask:
+        """The rows that may claim for `peril`."""
+        return self.covered[peril] if peril in self.covered else np.ones(len(self), dtype=bool)
+
+    @property
+    def has_cover(self) -> Mask:
+        """The rows that some peril covers."""
+        return np.logical_or.reduce([self.covers(peril) for peril in self.counts])
 
     @property
     def total_paid(self) -> Floats:
@@ -97,10 +115,8 @@ class Portfolio:
         return np.searchsorted(self.row, claims["row"].to_numpy()), claims["amount"].to_numpy()
 
     def to_tables(self) -> Tables:
-        rows = {"row": self.row, "member": self.member, "exposure": self.exposure}
-        premium = {} if self.premium is None else {"premium": self.premium}
         tables = {
-            "rows": pl.DataFrame(rows | premium),
+            "rows": pl.DataFrame(self._by_row),
             "features": self.features,
             "claims": self.claims,
             "markers": self.markers,
@@ -110,20 +126,13 @@ class Portfolio:
 
     @classmethod
     def from_tables(cls, tables: Tables) -> Self:
-        def columns(name: str) -> dict[str, Floats]:
+        def columns(name: str) -> dict[str, Any]:
             return {column.name: column.to_numpy() for column in tables.get(name, pl.DataFrame())}
 
-        rows = tables["rows"]
         return cls(
-            row=rows["row"].to_numpy(),
-            member=rows["member"].to_numpy(),
-            exposure=rows["exposure"].to_numpy(),
             features=tables.get("features", pl.DataFrame()),
-            counts=columns("counts"),
-            amounts=columns("amounts"),
-            capped=columns("capped"),
             claims=tables.get("claims"),
-            premium=columns("rows").get("premium"),
             markers=tables.get("markers"),
-            truth=columns("truth"),
+            **columns("rows"),
+            **{part: columns(part) for part in _BY_NAME},  # type: ignore[arg-type]
         )

@@ -33,11 +33,12 @@ def check_splits(
 
 
 def _split_problem(portfolio: Portfolio, split: Split, folds: Ints) -> str | None:
-    members = int(portfolio.member.max()) + 1
+    clusters = int(portfolio.cluster.max()) + 1
     if not split.column:
         needed = split.folds or 2
-        too_few = f"it needs at least {needed} members, and the data has {members}."
-        return too_few if members < needed else None
+        noun = "members" if portfolio.group is None else "groups"
+        too_few = f"it needs at least {needed} {noun}, and the data has {clusters}."
+        return too_few if clusters < needed else None
     assert portfolio.markers is not None
     values = portfolio.markers[split.column].alias("").drop_nulls().unique().sort()[:1000]
     for role, fold, given in (("test", 1, split.test), ("training", ALWAYS_TRAINS, split.train)):
@@ -142,6 +143,10 @@ def _oddities(
             marker,
             rule,
         )
+        if portfolio.group is not None:
+            related = np.isin(portfolio.group, portfolio.group[folds == ALWAYS_TRAINS]) & ~trained
+            finding = "a test row of a new member whose group also trains"
+            yield split.column, finding, related & (folds > 0), marker, rule
         rule = "Left out of this split."
         yield split.column, "a row that neither trains nor tests", folds == UNUSED, marker, rule
         unmarked = marker.is_null().to_numpy() & (folds == ALWAYS_TRAINS)

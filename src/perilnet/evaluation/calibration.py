@@ -20,11 +20,11 @@ _CORRELATION_ROWS = 1000
 
 
 class Grouping:
-    """Actual over expected by band, with intervals in which a member's rows count as one."""
+    """Actual over expected by band, with intervals in which the rows of a cluster count as one."""
 
-    def __init__(self, bands: Bands, member: Ints) -> None:
+    def __init__(self, bands: Bands, cluster: Ints) -> None:
         self.bands = bands
-        first, self._cluster = group_rows([bands.codes, member], len(member))
+        first, self._cluster = group_rows([bands.codes, cluster], len(cluster))
         self._clusters = Bands(bands.labels, bands.codes[first])
 
     def calibrate(self, actual: Floats, expected: Floats) -> pl.DataFrame:
@@ -56,7 +56,7 @@ def deciles_of(rate: Floats, size: Floats) -> Bands:
 
 def calibration_table(
     outputs: Mapping[str, tuple[Floats, Floats, Floats]],
-    member: Ints,
+    cluster: Ints,
     groupings: Mapping[str, Grouping],
 ) -> pl.DataFrame:
     """Actual over expected, by decile of the prediction and by the bands of each grouping.
@@ -65,7 +65,7 @@ def calibration_table(
     """
     tables = []
     for peril, (actual, expected, size) in outputs.items():
-        by_decile = Grouping(deciles_of(expected / size.clip(min=1e-300), size), member)
+        by_decile = Grouping(deciles_of(expected / size.clip(min=1e-300), size), cluster)
         for name, grouping in ({DECILE: by_decile} | dict(groupings)).items():
             tables.append(labelled(grouping.calibrate(actual, expected), peril=peril, by=name))
     return pl.concat(tables)

@@ -1,7 +1,7 @@
 """Statistics that carry each row's influence, from which paired intervals follow.
 
 A resample's statistic is, to first order, the value plus the influences of the rows drawn.
-Members are dealt into buckets and whole buckets are resampled: a member's rows stay together,
+Clusters are dealt into buckets and whole buckets are resampled: related rows stay together,
 two models meet the same resamples, and the cost does not grow with the portfolio.
 """
 
@@ -31,8 +31,8 @@ def ratio(numerator: Floats, denominator: Floats) -> Estimate:
     return Estimate(value, (numerator - value * denominator) / total)
 
 
-def buckets_of(member: Ints, seed: int) -> Ints:
-    return deal(member, BUCKETS, random_generator(seed, "buckets"))
+def buckets_of(cluster: Ints, seed: int) -> Ints:
+    return deal(cluster, BUCKETS, random_generator(seed, "buckets"))
 
 
 def intervals(values: Floats, influences: Floats, seed: int) -> Floats:

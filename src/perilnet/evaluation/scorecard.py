@@ -30,7 +30,7 @@ class Scorecard:
 
     def __init__(self, portfolio: Portfolio, folds: Ints, seed: int) -> None:
         self.portfolio, self.folds = portfolio, folds
-        self._bucket = buckets_of(portfolio.member, seed)
+        self._bucket = buckets_of(portfolio.cluster, seed)
         self._tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
         self._metrics: list[tuple[int, str, str, str, float]] = []
         self._influences: dict[tuple[str, str], list[Floats]] = defaultdict(list)

@@ -27,10 +27,10 @@ _COUNT_ROWS = 5000
 
 def calibrate(split: FirstSplit) -> Parts:
     tested = split.job.portfolio.take(split.folds > 0)
-    groupings = {x.name: Grouping(bands_of(x), tested.member) for x in tested.features}
+    groupings = {x.name: Grouping(bands_of(x), tested.cluster) for x in tested.features}
     for name in dict.fromkeys([split.best, split.reference, *split.explained]):
         if split.study.kind(name) != "quantile":
-            table = calibration_table(_totals(split, name, tested), tested.member, groupings)
+            table = calibration_table(_totals(split, name, tested), tested.cluster, groupings)
             yield {"model": name}, {"calibration": table}
     for name in _count_models(split):
         model = split.fitted(name)

@@ -93,6 +93,7 @@ class Fitter:
                 features=encoded if rows.all() else encoded.take(np.flatnonzero(rows)),
                 outcome=outcome,
                 member=portfolio.member[rows],
+                cluster=portfolio.cluster[rows],
                 offsets=np.array([offsets[link][rows] for link in links]) if offsets else None,
                 base_constants=base.constants_of(family, group) if base else None,
                 fixed=self._given_dispersion(settings, group),
@@ -155,7 +156,7 @@ class Fitter:
     def _cross_fitters(self, folds: int, most_seeds: int) -> Iterator[tuple[Mask, "Fitter"]]:
         """Folds within the training rows: the rows held out, and a fitter on the others."""
         portfolio = self.portfolio
-        pile = deal(portfolio.member, folds, random_generator(*self._key, "inner folds"))
+        pile = deal(portfolio.cluster, folds, random_generator(*self._key, "inner folds"))
         evidence = [rows for p in portfolio.counts for rows in portfolio.evidence(p).values()]
         for fold in np.unique(pile).tolist():
             trains = pile != fold

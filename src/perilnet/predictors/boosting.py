@@ -64,7 +64,7 @@ def fit_boosting(
     members = []
     for seed in seeds:
         generator = random_generator(*task.stream, "member", seed)
-        validates = hold_out(task.member, settings.validation, generator)
+        validates = hold_out(task.cluster, settings.validation, generator)
         samples = [np.flatnonzero(~validates), np.flatnonzero(validates)]
         seeded = parameters | {"seed": int(generator.integers(2**31))}
         grown = [_grow(task, start, i, table, samples, seeded) for i in range(len(intercepts))]

@@ -16,6 +16,7 @@ class Task:
     """One family to fit on the training rows of one group of perils.
 
     Attributes:
+        cluster: Each row's group or member. Validation rows are held out by whole clusters.
         offsets: A base model's links as varying parameter × row. The fit adds to them.
         base_constants: Its constant links, if it is of the same family.
         fixed: Constant links that are given and not fitted, by their parameter's part.
@@ -28,6 +29,7 @@ class Task:
     features: Encoded
     outcome: Outcome
     member: Ints
+    cluster: Ints
     offsets: Floats | None = None
     base_constants: Floats | None = None
     fixed: dict[str, float] = field(default_factory=dict)

@@ -100,6 +100,7 @@ class DataSettings(Settings):
     size: Annotated[int, Field(ge=100)] | None = None
     format: FileFormat = FileFormat()
     id: str | None = None
+    group: str | None = None
     exposure: str | None = None
     features: dict[str, FeatureOrType] = {}
     perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}

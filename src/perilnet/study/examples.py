@@ -10,6 +10,7 @@ def _perils(*names: str) -> dict[str, dict[str, str]]:
 EXAMPLE_COLUMNS: dict[str, dict[str, Any]] = {
     "rand_hie": {
         "id": "zper",
+        "group": "household",
         "exposure": "time",
         "features": {
             "age": "numeric",

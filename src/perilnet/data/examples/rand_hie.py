@@ -1,7 +1,8 @@
 """The RAND Health Insurance Experiment (RAND Corporation, public domain).
 
 statsmodels installs the extract of Cameron and Trivedi (2005). Its 45 columns stay as they
-are, beside copies with plain names.
+are, beside copies with plain names. The file has no household id, but the members of one have
+the same site, plan and income.
 """
 
 from importlib.metadata import distribution
@@ -17,6 +18,7 @@ def load() -> Example:
     for column, level in {"hlthg": "good", "hlthf": "fair", "hlthp": "poor"}.items():
         health = pl.when(pl.col(column) == 1).then(pl.lit(level)).otherwise(health)
     members = pl.read_csv(str(path), infer_schema_length=None, glob=False).with_columns(
+        household=pl.struct("site", "plan", "income").rank("dense"),
         age="xage",
         gender=pl.col("female").replace_strict({0: "male", 1: "female"}),
         coinsurance=pl.format("{}%", "coins"),

@@ -72,7 +72,7 @@ def _train(
     base_terms: Sequence[Term],
 ) -> list[Watch]:
     generators = [random_generator(*task.stream, "member", seed) for seed in seeds]
-    validates = np.array([hold_out(task.member, settings.validation, g) for g in generators])
+    validates = np.array([hold_out(task.cluster, settings.validation, g) for g in generators])
     watches = [
         Watch(task, np.flatnonzero(rows), settings.patience)
         if rows.any()
