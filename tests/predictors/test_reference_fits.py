@@ -25,7 +25,7 @@ def regress(rand, family, count, amount=None, exposure=None, **settings):
     model = fit(portfolio, family, balance="none", **settings)
     part = next(model.sources()).parts[0]
     assert not model.notes
-    table = pl.DataFrame(list(part.predictor.summary(part.family)))
+    table = pl.DataFrame(list(part.predictor.summary(part.family, part.predictor.covariance)))
     return portfolio, model, part, table
 
 

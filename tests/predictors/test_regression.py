@@ -6,15 +6,20 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.interpolate import CubicSpline
 
 from perilnet.data.encoding import Numeric
 from perilnet.errors import PerilnetError
-from perilnet.evaluation.diagnostics import regression_tables
+from perilnet.evaluation import diagnostics
 from perilnet.predictors.regression.terms import Curve
 from tests.portfolios import fit, portfolio_of, predict, simulated
 
 PORTFOLIO = simulated()
+
+
+def regression_tables(model):
+    return diagnostics.regression_tables(model, PORTFOLIO)
 
 
 def as_pandas(portfolio, **columns):
@@ -30,7 +35,8 @@ def test_categories_and_interactions_agree_with_statsmodels(features):
     model = fit(PORTFOLIO, "poisson", features=features, interactions=pairs)
     formula = f"n ~ {' + '.join(features)} + age:gender + gender:region"
     data = as_pandas(PORTFOLIO, n=PORTFOLIO.counts["a"])
-    theirs = smf.glm(formula, data, family=sm.families.Poisson(), exposure=PORTFOLIO.exposure).fit()
+    theirs = smf.glm(formula, data, family=sm.families.Poisson(), exposure=PORTFOLIO.exposure)
+    theirs = theirs.fit(cov_type="HC0")
     tables = {name: table.filter(peril="a") for name, table in regression_tables(model).items()}
 
     assert_allclose(predict(model, PORTFOLIO)["a"], theirs.fittedvalues, rtol=1e-6)
@@ -41,9 +47,10 @@ def test_categories_and_interactions_agree_with_statsmodels(features):
     tests = theirs.wald_test_terms(scalar=True).table
     for term in ("age:gender", "gender:region"):
         ours = tables["wald"].filter(feature=term)["statistic", "df", "p_value"].row(0)
-        assert_allclose(
-            ours, tests.loc[term, ["statistic", "df_constraint", "pvalue"]].astype(float), rtol=1e-4
-        )
+        statistic, df = tests.loc[term, ["statistic", "df_constraint"]].astype(float)
+        statistic *= 1 - 1 / len(data)  # their HC0 lacks the factor G/(G − 1)
+        p_value = stats.f.sf(statistic / df, df, len(data) - 1)
+        assert_allclose(ours, [statistic, df, p_value], rtol=1e-4)
 
 
 @pytest.mark.parametrize(

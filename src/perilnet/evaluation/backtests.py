@@ -54,9 +54,14 @@ def score_quantiles(model: TwoPart, portfolio: Portfolio) -> dict[str, QuantileR
     return scores
 
 
-def kupiec(exceedances: Floats, rows: Floats, expected_share: Floats) -> tuple[Floats, Floats]:
-    """The likelihood ratio of the observed share of exceedances, and its p-value."""
+def kupiec(
+    exceedances: Floats, rows: Floats, expected_share: Floats, design_effect: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """The likelihood ratio of the observed share of exceedances, and its p-value.
+
+    `design_effect` is how many times more the exceedances vary than independent rows' would.
+    """
     share, others = exceedances / rows, rows - exceedances
     statistic = 2 * xlogy(exceedances, share / expected_share)
     statistic += 2 * xlogy(others, (1 - share) / (1 - expected_share))
-    return statistic, chdtrc(1, np.maximum(statistic, 0))
+    return statistic, chdtrc(1, np.maximum(statistic, 0) / design_effect)

@@ -12,6 +12,7 @@ from perilnet.data.encoding import group_rows
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands
 from perilnet.models.model import Model
+from perilnet.models.uncertainty import effective_clusters, t_width
 from perilnet.pricing.aggregate import AggregateLoss
 
 DECILE = "(predicted decile)"
@@ -26,6 +27,8 @@ class Grouping:
         self.bands = bands
         first, self._cluster = group_rows([bands.codes, cluster], len(cluster))
         self._clusters = Bands(bands.labels, bands.codes[first])
+        clusters = effective_clusters(cluster, np.ones(len(cluster)), bands.codes)
+        self._widths = t_width(np.pad(clusters, (0, len(bands.labels) - len(clusters))))
 
     def calibrate(self, actual: Floats, expected: Floats) -> pl.DataFrame:
         actual, expected = (np.bincount(self._cluster, values) for values in (actual, expected))
@@ -33,7 +36,7 @@ class Grouping:
         with np.errstate(all="ignore"):
             ratio = total / predicted
             residuals = actual - np.nan_to_num(ratio)[self._clusters.codes] * expected
-            reach = np.exp(1.96 * np.sqrt(self._clusters.sums(residuals**2)) / total)
+            reach = np.exp(self._widths * np.sqrt(self._clusters.sums(residuals**2)) / total)
         columns = {
             "band": self.bands.labels,
             "actual": total,

@@ -83,11 +83,16 @@ def pool_backtests(backtests: pl.DataFrame) -> pl.DataFrame:
     """Kupiec's test on all of a split's test rows."""
     keys = ["split", "model", "peril", "level"]
     pooled = backtests.filter(sample="test").group_by(keys, maintain_order=True)
-    table = pooled.agg(pl.col("rows", "exceedances", "expected").sum())
+    table = pooled.agg(pl.col("rows", "exceedances", "expected", "by_row", "by_cluster").sum())
     rows, exceedances, expected = table["rows", "exceedances", "expected"].to_numpy().T
-    statistic, p_value = kupiec(exceedances, rows, expected / rows)
+    design_effect = (table["by_cluster"] / table["by_row"]).fill_nan(1).clip(1).to_numpy()
+    statistic, p_value = kupiec(exceedances, rows, expected / rows, design_effect)
     return table.select(*keys, "rows").with_columns(
-        exceeded=exceedances / rows, expected=expected / rows, kupiec=statistic, p_value=p_value
+        exceeded=exceedances / rows,
+        expected=expected / rows,
+        kupiec=statistic,
+        p_value=p_value,
+        design_effect=design_effect,
     )
 
 

@@ -11,7 +11,9 @@ from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Model, Part, chunks
 from perilnet.models.targets import mean_deviance, observe, weights
 from perilnet.models.two_part import TwoPart
+from perilnet.models.uncertainty import effective_clusters, equations_of
 from perilnet.predictors.regression.regression import ON_LOG_SCALE, Regression
+from perilnet.predictors.regression.sandwich import clustered_covariance
 
 _CURVE_POINTS = 100
 
@@ -49,18 +51,21 @@ def loss_by_seeds(model: Model, test: Portfolio) -> Tables:
     return {"seeds": pl.DataFrame({"seeds": range(1, seeds + 1), "loss": nagged, "alone": alone})}
 
 
-def regression_tables(model: Model) -> Tables:
-    """Likelihoods, coefficients and Wald tests, all before balancing."""
+def regression_tables(model: Model, portfolio: Portfolio) -> Tables:
+    """Likelihoods, coefficients and Wald tests of a fit to `portfolio`, all before balancing."""
     fits, coefficients, tests = [], [], []
-    logistic = model.any_cost.parts if isinstance(model, TwoPart) else []
-    for part in [*_own_parts(model), *logistic]:
-        regression = part.predictor
+    own = next(model.sources())
+    sources = [own, model.any_cost] if isinstance(model, TwoPart) else [own]
+    for source, part in [(fitted, part) for fitted in sources for part in fitted.parts]:
+        regression, equations = part.predictor, equations_of(source, part, portfolio)
         assert isinstance(regression, Regression)
+        clustered = clustered_covariance([equations])
         group = "all" if 1 < len(part.perils) == len(model.perils) else part.label
-        for peril, *coefficient in regression.summary(part.family):
+        for peril, *coefficient in regression.summary(part.family, clustered):
             coefficients.append((group if peril is None else part.perils[peril], *coefficient))
-        if not any(part is other for other in logistic):
-            tests += [(group, *test) for test in regression.wald_tests()]
+        if source is own:
+            (clusters,) = effective_clusters(equations.cluster, np.ones(len(equations.cluster)))
+            tests += [(group, *test) for test in regression.wald_tests(clustered, clusters)]
             fit = (
                 regression.log_likelihood,
                 regression.degrees_of_freedom,
@@ -77,7 +82,14 @@ def regression_tables(model: Model) -> Tables:
         "fits": table(fits, log_likelihood=float, parameters=int, observations=int)
         .with_columns(**criteria)
         .select("peril", "log_likelihood", *criteria, "parameters", "observations"),
-        "coefficients": table(coefficients, part=str, term=str, estimate=float, std_error=float),
+        "coefficients": table(
+            coefficients,
+            part=str,
+            term=str,
+            estimate=float,
+            std_error=float,
+            robust_std_error=float,
+        ),
         "wald": table(tests, feature=str, statistic=float, df=int, p_value=float),
     }
 

@@ -117,6 +117,10 @@ class Scorecard:
                     found[f"exceedance_{level:g}"] = ratio(exceeded[rows], everyone)
                     sums = {"exceedances": exceeded[rows].sum(), "rows": len(index)}
                     sums["expected"] = scored.expected[level][rows].sum()
+                    surprise = (exceeded - scored.expected[level])[rows]
+                    surprise -= surprise.mean()
+                    by_cluster = np.bincount(self.portfolio.cluster[rows], surprise)
+                    sums |= {"by_row": surprise @ surprise, "by_cluster": by_cluster @ by_cluster}
                     place = {"fold": fold, "peril": peril, "sample": sample, "level": level}
                     self._add("backtests", pl.DataFrame(sums), **place)
                 self._record(fold, peril, sample, index, found)

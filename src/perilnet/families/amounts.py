@@ -86,14 +86,24 @@ class AmountFamily(Family):
         dispersion would make the errors too small.
         """
         mean = self.mean(links, outcome.size)
-        pearson = (outcome.size * (outcome.y - mean) ** 2 / mean**self.power).sum()
-        dispersion = max(pearson, 1e-12) / max(len(outcome) - fitted_terms + 1, 1)
+        dispersion = self._pearson(links, outcome, fitted_terms)
         weight = outcome.size * mean ** (2 - self.power) / dispersion
         yield 0, 0, weight
         yield next(entry for entry in self.hessian(links, outcome) if entry[:2] == (1, 1))
         if self.count_dependent:
             yield 0, 2, weight * outcome.size
             yield 2, 2, weight * outcome.size**2
+
+    def scores(self, links: Links, outcome: Outcome, fitted_terms: int) -> list[Floats]:
+        by_mean, by_dispersion, *by_gamma = self.gradient(links, outcome)
+        rescale = np.exp(links[1]) / self._pearson(links, outcome, fitted_terms)
+        return [by_mean * rescale, by_dispersion, *(slope * rescale for slope in by_gamma)]
+
+    def _pearson(self, links: Links, outcome: Outcome, fitted_terms: int) -> float:
+        mean = self.mean(links, outcome.size)
+        squares = np.maximum((outcome.y - mean) ** 2, 1e-12 * mean**2)  # all claims may be equal
+        pearson = (outcome.size * squares / mean**self.power).sum()
+        return pearson / max(len(outcome) - fitted_terms + 1, 1)
 
     def deviance(self, outcome: Outcome, means: Sequence[Floats], links: Links) -> Floats:
         return outcome.size * self.unit_deviance(outcome.y, means[0])

@@ -112,6 +112,10 @@ class Family(ABC):
         """The curvature that standard errors come from."""
         return self.hessian(links, outcome)
 
+    def scores(self, links: Links, outcome: Outcome, fitted_terms: int) -> list[Array]:
+        """The gradient on the scale of `information`, for clustered errors."""
+        return self.gradient(links, outcome)
+
     def curvature(self, links: Links, outcome: Outcome, index: int) -> Array:
         """A positive second derivative by one link, for boosting's Newton steps."""
         return next(values for i, j, values in self.hessian(links, outcome) if i == j == index)

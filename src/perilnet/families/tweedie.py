@@ -46,6 +46,11 @@ class Tweedie(Family):
         dispersion = self.dispersion(outcome, self.mean(links, outcome.size), fitted_terms)
         yield 0, 0, self._sides(links, outcome)[0] / dispersion
 
+    def scores(self, links: Links, outcome: Outcome, fitted_terms: int) -> list[Floats]:
+        expected, observed = self._sides(links, outcome)
+        dispersion = self.dispersion(outcome, self.mean(links, outcome.size), fitted_terms)
+        return [(expected - observed) / dispersion]
+
     def unit_variance(self, mean: Floats, size: Floats) -> Floats:
         return mean * (mean / size.clip(min=1e-300)) ** (self.power - 1)
 

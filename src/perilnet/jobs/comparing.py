@@ -25,11 +25,12 @@ def compare(job: Job) -> None:
 
 def _final_fits(job: Job) -> list[tuple[dict[str, object], Tables]]:
     parts: list[tuple[dict[str, object], Tables]] = []
+    portfolio = job.portfolio_for(job.plan.final_models())
     for name in job.plan.final_models():
         model = job.models(name, ALL_ROWS)[1]
         parts.append(({"split": ALL_ROWS, "model": name, "fold": 1}, describe_fit(model)))
         if job.study.is_regression(name):
-            parts.append(({"model": name}, regression_tables(model)))
+            parts.append(({"model": name}, regression_tables(model, portfolio)))
     return parts
 
 

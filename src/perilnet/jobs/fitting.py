@@ -14,8 +14,7 @@ from perilnet.study.plan import numbers
 
 def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
     study = job.study
-    needs_claims = any(getattr(m, "needs_claims", False) for m in study.lineage(name).values())
-    portfolio = job.read_portfolio(claims=needs_claims)
+    portfolio = job.portfolio_for([name])
     check_study(study, portfolio, model=name, split=split)  # either may be newer than the data
     fold_of = job.folds(split, portfolio)
     ready = {needed: job.models(needed, split, folds) for needed in study.all_models[name].needs}

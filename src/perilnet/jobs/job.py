@@ -1,5 +1,6 @@
 """A job's view of the study and of the files that earlier jobs wrote."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -51,9 +52,15 @@ class Job:
     @cached_property
     def portfolio(self) -> Portfolio:
         """Without the single claims, which are large and which few models need."""
-        return self.read_portfolio(claims=False)
+        return self._read_portfolio(claims=False)
 
-    def read_portfolio(self, *, claims: bool) -> Portfolio:
+    def portfolio_for(self, models: Iterable[str]) -> Portfolio:
+        """With the single claims, if any of these models is fitted on them."""
+        lineage = (own for name in models for own in self.study.lineage(name).values())
+        needs_claims = any(getattr(model, "needs_claims", False) for model in lineage)
+        return self._read_portfolio(claims=True) if needs_claims else self.portfolio
+
+    def _read_portfolio(self, *, claims: bool) -> Portfolio:
         skipped = () if claims else ("claims",)
         return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=skipped))
 

@@ -11,7 +11,8 @@ from perilnet.study.layout import ALL_ROWS
 
 
 def save_tariff(job: Job, name: str) -> None:
-    study, portfolio = job.study, job.portfolio
+    study = job.study
+    portfolio = job.portfolio_for(study.models_of(name))
     models = {model: job.models(model, ALL_ROWS)[1] for model in study.models_of(name)}
     tariff, premiums = Tariff.build(study, name, models, portfolio, np.ones(len(portfolio), bool))
     lineage = {k: v for model in models for k, v in study.lineage(model).items()}

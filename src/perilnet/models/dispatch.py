@@ -11,6 +11,7 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.families.amounts import AmountFamily
 from perilnet.families.family import Outcome
 from perilnet.models.model import Fitted
+from perilnet.models.tasks import single_claims
 from perilnet.predictors.boosting import fit_boosting
 from perilnet.predictors.predictor import Predictor, Task
 from perilnet.predictors.regression.maximum_likelihood import fit_regression
@@ -32,10 +33,7 @@ class Context(NamedTuple):
     compute: Compute
 
     def single_claims(self) -> tuple[Ints, Floats]:
-        """Each claim's row in the task, and its amount."""
-        row, amount = self.portfolio.single_claims(self.perils[0])
-        kept = self.rows[row]
-        return (np.cumsum(self.rows) - 1)[row[kept]], amount[kept]
+        return single_claims(self.portfolio, self.rows, self.perils[0])
 
     def base_terms(self) -> list[Term]:
         assert self.base

@@ -1,7 +1,7 @@
 """From a model's settings and training rows to a fitted model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,9 +15,8 @@ from perilnet.models.balancing import balanced
 from perilnet.models.combined import Blend, fit_copula
 from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Fitted, Model, Part, chunks, link_names
-from perilnet.models.targets import observe
+from perilnet.models.tasks import task_of
 from perilnet.models.two_part import TwoPart
-from perilnet.predictors.predictor import Task
 from perilnet.study.models import (
     BlendSettings,
     BoostingSettings,
@@ -84,16 +83,12 @@ class Fitter:
 
         perils, parts = list(portfolio.counts if kind == "frequency" else portfolio.amounts), []
         for group in _groups(settings, perils):
-            rows, outcome = observe(portfolio, kind, group)
-            family = make_family(settings).suited_to(outcome)
+            rows, task = task_of(portfolio, make_family(settings), group, encoder, encoded)
+            family = task.family.suited_to(task.outcome)
             links = link_names(family, group)
-            task = Task(
+            task = replace(
+                task,
                 family=family,
-                encoder=encoder,
-                features=encoded if rows.all() else encoded.take(np.flatnonzero(rows)),
-                outcome=outcome,
-                member=portfolio.member[rows],
-                cluster=portfolio.cluster[rows],
                 offsets=np.array([offsets[link][rows] for link in links]) if offsets else None,
                 base_constants=base.constants_of(family, group) if base else None,
                 fixed=self._given_dispersion(settings, group),

@@ -12,7 +12,8 @@ from perilnet.models.combined import Copula, sole_part
 from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted, Model, Predicting
 from perilnet.predictors.regression.regression import Regression
-from perilnet.pricing.relativities import Multiplicative, relativities
+from perilnet.pricing.product import Factor, Product
+from perilnet.pricing.relativities import relativities
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.models import GlmSettings
 from perilnet.study.schema import Study
@@ -37,10 +38,16 @@ def rate_tables(
         )
         priced = surrogate = _surrogate(tariff, sample, study)
         regressions, tables = [surrogate], _faithfulness(surrogate, sample)
-    model = Multiplicative(priced, [regression for regression in regressions if regression])
-    rates = relativities(model, portfolio)
-    if not is_exact:  # the surrogate's errors would describe its fit to predictions, not to claims
-        rates = rates.with_columns(low=pl.lit(None, pl.Float64), high=pl.lit(None, pl.Float64))
+    products = {
+        peril: Product([Factor.of(model, peril) for model in regressions if model])
+        for peril in tariff.perils
+    }
+    # A surrogate's errors would describe its fit to predictions, and not to claims.
+    for peril, product in products.items() if is_exact else []:
+        is_balanced = study.all_tariffs[tariff.name].balance == "scale"
+        balanced = premiums[peril] if is_balanced else None
+        products[peril] = product.judged_on(portfolio, peril, balanced)
+    rates = relativities(priced, products, portfolio)
     return tables | {"rates": rates.with_columns(exact=is_exact)}
 
 

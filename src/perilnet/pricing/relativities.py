@@ -5,8 +5,8 @@ the table gives beside the relativity at the band's start.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from perilnet.arrays import Floats, Ints, rounded
 from perilnet.data.bundle import labelled
 from perilnet.data.encoding import MISSING, Categorical, Numeric, typical_member
 from perilnet.data.portfolio import Portfolio
-from perilnet.models.model import Fitted, Predicting
-from perilnet.predictors.regression.regression import Regression
-from perilnet.predictors.regression.terms import Term, dense_matrix
+from perilnet.models.model import Predicting
+from perilnet.models.uncertainty import effective_clusters
+from perilnet.predictors.regression.terms import Term
+from perilnet.pricing.product import Product
 
 BASE = "(base rate)"
 _MOST_LISTED = 120  # whole numbers that get a row each
@@ -36,64 +37,59 @@ class Cell(NamedTuple):
     width: float = 1.0
 
 
-@dataclass(frozen=True)
-class Multiplicative:
-    priced: Predicting
-    regressions: Sequence[Fitted]
+def relativities(
+    priced: Predicting, products: Mapping[str, Product], portfolio: Portfolio
+) -> pl.DataFrame:
+    """The base rate is the typical member's premium per unit of exposure.
 
-    def terms(self) -> list[Term]:
-        fits = [
-            _regression(model, peril)[0] for model in self.regressions for peril in model.perils
-        ]
-        return [term for regression in fits for term in regression.terms]
-
-    def effect(self, peril: str, signed: Sequence[tuple[int, pl.DataFrame]], rows: int) -> Floats:
-        """Σ sign · ln(price of frame) and its standard error, per row."""
-        value, variance = np.zeros((2, rows))
-        for model in self.regressions:
-            regression, index = _regression(model, peril)
-            encoded = [(sign, model.encoder.encode(frame, rows)) for sign, frame in signed]
-            contrast = np.sum([s * dense_matrix(regression.terms, x) for s, x in encoded], axis=0)
-            own = slice(index * len(contrast), (index + 1) * len(contrast))
-            value += regression.coefficients[index] @ contrast
-            variance += (regression.covariance[own, own] @ contrast * contrast).sum(axis=0)
-        return np.array([value, np.sqrt(variance.clip(0))])
-
-
-def relativities(model: Multiplicative, portfolio: Portfolio) -> pl.DataFrame:
-    """The base rate is the typical member's premium per unit of exposure."""
-    rules = model.priced.rules
-    typical, terms = typical_member(rules), model.terms()
-    base = model.priced.predict(typical, np.ones(1))
+    `products` has each peril's regressions, which must multiply out to what `priced` predicts.
+    """
+    rules, exposure = priced.rules, portfolio.exposure
+    typical = typical_member(rules)
+    terms = [term for product in products.values() for term in product.terms]
     description = ", ".join(f"{column.name} = {_text(column[0])}" for column in typical)
     groups = {frozenset(term.features): term.features for term in terms if term.features}
+    everyone = effective_clusters(portfolio.cluster, exposure)
 
     rows = {}
-    for peril, (rate,) in base.items():
-        reach = np.exp(1.96 * model.effect(peril, [(1, typical)], 1)[1, 0])
-        interval, exposure = (rate / reach, rate * reach), portfolio.exposure.sum()
-        rows[peril] = [(BASE, description, None, None, rate, *interval, exposure, None)]
+    for peril, (rate,) in priced.predict(typical, np.ones(1)).items():
+        (reach,) = np.exp(products[peril].effect([(1, typical)], 1).reach(everyone))
+        interval = (rate / reach, rate * reach)
+        rows[peril] = [(BASE, description, None, None, rate, *interval, exposure.sum(), None)]
     for names in sorted(groups.values(), key=len):
         axes = [
             _cells(rules[n], portfolio.features[n], terms, listed=len(names) == 1) for n in names
         ]
         shape = [len(cells) for cells, _ in axes]
         cell = np.ravel_multi_index([codes for _, codes in axes], shape)
-        exposures = np.bincount(cell, portfolio.exposure, np.prod(shape))
+        exposures = np.bincount(cell, exposure, np.prod(shape))
+        levels = [
+            (codes, len(cells)) if isinstance(rules[name], Categorical) else (0 * codes, 1)
+            for name, (cells, codes) in zip(names, axes, strict=True)
+        ]
+        clusters = np.broadcast_to(_clusters_behind(levels, portfolio), shape).ravel()
         combinations = list(itertools.product(*(cells for cells, _ in axes)))
         for peril, found in rows.items():
-            found += _rows(model, peril, typical, names, combinations, exposures)
+            found += _rows(products[peril], typical, names, combinations, exposures, clusters)
     tables = (labelled(pl.DataFrame(x, _SCHEMA, orient="row"), peril=p) for p, x in rows.items())
-    return pl.concat(tables)
+    return pl.concat(tables).fill_nan(None)
+
+
+def _clusters_behind(levels: Sequence[tuple[Ints, int]], portfolio: Portfolio) -> Floats:
+    """A level's relativity rests on its own clusters and the base's, and a curve on them all."""
+    codes, shape = zip(*levels, strict=True)
+    cell = np.ravel_multi_index(codes, shape)
+    found = effective_clusters(portfolio.cluster, portfolio.exposure, cell)
+    return np.minimum(np.pad(found, (0, np.prod(shape) - len(found))), found[0]).reshape(shape)
 
 
 def _rows(
-    model: Multiplicative,
-    peril: str,
+    product: Product,
     typical: pl.DataFrame,
     names: list[str],
     combinations: list[tuple[Cell, ...]],
     exposures: Floats,
+    clusters: Floats,
 ) -> Iterator[tuple[Any, ...]]:
     points = [p for cells in combinations for p in itertools.product(*(c.points for c in cells))]
     columns = [pl.Series(n, [p[i] for p in points], typical[n].dtype) for i, n in enumerate(names)]
@@ -101,7 +97,9 @@ def _rows(
     # By inclusion and exclusion, an interaction's relativity leaves out those of its features.
     subsets = (s for size in range(len(names) + 1) for s in itertools.combinations(columns, size))
     signed = [((-1) ** (len(names) - len(s)), everyone.with_columns(s)) for s in subsets]
-    values, errors = model.effect(peril, signed, len(points))
+    effect = product.effect(signed, len(points))
+    sizes = [math.prod(len(cell.points) for cell in cells) for cells in combinations]
+    values, reach = effect.value, effect.reach(clusters.repeat(sizes))
 
     start = 0
     for cells, exposure in zip(combinations, exposures, strict=True):
@@ -110,7 +108,7 @@ def _rows(
         labels = [
             text for name, cell in zip(names, cells, strict=True) for text in (name, cell.label)
         ]
-        interval = np.exp(values[start] + np.array([0, -1.96, 1.96]) * errors[start])
+        interval = np.exp(values[start] + np.array([0, -1, 1]) * reach[start])
         yield *[*labels, None, None][:4], *interval, exposure, _formula(cells, at_points)
         start += at_points.size
 
@@ -161,13 +159,6 @@ def _band(rule: Numeric, start: float, end: float) -> Cell:
     variable = {None: "{}", "log": "ln({})", "log1p": "ln(1+{})"}[rule.transform].format(rule.name)
     points = rule.restore(low + _NODES * (high - low)).tolist()
     return Cell(f"{_text(start)} to {_text(end)}", points, f"({variable}{-low:+.10g})", high - low)
-
-
-def _regression(model: Fitted, peril: str) -> tuple[Regression, int]:
-    """The regression of a peril, and that peril's place among its joint ones."""
-    part = next(part for part in model.parts if peril in part.perils)
-    assert isinstance(part.predictor, Regression)
-    return part.predictor, part.perils.index(peril)
 
 
 def _text(value: Any) -> str:

@@ -1,12 +1,15 @@
 """Fitting a regression by maximum likelihood."""
 
+import itertools
+
 import numpy as np
 
 from perilnet.errors import PerilnetError
-from perilnet.predictors.predictor import Task
+from perilnet.predictors.predictor import Task, assemble, varying_mask
 from perilnet.predictors.regression.design import Design
 from perilnet.predictors.regression.newton import Likelihood
 from perilnet.predictors.regression.regression import COLLINEAR, Regression, column_note
+from perilnet.predictors.regression.sandwich import Equations
 from perilnet.predictors.regression.terms import Term, make_terms
 from perilnet.study.models import GlmSettings
 
@@ -66,3 +69,12 @@ def fit_regression(task: Task, settings: GlmSettings) -> Regression:
         log_likelihood=None if np.isnan(density) else float(density),
         observations=len(task.outcome),
     )
+
+
+def likelihood_equations(fit: Regression, task: Task) -> Equations:
+    """The equations that `fit_regression` solved for `task`."""
+    links = assemble(task.family, fit.predict(task.features)[0], fit.constants[0])
+    scores = task.family.scores(links, task.outcome, fit.degrees_of_freedom)
+    varies = varying_mask(task.family)
+    varying, constant = (list(itertools.compress(scores, kept)) for kept in (varies, ~varies))
+    return Equations(fit.terms, task.features, task.cluster, varying, constant, fit.covariance)

@@ -1,6 +1,7 @@
 """Quantile regression by the interior-point method of Portnoy and Koenker (1997)."""
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from perilnet.arrays import Floats, Mask
@@ -10,6 +11,7 @@ from perilnet.predictors.regression.design import Design, independent_columns
 from perilnet.predictors.regression.maximum_likelihood import checked_terms
 from perilnet.predictors.regression.newton import solve_positive
 from perilnet.predictors.regression.regression import COLLINEAR, Regression, column_note
+from perilnet.predictors.regression.sandwich import Equations
 from perilnet.study.models import GlmSettings
 
 
@@ -28,9 +30,8 @@ def fit_quantile_regression(task: Task, settings: GlmSettings) -> Regression:
         estimate, converged = _minimise_pinball(design, free, y, level, settings.max_iterations)
         if not converged:
             notes.append(f"The fit at level {level:g} did not converge. Raise `max_iterations`.")
-        density = _density_at_zero(y - design.times(estimate), level)
         coefficients.append(design.uncentring() @ estimate)
-        breads.append(design.uncentring() @ _inverse(design.gram(density), free))
+        breads.append(_bread(design, free, y - design.times(estimate), level))
 
     bread = np.vstack(breads)
     bridge = np.minimum.outer(levels, levels) - np.outer(levels, levels)
@@ -44,6 +45,24 @@ def fit_quantile_regression(task: Task, settings: GlmSettings) -> Regression:
         log_likelihood=None,
         observations=len(y),
     )
+
+
+def quantile_equations(fit: Regression, task: Task) -> Equations:
+    """The equations that `fit_quantile_regression` solved for `task`."""
+    assert isinstance(task.family, Quantile)
+    design, links = Design.of_terms(fit.terms, task.features), fit.predict(task.features)[0]
+    free = independent_columns(design.gram(np.ones(len(task.outcome))))
+    breads = [
+        _bread(design, free, task.outcome.y - link, level) @ design.uncentring().T
+        for link, level in zip(links, task.family.levels, strict=True)
+    ]
+    slopes = task.family.gradient(list(links), task.outcome)
+    return Equations(fit.terms, task.features, task.cluster, slopes, [], block_diag(*breads))
+
+
+def _bread(design: Design, free: Mask, residual: Floats, level: float) -> Floats:
+    """From scores by the centred columns to coefficients on the features' own scale."""
+    return design.uncentring() @ _inverse(design.gram(_density_at_zero(residual, level)), free)
 
 
 def _minimise_pinball(

@@ -1,16 +1,18 @@
 """A fitted regression: its predictions, coefficients and tests."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import fdtrc
 
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Encoded
 from perilnet.families.family import Family
 from perilnet.predictors.predictor import Predictor
+from perilnet.predictors.regression.sandwich import at_least
 from perilnet.predictors.regression.terms import Term, spans
 
 ON_LOG_SCALE = ("shape", "dispersion", "random_variance")
@@ -22,6 +24,7 @@ class Coefficient(NamedTuple):
     term: str
     estimate: float
     std_error: float | None
+    robust_std_error: float | None
 
 
 class WaldTest(NamedTuple):
@@ -57,23 +60,27 @@ class Regression(Predictor):
     def degrees_of_freedom(self) -> int:
         return int(np.count_nonzero(np.diag(self.covariance)))
 
-    def summary(self, family: Family) -> Iterator[Coefficient]:
-        errors = (float(error) or None for error in np.sqrt(np.diag(self.covariance)))
+    def summary(self, family: Family, clustered: Floats) -> Iterator[Coefficient]:
+        """Each estimate with the model's own error, and the larger of that and the `clustered`."""
+        variances = np.diag(self.covariance)
+        errors = np.sqrt([variances, np.maximum(np.diag(clustered), variances)])
         labels = [label for term in self.terms for label in term.labels]
-        varying = [parameter for parameter in family.parameters if parameter.varies]
-        for parameter, row in zip(varying, self.coefficients, strict=True):
-            for label, estimate in zip(labels, row.tolist(), strict=True):
-                yield Coefficient(parameter.peril, parameter.part, label, estimate, next(errors))
-        parts = [parameter.part for parameter in family.parameters if not parameter.varies]
-        for part, link, error in zip(parts, self.constants[0].tolist(), errors, strict=True):
-            if part in ON_LOG_SCALE:
-                yield Coefficient(None, part, part, np.exp(link), error and error * np.exp(link))
-            else:
-                term = "intercept" if part in ("zero", "positive") else part
-                yield Coefficient(None, part, term, link, error)
+        names: list[tuple[int | None, str, str]] = [
+            (p.peril, p.part, label) for p in family.parameters if p.varies for label in labels
+        ]
+        for part in (parameter.part for parameter in family.parameters if not parameter.varies):
+            names.append((None, part, "intercept" if part in ("zero", "positive") else part))
+        links = [*self.coefficients.ravel().tolist(), *self.constants[0].tolist()]
+        for (peril, part, term), link, pair in zip(names, links, errors.T, strict=True):
+            estimate = math.exp(link) if part in ON_LOG_SCALE else link
+            own, robust = (pair * (estimate if part in ON_LOG_SCALE else 1)).tolist()
+            yield Coefficient(peril, part, term, estimate, own or None, robust if own else None)
 
-    def wald_tests(self) -> Iterator[WaldTest]:
-        """Whether each feature or interaction matters, over all parts and joint perils at once."""
+    def wald_tests(self, clustered: Floats, clusters: float) -> Iterator[WaldTest]:
+        """Whether each feature or interaction matters, over all parts and joint perils at once.
+
+        The p-value is from an F distribution, which allows for there being few `clusters`.
+        """
         owner = np.repeat(
             [":".join(term.features) for term in self.terms], [term.width for term in self.terms]
         )
@@ -81,12 +88,14 @@ class Regression(Predictor):
         estimated = np.diag(self.covariance)[: len(owners)] > 0
         for feature in dict.fromkeys(owner[1:].tolist()):
             (tested,) = np.nonzero((owners == feature) & estimated)
-            if len(tested):
-                covariance = self.covariance[np.ix_(tested, tested)]
+            if df := len(tested):
+                block = np.ix_(tested, tested)
+                covariance = at_least(clustered[block], self.covariance[block])
                 error = np.sqrt(np.diag(covariance))
                 z = self.coefficients.ravel()[tested] / error
                 statistic = float(z @ np.linalg.pinv(covariance / error / error[:, None]) @ z)
-                yield WaldTest(feature, statistic, len(tested), chdtrc(len(tested), statistic))
+                p_value = fdtrc(df, max(clusters - 1, 1), statistic / df)
+                yield WaldTest(feature, statistic, df, p_value)
 
 
 def column_note(terms: Sequence[Term], marked: Floats, finding: str) -> list[str]:

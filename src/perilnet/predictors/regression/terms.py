@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from perilnet.arrays import Floats, Ints
 from perilnet.data.encoding import Encoded, Encoder, Numeric
@@ -96,6 +97,15 @@ class Term:
         indicators = self.cell(features) == np.arange(self.cells)[:, None]
         return _products(self._heights(features), indicators)
 
+    def sparse_columns(self, features: Encoded) -> sparse.csr_array:
+        """Row × column."""
+        cell = self.cell(features)
+        (rows,) = np.nonzero(cell >= 0)
+        heights = self._heights(features)[:, rows].T
+        columns = cell[rows, None] + self.cells * np.arange(heights.shape[1])
+        place = (rows.repeat(heights.shape[1]), columns.ravel())
+        return sparse.csr_array((heights.ravel(), place), (features.rows, self.width))
+
     def effect(self, features: Encoded, coefficients: Floats) -> Floats:
         """`coefficients @ columns`, without forming the indicators."""
         heights = self._heights(features)
@@ -145,3 +155,8 @@ def spans(terms: Sequence[Term]) -> list[slice]:
 def dense_matrix(terms: Sequence[Term], features: Encoded) -> Floats:
     """The design matrix of `terms` with all its indicators written out, as column × row."""
     return np.vstack([np.empty((0, features.rows)), *(term.columns(features) for term in terms)])
+
+
+def sparse_matrix(terms: Sequence[Term], features: Encoded) -> sparse.csr_array:
+    """The design matrix of `terms`, as row × column."""
+    return sparse.hstack([term.sparse_columns(features) for term in terms], format="csr")

@@ -52,9 +52,8 @@ def rate_tables(results: Results) -> Iterator[Block]:
         )
         yield Table.of(
             tests.filter(~pl.col("model").is_in(FLOORS)).select(pl.exclude("p_value"), p=p_value),
-            "Whether each feature matters, over all perils of a joint model at once. The tests "
-            "take the family as true and rows as independent, so Poisson fits and repeated "
-            "members overstate.",
+            "Whether each feature matters, over all perils of a joint model at once. The errors "
+            "are clustered, so they allow for related rows and for a family that is not true.",
             folded="Wald tests per feature",
         )
 

@@ -148,8 +148,8 @@ def _backtests(results: Results) -> Iterator[Block]:
     yield Table.of(
         table,
         "How often test rows exceed their quantile, and Kupiec's test at 5%. Fewer than 1 − level "
-        "are expected where the quantile is zero. The test takes rows as independent, so it "
-        "rejects too readily when members have several.",
+        "are expected where the quantile is zero. The p-value allows for rows of one member or "
+        "group, which tend to exceed together.",
         digits=3,
         folded="Backtests of the quantiles",
     )

@@ -1,0 +1,84 @@
+"""Clustered errors, which hold whatever the true variance is and however rows are related.
+
+With s the summed scores of one of G clusters and H the information, the covariance of the
+estimates is H⁻¹·Σ s·sᵀ·H⁻¹ · G/(G−1). Stacking several fits' scores gives their joint covariance.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import Encoded
+from perilnet.predictors.regression.terms import Term, sparse_matrix
+
+_CLUSTERS_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True)
+class Equations:
+    """What each training row says about a regression's estimates, at their optimum.
+
+    Attributes:
+        varying: The derivative of each row's loss by each link that `terms` make up.
+        constant: The same by each constant link.
+        bread: The inverse of the information, in the order of `Regression.covariance`.
+    """
+
+    terms: Sequence[Term]
+    features: Encoded
+    cluster: Ints
+    varying: Sequence[Floats]
+    constant: Sequence[Floats]
+    bread: Floats
+
+    def scores(self, rows: Ints, first: int, clusters: int) -> sparse.csr_array:
+        """Cluster × estimate, summed over `rows`, whose clusters count from `first`."""
+        design = sparse_matrix(self.terms, self.features.take(rows))
+        place, shape = (self.cluster[rows] - first, np.arange(len(rows))), (clusters, len(rows))
+        blocks = [sparse.csr_array((x[rows], place), shape) @ design for x in self.varying]
+        sums = [np.bincount(place[0], x[rows], clusters)[:, None] for x in self.constant]
+        return sparse.hstack([*blocks, *(sparse.csr_array(x, dtype=float) for x in sums)], "csr")
+
+
+def clustered_covariance(fits: Sequence[Equations]) -> Floats:
+    """Of all the estimates of `fits`, one fit after another."""
+    seen = np.unique(np.concatenate([fit.cluster for fit in fits]))
+    edges = np.append(seen[::_CLUSTERS_AT_ONCE], seen[-1] + 1)
+    orders = [np.argsort(fit.cluster, kind="stable") for fit in fits]
+    starts = [np.searchsorted(fit.cluster[x], edges) for fit, x in zip(fits, orders, strict=True)]
+    bread = linalg.block_diag(*(fit.bread for fit in fits))
+    meat = np.zeros_like(bread)
+    for k, (first, end) in enumerate(itertools.pairwise(edges)):
+        blocks = [
+            fit.scores(order[start[k] : start[k + 1]], first, end - first)
+            for fit, order, start in zip(fits, orders, starts, strict=True)
+        ]
+        meat += _gram(sparse.hstack(blocks, "csr"))
+    return bread @ meat @ bread.T * len(seen) / max(len(seen) - 1, 1)
+
+
+def at_least(covariance: Floats, floor: Floats) -> Floats:
+    """`covariance`, raised to `floor` in each direction in which it is smaller.
+
+    Few clusters make a sandwich too small, as a level's estimate fits its own cluster exactly.
+
+    >>> at_least(np.diag([4.0, 1.0]), np.diag([2.0, 2.0])).round(9)
+    array([[4., 0.],
+           [0., 2.]])
+    """
+    scale = np.sqrt(np.diag(floor))
+    values, vectors = np.linalg.eigh(floor / scale / scale[:, None])
+    root = scale[:, None] * vectors * np.sqrt(values.clip(1e-14))
+    ratios, directions = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, covariance).T))
+    return (root @ directions * ratios.clip(1)) @ (root @ directions).T
+
+
+def _gram(scores: sparse.csr_array) -> Floats:
+    if scores.nnz < 0.05 * np.prod(scores.shape):
+        return (scores.T @ scores).toarray()
+    dense = scores.toarray()
+    return dense.T @ dense

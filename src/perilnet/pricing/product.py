@@ -1,0 +1,116 @@
+"""One peril's premium as a product of regressions, and how sure each factor of it is."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import Encoded
+from perilnet.data.portfolio import Portfolio
+from perilnet.models.model import Fitted, Part, chunks
+from perilnet.models.uncertainty import equations_of, t_width
+from perilnet.predictors.regression.regression import Regression
+from perilnet.predictors.regression.sandwich import Equations, clustered_covariance
+from perilnet.predictors.regression.terms import Term, dense_matrix, sparse_matrix
+
+
+class Effect(NamedTuple):
+    """Logs of relativities, with the models' own standard errors and the clustered ones."""
+
+    value: Floats
+    own_error: Floats
+    clustered_error: Floats
+
+    def reach(self, clusters: Floats) -> Floats:
+        """Half the width of the 95% interval, where the effect rests on so many `clusters`."""
+        return np.maximum(1.96 * self.own_error, t_width(clusters) * self.clustered_error)
+
+
+class Factor(NamedTuple):
+    """The regression of one model for one peril, whose coefficients are at `span` of all."""
+
+    model: Fitted
+    part: Part
+    regression: Regression
+    span: slice
+
+    @classmethod
+    def of(cls, model: Fitted, peril: str) -> Self:
+        part = next(part for part in model.parts if peril in part.perils)
+        regression = part.predictor
+        assert isinstance(regression, Regression)
+        place, width = part.perils.index(peril), regression.coefficients.shape[1]
+        return cls(model, part, regression, slice(place * width, (place + 1) * width))
+
+    def encode(self, features: pl.DataFrame, rows: int) -> Encoded:
+        return self.model.encoder.encode(features, rows)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A premium whose logarithm is a sum of regression terms.
+
+    Attributes:
+        factors: The frequency's and the severity's regressions, or that of the cost.
+        covariance: The clustered covariance of all their coefficients, and then of the level.
+        centre: Their columns' means by premium, if the level is that of all that was paid.
+    """
+
+    factors: list[Factor]
+    covariance: Floats | None = None
+    centre: Floats | None = None
+
+    @property
+    def terms(self) -> list[Term]:
+        return [term for factor in self.factors for term in factor.regression.terms]
+
+    def judged_on(self, portfolio: Portfolio, peril: str, balanced: Floats | None) -> Self:
+        """With clustered errors. `balanced` has the premiums, if they match the total paid."""
+        fits = [equations_of(factor.model, factor.part, portfolio) for factor in self.factors]
+        starts = np.cumsum([0, *(len(fit.bread) for fit in fits)])
+        kept: list[Ints] = [
+            start + np.r_[factor.span] for start, factor in zip(starts, self.factors, strict=False)
+        ]
+        centre = None
+        if balanced is not None:
+            fits.append(_level_equations(portfolio, balanced, portfolio.amounts[peril]))
+            kept.append(starts[-1:])
+            shares = balanced / balanced.sum()
+            centre = np.concatenate([_mean_columns(f, portfolio, shares) for f in self.factors])
+        index = np.concatenate(kept)
+        covariance = clustered_covariance(fits)[np.ix_(index, index)]
+        return replace(self, covariance=covariance, centre=centre)
+
+    def effect(self, signed: Sequence[tuple[int, pl.DataFrame]], rows: int) -> Effect:
+        """Σ sign · ln(the frame's premium before balancing), for each of the frames' `rows`."""
+        value, variance, contrasts = np.zeros(rows), np.zeros(rows), []
+        for factor in self.factors:
+            fit, own = factor.regression, factor.span
+            columns = [s * dense_matrix(fit.terms, factor.encode(x, rows)) for s, x in signed]
+            contrasts.append(contrast := np.sum(columns, axis=0))
+            value += fit.coefficients.ravel()[own] @ contrast
+            variance += (fit.covariance[own, own] @ contrast * contrast).sum(axis=0)
+        if self.covariance is None:
+            return Effect(value, *np.full((2, rows), np.nan))
+        contrast = np.vstack(contrasts)
+        if self.centre is not None:
+            # A balanced premium is the total paid, times its ratio to the mean premium.
+            level = np.full(rows, sum(sign for sign, _ in signed))
+            contrast = np.vstack([contrast - np.outer(self.centre, level), level])
+        clustered = (self.covariance @ contrast * contrast).sum(axis=0)
+        return Effect(value, np.sqrt(variance.clip(0)), np.sqrt(clustered.clip(0)))
+
+
+def _level_equations(portfolio: Portfolio, premiums: Floats, paid: Floats) -> Equations:
+    """Of ln(total paid)."""
+    no_features, bread = Encoded(len(paid), {}, {}), np.array([[1 / paid.sum()]])
+    return Equations([Term([], {})], no_features, portfolio.cluster, [premiums - paid], [], bread)
+
+
+def _mean_columns(factor: Factor, portfolio: Portfolio, shares: Floats) -> Floats:
+    terms, encoded = factor.regression.terms, factor.encode(portfolio.features, len(portfolio))
+    sums = [shares[rows] @ sparse_matrix(terms, encoded.take(rows)) for rows in chunks(len(shares))]
+    return np.sum(sums, axis=0)
