@@ -10,22 +10,21 @@ from perilnet.arrays import Floats, Ints
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.folds import training_rows
 from perilnet.evaluation.backtests import kupiec
-from perilnet.evaluation.estimates import intervals
+from perilnet.evaluation.estimates import intervals, resampled
 from perilnet.evaluation.lift import minimax, ordered_lorenz
-from perilnet.evaluation.metrics import HEADLINE
+from perilnet.evaluation.metrics import headline
 from perilnet.evaluation.rows import ALL
+from perilnet.evaluation.winners import against_reference, judge_ranking, judge_together
 from perilnet.study.schema import Study
 
 _KEYS = ["split", "model", "peril", "metric"]
 
 
-def compare(
-    metrics: pl.DataFrame, influences: pl.DataFrame, references: Mapping[str, str], seed: int
-) -> pl.DataFrame:
+def compare(metrics: pl.DataFrame, influences: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Each test metric's mean over the folds, and its difference from the reference's.
 
-    The interval resamples members, the same ones for both models. It holds the fits as they
-    are, so it leaves out how they would vary with other training rows.
+    The intervals resample clusters, the same ones for all contestants. They hold the fits as they
+    are, so they leave out how those would vary with other training rows.
     """
     means = (
         metrics.filter(sample="test")
@@ -33,21 +32,33 @@ def compare(
         .agg(value=pl.col("value").mean(), fold_sd=pl.col("value").std())
         .join(influences, on=_KEYS, maintain_order="left")
     )
-    theirs = means.select(
-        "split", "peril", "metric", reference="model", their_value="value", theirs="influence"
+    references = {name: study.reference_for(name) for name in study.contestants}
+    return pl.concat(_compare_on(own, references, study) for own in means.partition_by("split"))
+
+
+def _compare_on(means: pl.DataFrame, references: Mapping[str, str], study: Study) -> pl.DataFrame:
+    """`place` is each row's among the departures, and `theirs` its reference's."""
+    influence, split = means["influence"].to_numpy().astype(float), means["split"][0]
+    departures = resampled(influence, means["clusters"][0], study.seed)
+    means = means.drop("influence", "clusters").with_row_index("place")
+    theirs = means.select("peril", "metric", reference="model", base="value", theirs="place")
+    paired = (
+        means.filter(pl.col("metric") != "deviance")  # a family's own has a scale of its own
+        .with_columns(reference=pl.col("model").replace_strict(references))
+        .join(theirs, on=["peril", "metric", "reference"], maintain_order="left")
+        .with_columns(difference=pl.col("value") - pl.col("base"))
     )
-    paired = means.with_columns(reference=pl.col("model").replace_strict(dict(references))).join(
-        theirs, on=["split", "peril", "metric", "reference"], maintain_order="left"
-    )
-    # A family's own deviance has its own scale, so its differences mean nothing.
-    paired = paired.filter(pl.col("metric") != "deviance")
-    difference = (paired["value"] - paired["their_value"]).to_numpy()
-    influence = paired["influence"].to_numpy().astype(float) - paired["theirs"].to_numpy()
-    low, high = intervals(difference, influence, seed)
-    paired = paired.select(*_KEYS, "reference").with_columns(
-        difference=difference, low=low, high=high
-    )
-    return means.drop("influence").join(paired, on=_KEYS, how="left", maintain_order="left")
+    low, high = paired["difference"].to_numpy() + intervals(against_reference(paired, departures))
+    table = paired.select("place", "reference", "difference").with_columns(low=low, high=high)
+    judged = []
+    for kind in dict.fromkeys(map(study.kind, study.contestants)):
+        ranked = ranking(paired, study, kind, split)
+        is_by_peril = pl.col("model").is_in(ranked["model"].implode()) & (pl.col("peril") != ALL)
+        by_peril = paired.filter(is_by_peril, metric=headline(kind, study.splits[split]))
+        judged += [judge_ranking(ranked, departures), judge_together(by_peril, departures)]
+    for columns in (table, pl.concat(judged, how="diagonal")):
+        means = means.join(columns, on="place", how="left", maintain_order="left")
+    return means.drop("place")
 
 
 def compare_tariffs(
@@ -101,7 +112,7 @@ def ranking(comparison: pl.DataFrame, study: Study, kind: str, split: str) -> pl
     names = [n for n in study.contestants if study.kind(n) == kind and not study.is_loaded(n)]
     rows = comparison.filter(pl.col("model").is_in(names), split=split, peril=ALL)
     # Rounded, so that a copula does not pass its own base by a last digit.
-    return rows.filter(metric=HEADLINE[kind]).sort(
+    return rows.filter(metric=headline(kind, study.splits[split])).sort(
         pl.col("value").round_sig_figs(12), maintain_order=True
     )
 

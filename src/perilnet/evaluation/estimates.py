@@ -5,6 +5,7 @@ Clusters are dealt into buckets and whole buckets are resampled: related rows st
 two models meet the same resamples, and the cost does not grow with the portfolio.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +36,32 @@ def buckets_of(cluster: Ints, seed: int) -> Ints:
     return deal(cluster, BUCKETS, random_generator(seed, "buckets"))
 
 
-def intervals(values: Floats, influences: Floats, seed: int) -> Floats:
-    """The (low, high) × statistic bounds, from statistic × bucket influences."""
-    drawn = random_generator(seed, "resamples").multinomial(
-        BUCKETS, np.full(BUCKETS, 1 / BUCKETS), RESAMPLES
+def resampled(influences: Floats, clusters: float, seed: int) -> Floats:
+    """Each resample's departure from the estimates, as statistic × resample.
+
+    `influences` is statistic × bucket. Few `clusters` leave the spread itself unsure, which
+    stretches the resamples as Student's t stretches the normal distribution.
+    """
+    generator, freedom = random_generator(seed, "resamples"), max(clusters - 1, 1)
+    drawn = generator.multinomial(BUCKETS, np.full(BUCKETS, 1 / BUCKETS), RESAMPLES)
+    return (
+        influences
+        @ (drawn.T - 1.0)
+        * np.sqrt((freedom + 1) / generator.chisquare(freedom, RESAMPLES))
     )
+
+
+def intervals(departures: Floats) -> Floats:
+    """The (low, high) × statistic bounds around the estimates, each of which holds on its own."""
     tail = (1 - CONFIDENCE) / 2
-    return values + np.quantile((drawn - 1.0) @ influences.T, [tail, 1 - tail], axis=0)
+    return np.quantile(departures, [tail, 1 - tail], axis=1)
+
+
+def simultaneous_reach(families: Iterable[Floats]) -> float:
+    """How many standard deviations make intervals that hold for all these departures at once."""
+    largest = np.zeros(RESAMPLES)
+    for departures in families:
+        spread = departures.std(axis=1, keepdims=True)
+        standardised = np.abs(departures) / np.where(spread > 0, spread, np.inf)
+        largest = np.maximum(largest, standardised.max(axis=0, initial=0))
+    return float(np.quantile(largest, CONFIDENCE))

@@ -5,14 +5,21 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.evaluation.estimates import Estimate, ratio
+from perilnet.evaluation.levelling import LEVELLED
 from perilnet.evaluation.lift import Lift
 from perilnet.evaluation.rows import Scored
 from perilnet.models.targets import YARDSTICKS
+from perilnet.study.data import Split
 
 HEADLINE = {kind: metric for kind, (metric, _) in YARDSTICKS.items()} | {"quantile": "cost_pinball"}
-"""The metric that ranks each kind of contestant."""
+"""The metric that ranks each kind of contestant on a random split."""
 
 _GRID = np.linspace(0, 1, 101)
+
+
+def headline(kind: str, split: Split) -> str:
+    """The metric that ranks on `split`. A given split's test rows may have another cost level."""
+    return LEVELLED[kind] if split.column and kind in LEVELLED else HEADLINE[kind]
 
 
 def loss_metrics(scored: Scored) -> dict[str, Estimate]:

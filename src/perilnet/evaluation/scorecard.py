@@ -1,8 +1,8 @@
 """One model's or tariff's results, collected over the folds of a split."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,11 +15,27 @@ from perilnet.evaluation import metrics
 from perilnet.evaluation.backtests import score_quantiles
 from perilnet.evaluation.diagnostics import describe_fit, loss_by_seeds
 from perilnet.evaluation.estimates import BUCKETS, Estimate, buckets_of, ratio
+from perilnet.evaluation.levelling import LEVELLED, levelled_deviances
 from perilnet.evaluation.lift import Lift
 from perilnet.evaluation.rows import ALL, Scored, score_model, score_premiums
 from perilnet.models.combined import sole_part
 from perilnet.models.model import Model
 from perilnet.models.two_part import TwoPart
+from perilnet.models.uncertainty import effective_clusters
+
+
+class _InFold(NamedTuple):
+    """A metric on one fold's test rows, with each bucket's influence and share of those rows."""
+
+    value: float
+    influence: Floats
+    shares: Floats
+
+
+def _over_folds(folds: Sequence[_InFold]) -> Floats:
+    """Influences on the folds' mean. With few clusters, most of them lie between the folds."""
+    mean = np.mean([fold.value for fold in folds])
+    return np.mean([fold.influence + (fold.value - mean) * fold.shares for fold in folds], axis=0)
 
 
 class Scorecard:
@@ -33,7 +49,7 @@ class Scorecard:
         self._bucket = buckets_of(portfolio.cluster, seed)
         self._tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
         self._metrics: list[tuple[int, str, str, str, float]] = []
-        self._influences: dict[tuple[str, str], list[Floats]] = defaultdict(list)
+        self._influences: dict[tuple[str, str], list[_InFold]] = defaultdict(list)
         self._predictions: dict[str, Floats] = defaultdict(lambda: np.zeros(len(portfolio)))
 
     def add_model(self, fold: int, model: Model) -> None:
@@ -62,13 +78,14 @@ class Scorecard:
 
     def tables(self) -> Tables:
         columns = ["fold", "peril", "sample", "metric", "value"]
-        influences = [(*key, np.mean(folds, axis=0)) for key, folds in self._influences.items()]
+        influences = [(*key, _over_folds(folds)) for key, folds in self._influences.items()]
         perils, names, vectors = zip(*influences, strict=True)
+        tested = self.portfolio.cluster[self.folds > 0]
         return {name: pl.concat(parts) for name, parts in self._tables.items()} | {
             "metrics": pl.DataFrame(self._metrics, columns, orient="row"),
             "influences": pl.DataFrame(
                 {"peril": perils, "metric": names, "influence": np.array(vectors, dtype=np.float32)}
-            ),
+            ).with_columns(clusters=effective_clusters(tested, np.ones(len(tested)))[0]),
         }
 
     def _samples(self, fold: int) -> Iterator[tuple[str, Mask]]:
@@ -81,11 +98,14 @@ class Scorecard:
         self._keep(fold, predictions)
         truths = self._truths(kind, predictions)
         for sample, rows in self._samples(fold):
-            for peril, everywhere in scores.items():
-                if not len((scored := everywhere.among(rows)).row):
+            among = {peril: everywhere.among(rows) for peril, everywhere in scores.items()}
+            levelled = levelled_deviances(kind, among) if kind in LEVELLED else {}
+            for peril, scored in among.items():
+                if not len(scored.row):
                     continue
                 lift = Lift(scored.observed, scored.predicted, scored.size)
                 found = metrics.loss_metrics(scored) | metrics.lift_metrics(lift)
+                found |= {LEVELLED[kind]: levelled[peril]} if levelled else {}
                 self._record(fold, peril, sample, scored.row, found)
                 place = {"fold": fold, "peril": peril, "sample": sample}
                 self._add("deciles", metrics.decile_table(lift, scored), **place)
@@ -136,11 +156,13 @@ class Scorecard:
     ) -> None:
         """A metric that a fold cannot have, such as a Gini without claims, is left out."""
         bucket = self._bucket[row]
+        shares = np.bincount(bucket, minlength=BUCKETS) / max(len(row), 1)
         for metric, (value, influence) in found.items():
             if not np.isnan(value):
                 self._metrics.append((fold, peril, sample, metric, float(value)))
                 if sample == "test":
-                    self._influences[peril, metric].append(np.bincount(bucket, influence, BUCKETS))
+                    by_bucket = np.bincount(bucket, influence, BUCKETS)
+                    self._influences[peril, metric].append(_InFold(value, by_bucket, shares))
 
     def _add(self, name: str, table: pl.DataFrame, **labels: Any) -> None:
         self._tables[name].append(labelled(table, **labels))

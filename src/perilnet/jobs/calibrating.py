@@ -47,7 +47,11 @@ def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
     old = next(n for n in [CURRENT, split.reference, *ranked] if n in ranked and n != new)
     paid, after, exposure = _totals(split, new, tested)[ALL]
     _, before, _ = _totals(split, old, tested)[ALL]
-    yield {"model": new, "instead_of": old}, price_changes(after, before, paid, exposure)
+    if split.study.splits[split.name].column:  # whose test rows may have another cost level
+        after, before = (x * paid.sum() / x.sum() for x in (after, before))
+    rows = tested.has_cover
+    changes = price_changes(after[rows], before[rows], paid[rows], exposure[rows])
+    yield {"model": new, "instead_of": old}, changes
 
 
 def _totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:

@@ -14,9 +14,8 @@ def compare(job: Job) -> None:
     study, layout = job.study, job.layout
     scores = (read_bundle(layout.scores(name), skip=["premiums"]) for name in study.contestants)
     tables = gather([*(({}, own) for own in scores), *_final_fits(job), *_lorenz_comparisons(job)])
-    references = {name: study.reference_for(name) for name in study.contestants}
     influences = tables.pop("influences")
-    tables["comparison"] = comparison.compare(tables["metrics"], influences, references, study.seed)
+    tables["comparison"] = comparison.compare(tables["metrics"], influences, study)
     tables["metrics"] = tables["metrics"].select("split", "fold", pl.exclude("split", "fold"))
     if "backtests" in tables:
         tables["backtests"] = comparison.pool_backtests(tables["backtests"])

@@ -101,12 +101,18 @@ def _cells(column: pl.Series, digits: int, ideal: float | None, ranked: list[boo
     ]
 
 
+def in_percent(row: Mapping[str, Any]) -> list[float]:
+    """A comparison row's difference and its interval, which is simultaneous if it is ranked."""
+    prefix = "" if row["simultaneous_low"] is None else "simultaneous_"
+    scale = 100 / abs(row["value"] - row["difference"])
+    return [scale * row[key] for key in ("difference", f"{prefix}low", f"{prefix}high")]
+
+
 def percent_interval(row: Mapping[str, Any]) -> str:
     """A comparison row's difference from the reference, in percent of the reference's value."""
     if row["difference"] is None or row["model"] == row["reference"]:
         return "reference" if row["model"] == row["reference"] else ""
-    scale = 100 / abs(row["value"] - row["difference"])
-    middle, low, high = (f"{scale * row[key]:+z.2f}" for key in ("difference", "low", "high"))
+    middle, low, high = (f"{percent:+z.2f}" for percent in in_percent(row))
     return f"{middle}% ({low} to {high})".replace("-", "−")
 
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from perilnet.data.bundle import Tables
 from perilnet.evaluation import comparison
+from perilnet.evaluation.metrics import headline
 from perilnet.evaluation.rows import ALL
 from perilnet.explain.choice import finalists
 from perilnet.report.figures.style import Palette
@@ -45,6 +46,8 @@ _METRIC_NAMES = {
 
 
 def metric_name(metric: str) -> str:
+    if metric.startswith("levelled_"):
+        return f"levelled {metric_name(metric.removeprefix('levelled_'))}"
     return _METRIC_NAMES.get(metric, metric.replace("_", " "))
 
 
@@ -102,6 +105,15 @@ class Results:
 
     def names(self, kind: str) -> list[str]:
         return [name for name in self.study.contestants if self.study.kind(name) == kind]
+
+    def headline(self, kind: str, split: str | None = None) -> str:
+        return headline(kind, self.study.splits[split or self.split])
+
+    def level_error(self, name: str, split: str | None = None) -> float:
+        """Predicted over actual on all the test rows, less 1."""
+        place = {"split": split or self.split, "model": name, "peril": ALL, "sample": "test"}
+        predicted, observed = self.table("deciles", **place)["predicted", "observed"].sum().row(0)
+        return predicted / observed - 1
 
     def ranking(self, kind: str, split: str | None = None) -> pl.DataFrame:
         return comparison.ranking(self.tables["comparison"], self.study, kind, split or self.split)

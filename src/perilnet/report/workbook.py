@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import polars as pl
 import xlsxwriter
 
-from perilnet.report.chapters.answer import verdict, warnings
+from perilnet.report.chapters.answer import warnings
 from perilnet.report.chapters.comparison import standings
 from perilnet.report.chapters.lift import gini_matrix
+from perilnet.report.chapters.verdict import verdict
 from perilnet.report.results import KIND_NAMES, Results
 
 _HOW_TO_USE = (

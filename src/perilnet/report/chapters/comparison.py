@@ -31,9 +31,10 @@ _PREDICTORS = {"glm": "regression", "network": "network", "boosting": "trees"}
 def comparison(results: Results) -> Iterator[Block]:
     yield Text(
         "Every figure here is a mean over the test folds. Deviances rank the means, and the log "
-        "score ranks whole distributions; for both, lower is better. Intervals hold 95% and "
-        "resample members, the same ones for a model and its reference. They leave out how a fit "
-        "would vary with other training rows. MAE is shown but rewards prices that are too low."
+        "score ranks whole distributions; for both, lower is better. The 95% intervals of a ranking "
+        "hold for all its differences at once, so picking the best does not flatter it. They "
+        "resample whole members or groups, and leave out how a fit would vary with other training "
+        "rows. MAE is shown but rewards prices that are too low."
     )
     if len(results.shown_perils) < len(results.perils):
         yield Text(
@@ -48,7 +49,7 @@ def comparison(results: Results) -> Iterator[Block]:
 
 def standings(results: Results, kind: str, split: str) -> pl.DataFrame:
     """One row per contestant, best first, with the loaded tariffs last."""
-    study, headline = results.study, HEADLINE[kind]
+    study, headline = results.study, results.headline(kind, split)
     names = results.ranking(kind, split)["model"].to_list()
     names += [name for name in results.names(kind) if name not in names]
     rows = results.table("comparison", split=split, peril=ALL)
@@ -56,7 +57,7 @@ def standings(results: Results, kind: str, split: str) -> pl.DataFrame:
     for name in names:
         own = {row["metric"]: row for row in rows.filter(model=name).iter_rows(named=True)}
         line = {KIND_NAMES[kind]: name, "made of": made_of(study, name)}
-        for metric in (metric for metric in [headline, *_IDEALS] if metric in own):
+        for metric in (metric for metric in [headline, HEADLINE[kind], *_IDEALS] if metric in own):
             line[metric_name(metric)] = own[metric]["value"]
             if metric == headline:
                 line["against the reference"] = percent_interval(own[metric])
@@ -81,15 +82,21 @@ def made_of(study: Study, name: str) -> str:
 
 
 def _kind(results: Results, kind: str) -> Iterator[Block]:
-    metric, name = HEADLINE[kind], metric_name(HEADLINE[kind])
-    ideals = {name: LOWEST} | {metric_name(key): ideal for key, ideal in _IDEALS.items()}
+    metric, name = results.headline(kind), metric_name(results.headline(kind))
     for split in results.study.splits:
+        deviances = dict.fromkeys([results.headline(kind, split), HEADLINE[kind]], LOWEST)
+        ideals = {metric_name(key): ideal for key, ideal in (deviances | _IDEALS).items()}
         caption = (
             f"Split {split}, all perils together. The best value of each column is marked, the "
             "floor aside."
         )
         if any(map(results.study.is_loaded, results.names(kind))):
             caption += " A loaded tariff aims above the expected cost, so it is not ranked."
+        if len(deviances) > 1:
+            caption += (
+                " The levelled deviance is taken once the total matches the test rows', and the "
+                "balance, predicted over actual, shows how far it was off."
+            )
         folded = None if split == results.split else f"The same on {split}"
         yield Table.of(
             standings(results, kind, split),
@@ -99,7 +106,9 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
             folded=folded,
         )
 
-    rows = results.of_kind("comparison", kind).filter(metric=metric)
+    headlines = {split: results.headline(kind, split) for split in results.study.splits}
+    is_headline = pl.col("metric") == pl.col("split").replace_strict(headlines)
+    rows = results.of_kind("comparison", kind).filter(is_headline)
     if len(results.perils) > 1:
         own = rows.filter(pl.col("peril") != ALL, split=results.split)
         by_peril = _by_peril(own)
@@ -109,7 +118,9 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
         )
 
     if len(leaders := results.leaders(kind, 30)) > 1:
-        figure = figures.differences(rows.filter(peril=ALL), leaders, name, results.palette)
+        figure = figures.differences(
+            rows.filter(peril=ALL), leaders, metric_name(HEADLINE[kind]), results.palette
+        )
         caption = (
             "A line that does not cross zero marks a difference from the reference that the data "
             "supports."

@@ -112,6 +112,6 @@ def _change_of_tariff(results: Results) -> Iterator[Block]:
         figures.change_of_tariff(double_lift, results.table("price_changes"), results.palette),
         "Left: members in tenths by how much their premium would change. The line that follows the "
         "bars belongs to the tariff that is right where the two disagree. Right: how large the "
-        "changes are. A current premium is first rebased to the training claims, so these are "
-        "changes in structure and not in level.",
+        "changes are. A current premium is first rebased to the training claims, and on a given "
+        "split both tariffs to the test claims, so these are changes in structure, not in level.",
     )

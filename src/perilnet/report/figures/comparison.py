@@ -17,10 +17,15 @@ def differences(
         for row in split.filter(pl.col("model").is_in(order)).iter_rows(named=True):
             scale, place = 100 / abs(row["value"] - row["difference"]), order.index(row["model"])
             colour = palette.colour(row["model"])
-            axis.plot([scale * row["low"], scale * row["high"]], [place, place], color=colour, lw=2)
+            axis.plot(
+                [scale * row["simultaneous_low"], scale * row["simultaneous_high"]],
+                [place, place],
+                color=colour,
+                lw=2,
+            )
             axis.plot(scale * row["difference"], place, "o", color=colour, markersize=6)
         label_rows(axis, order, 44)
-        title(axis, split["split"][0])
+        title(axis, split["split"][0] + ", levelled" * split["metric"][0].startswith("levelled"))
     return finish(
         figure, f"Test {metric} against {comparison['reference'][0]} (%). Left is better."
     )
