@@ -36,7 +36,8 @@ def column(table, part, name="estimate"):
 @pytest.mark.parametrize("family", [key for key in RAND if "poisson" in key or "binomial" in key])
 def test_counts(rand, family):
     expected, exposure = RAND[family], 0.25 * (1 + rand["zper"] % 4)
-    portfolio, model, part, table = regress(rand, family, rand["mdvis"], exposure=exposure)
+    offset = {"exposure_offset": "hurdle" in family}  # as pscl has it
+    portfolio, model, part, table = regress(rand, family, rand["mdvis"], None, exposure, **offset)
     means = predict(model, portfolio)["p"]
 
     assert part.predictor.log_likelihood == pytest.approx(expected["loglik"], abs=0.01)

@@ -89,7 +89,10 @@ def test_tweedie_and_binomial_agree_with_statsmodels():
             np.c_[counts, 40 - counts], x, sm.families.Binomial(), offset=np.log(exposure)
         ),
     }
-    for family, settings in {"tweedie": {}, "binomial": {"trials": 40}}.items():
+    for family, settings in {
+        "tweedie": {},
+        "binomial": {"trials": 40, "exposure_offset": True},
+    }.items():
         table = regression_tables(fit(PORTFOLIO, family, features=["age"], **settings))[
             "coefficients"
         ]

@@ -12,6 +12,7 @@ from perilnet.study.data import Feature
 
 MISSING = "(missing)"
 OTHER = "(other)"
+EXPOSURE = "(exposure)"  # a feature that quantile models add, and that users need not give
 _Transforms = dict[str | None, Callable[[Floats], Floats]]
 TRANSFORMS: _Transforms = {None: np.asarray, "log": np.log, "log1p": np.log1p}
 _INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}

@@ -1,6 +1,7 @@
 """Tables about a fit itself: its notes, parameters, learning curves and ensemble size."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Model, Part, chunks
 from perilnet.models.targets import mean_deviance, observe, weights
-from perilnet.models.two_part import TwoPart
+from perilnet.models.two_part import TwoPart, with_exposure
 from perilnet.models.uncertainty import effective_clusters, equations_of
 from perilnet.predictors.regression.regression import ON_LOG_SCALE, Regression
 from perilnet.predictors.regression.sandwich import clustered_covariance
@@ -56,6 +57,7 @@ def regression_tables(model: Model, portfolio: Portfolio) -> Tables:
     fits, coefficients, tests = [], [], []
     own = next(model.sources())
     sources = [own, model.any_cost] if isinstance(model, TwoPart) else [own]
+    portfolio = replace(portfolio, features=with_exposure(portfolio.features, portfolio.exposure))
     for source, part in [(fitted, part) for fitted in sources for part in fitted.parts]:
         regression, equations = part.predictor, equations_of(source, part, portfolio)
         assert isinstance(regression, Regression)

@@ -1,16 +1,21 @@
-"""Any claim with logit p = η₀ + ln(exposure), and then a zero-truncated count."""
+"""Any claim with the probability p, and then a zero-truncated count.
 
-from dataclasses import dataclass
+Both hold at a full exposure, the largest in training. Another row keeps each claim with the
+probability t = exposure / full exposure, so its mean is proportional to its exposure. With
+`exposure_offset` it is not: each row has a hurdle of its own, with logit p = η₀ + ln(exposure).
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from perilnet.arrays import Floats
-from perilnet.families.binomial import starting_logit
-from perilnet.families.family import Links, Outcome, Parameter
+from perilnet.families.binomial import miss, starting_logit
+from perilnet.families.family import Family, Links, Outcome, Parameter
 from perilnet.families.negative_binomial import NegativeBinomial
 from perilnet.families.poisson import Poisson
 from perilnet.families.registry import declare
-from perilnet.families.special import Array, exp, expm1, log, sigmoid, softplus
+from perilnet.families.special import Array, expm1, log, sigmoid, softplus, where
 from perilnet.families.zero_modified import ZeroModified
 
 _TINY = 1e-30
@@ -18,40 +23,76 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Hurdle(ZeroModified):
+    exposure_offset: bool = False
+    full_exposure: float = 1.0
+
+    def suited_to(self, outcome: Outcome) -> Family:
+        return replace(self, full_exposure=float(outcome.size.max()))
+
     @property
     def parameters(self) -> list[Parameter]:
         return [*self.base.parameters, Parameter("positive", varies=self.zero == "features")]
 
     def start(self, outcome: Outcome) -> list[float]:
-        claimed = outcome.y > 0
+        claimed, full = outcome.y > 0, None if self.exposure_offset else self.full_exposure
         beyond_first = Outcome(outcome.values[:, claimed] - 1, outcome.size[claimed])
-        return [*self.base.start(beyond_first), starting_logit(claimed, outcome)]
+        return [*self.base.start(beyond_first), starting_logit(claimed, outcome, full)]
 
-    def positive_weight(self, links: Links, size: Floats) -> Floats:
+    def weighted_base(self, links: Links, size: Floats) -> tuple[Floats, Links]:
         size = np.maximum(size, _TINY)  # a member without exposure is priced at zero
-        zeros = Outcome(np.zeros((1, len(size))), size)
-        return sigmoid(links[-1] + zeros.log_size) / -expm1(-self._loss_at(links, zeros))
+        log_odds, full, own = self._hurdle(links, size)
+        weight = sigmoid(log_odds) / self._any_claim(links, full)
+        if self.exposure_offset or not (size > self.full_exposure).any():
+            return weight, links[:-1]
+        # Far beyond a full exposure the chance of a claim can pass 1. The base alone then serves.
+        is_valid = weight * self._any_claim(links, own) < 1
+        moved = links[0] + np.where(is_valid, 0, np.log(weight))
+        return np.where(is_valid, weight, 1), [moved, *links[1:-1]]
 
     def loss(self, links: Links, outcome: Outcome) -> Array:
-        log_odds = links[-1] + outcome.log_size
-        log_any = log(-expm1(-self._loss_at(links, _zeros_like(outcome))))
-        truncated = self.base.loss(links[:-1], outcome) + log_any
-        return softplus(log_odds) + (outcome.y > 0) * (truncated - log_odds)
+        log_odds, full, own = self._hurdle(links, outcome.size)
+        any_full, any_own = (self._any_claim(links, zeros) for zeros in (full, own))
+        claimed = self.base.loss(links[:-1], outcome) + log(any_full) + softplus(-log_odds)
+        return where(outcome.y > 0, claimed, -log(miss(log_odds, any_own / any_full)))
 
     def gradient(self, links: Links, outcome: Outcome) -> list[Array]:
-        claimed, zeros = outcome.y.clip(max=1), _zeros_like(outcome)
-        at_zero = self._loss_at(links, zeros)
-        odds_of_none = exp(-at_zero) / -expm1(-at_zero)
-        slopes = zip(*(self.base.gradient(links[:-1], o) for o in (outcome, zeros)), strict=True)
-        by_base = [claimed * (seen + odds_of_none * none) for seen, none in slopes]
-        return [*by_base, sigmoid(links[-1] + outcome.log_size) - claimed]
+        log_odds, full, own = self._hurdle(links, outcome.size)
+        any_full, any_own = (self._any_claim(links, zeros) for zeros in (full, own))
+        kept, claimed = any_own / any_full, outcome.y > 0
+        odds = kept * sigmoid(log_odds) / miss(log_odds, kept)  # of any claim in this row
+        by_base = []
+        slopes = (self.base.gradient(links[:-1], rows) for rows in (outcome, full, own))
+        for seen, at_full, at_own in zip(*slopes, strict=True):
+            by_full, by_own = at_full * (1 / any_full - 1), at_own * (1 / any_own - 1)
+            by_base.append(where(claimed, seen + by_full, odds * (by_own - by_full)))
+        return [*by_base, sigmoid(-log_odds) * where(claimed, -1.0, odds)]
 
-    def _loss_at(self, links: Links, zeros: Outcome) -> Array:
-        """−ln P(N = 0) under the base."""
-        return self.base.loss(links[:-1], zeros).clip(min=_TINY / 1e6)
+    def log_density(self, links: Links, outcome: Outcome) -> Floats:
+        if self.exposure_offset or not (outcome.size > self.full_exposure).any():
+            return super().log_density(links, outcome)
+        weight, base = self.weighted_base(links, outcome.size)
+        density = self.base.log_density(base, outcome)
+        none = (1 + weight * np.expm1(density)).clip(_TINY)
+        return np.where(outcome.y > 0, density + np.log(weight), np.log(none))
+
+    def _hurdle(self, links: Links, size: Array) -> tuple[Array, Outcome, Outcome]:
+        """Its log odds, and rows without claims: of the size at which it holds, and of `size`."""
+        own = Outcome(0 * size[None], size)
+        if self.exposure_offset:
+            return links[-1] + own.log_size, own, own
+        return links[-1], Outcome(own.values, 0 * size + self.full_exposure), own
+
+    def _any_claim(self, links: Links, zeros: Outcome) -> Array:
+        """P(N > 0) under the base."""
+        return -expm1(-self.base.loss(links[:-1], zeros).clip(min=_TINY / 1e6))
 
 
-@declare("hurdle_poisson", kind="frequency", keys=["zero"], predictors=["glm", "network"])
+@declare(
+    "hurdle_poisson",
+    kind="frequency",
+    keys=["zero", "exposure_offset"],
+    predictors=["glm", "network"],
+)
 class HurdlePoisson(Hurdle):
     base = Poisson()
 
@@ -59,12 +100,8 @@ class HurdlePoisson(Hurdle):
 @declare(
     "hurdle_negative_binomial",
     kind="frequency",
-    keys=["zero", "dispersion"],
+    keys=["zero", "dispersion", "exposure_offset"],
     predictors=["glm", "network"],
 )
 class HurdleNegativeBinomial(Hurdle):
     base = NegativeBinomial()
-
-
-def _zeros_like(outcome: Outcome) -> Outcome:
-    return Outcome(outcome.values * 0, outcome.size)

@@ -20,8 +20,8 @@ class ZeroInflated(ZeroModified):
     def start(self, outcome: Outcome) -> list[float]:
         return [*self.base.start(outcome), -1.5]
 
-    def positive_weight(self, links: Links, size: Floats) -> Floats:
-        return sigmoid(-links[-1])
+    def weighted_base(self, links: Links, size: Floats) -> tuple[Floats, Links]:
+        return sigmoid(-links[-1]), links[:-1]
 
     def loss(self, links: Links, outcome: Outcome) -> Array:
         base, zero = self.base.loss(links[:-1], outcome), links[-1]

@@ -21,21 +21,23 @@ class ZeroModified(CountFamily):
     zero: Literal["features", "constant"] = "features"
 
     @abstractmethod
-    def positive_weight(self, links: Links, size: Floats) -> Floats:
-        """P(N = n) over the base's P(N = n), which is the same for every n > 0."""
+    def weighted_base(self, links: Links, size: Floats) -> tuple[Floats, Links]:
+        """P(N = n) over the base's, which is the same for every n > 0, and the base's links."""
 
     def mean(self, links: Links, size: Array) -> Array:
-        return self.positive_weight(links, size) * self.base.mean(links[:-1], size)
+        weight, base = self.weighted_base(links, size)
+        return weight * self.base.mean(base, size)
 
     def deviance(self, outcome: Outcome, means: Sequence[Floats], links: Links) -> Floats:
         """The base family's deviance at this model's mean: no saturated model is agreed on."""
         return self.base.deviance(outcome, means, links[:-1])
 
     def tails(self, links: Links, size: Floats, count: Floats) -> tuple[Floats, Floats]:
-        above = self.positive_weight(links, size) * self.base.tails(links[:-1], size, count)[1]
+        weight, base = self.weighted_base(links, size)
+        above = weight * self.base.tails(base, size, count)[1]
         return np.maximum(1 - above, 0), above
 
     def tilted_moments(self, links: Links, size: Floats, t: Floats) -> tuple[Floats, Floats]:
-        weight = self.positive_weight(links, size)
-        first, second = self.base.tilted_moments(links[:-1], size, t)
+        weight, base = self.weighted_base(links, size)
+        first, second = self.base.tilted_moments(base, size, t)
         return weight * first, weight * second

@@ -1,12 +1,12 @@
 """From a model's settings and training rows to a fitted model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from perilnet.arrays import Floats, Mask
-from perilnet.data.encoding import Encoder
+from perilnet.data.encoding import EXPOSURE, Encoder
 from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.registry import make_family
@@ -16,7 +16,8 @@ from perilnet.models.combined import Blend, fit_copula
 from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Fitted, Model, Part, chunks, link_names
 from perilnet.models.tasks import task_of
-from perilnet.models.two_part import TwoPart
+from perilnet.models.two_part import TwoPart, with_exposure
+from perilnet.study.data import Feature
 from perilnet.study.models import (
     BlendSettings,
     BoostingSettings,
@@ -54,11 +55,15 @@ class Fitter:
         if isinstance(settings, CopulaSettings):
             return fit_copula(self.get(settings.base), self.portfolio, self._key)
         seeds = seeds or range(1, min(getattr(settings, "seeds", 1), self.most_seeds) + 1)
-        model = self.fit_directly(settings, seeds)
         if settings.declaration.kind != "quantile":
-            return model
-        any_cost = self.fit_directly(self._logistic_part(settings))
-        return TwoPart(any_cost, model, settings.level, settings.backtest)
+            return self.fit_directly(settings, seeds)
+        features = with_exposure(self.portfolio.features, self.portfolio.exposure)
+        fitter = replace(self, portfolio=replace(self.portfolio, features=features))
+        varies = np.ptp(self.portfolio.exposure) > 1e-6 * self.portfolio.exposure.max()
+        more = {EXPOSURE: Feature(type="numeric", transform="log")} if varies else {}
+        positive = fitter.fit_directly(settings, seeds, more)
+        any_cost = fitter.fit_directly(self._logistic_part(settings), more_features=more)
+        return TwoPart(any_cost, positive, settings.level, settings.backtest)
 
     def get(self, name: str) -> Model:
         if name not in self.fitted:
@@ -69,10 +74,16 @@ class Fitter:
     def _key(self) -> tuple[int | str, ...]:
         return (self.study.seed, *self.stream)
 
-    def fit_directly(self, settings: FittedDirectly, seeds: Sequence[int] = (1,)) -> Fitted:
+    def fit_directly(
+        self,
+        settings: FittedDirectly,
+        seeds: Sequence[int] = (1,),
+        more_features: Mapping[str, Feature] | None = None,
+    ) -> Fitted:
+        """A family times a predictor, on the features of `settings` and any `more_features`."""
         portfolio, data, kind = self.portfolio, self.study.data, settings.declaration.kind
         names = data.features if settings.features is None else settings.features
-        features = {name: data.features[name] for name in names}
+        features = {name: data.features[name] for name in names} | dict(more_features or {})
         encoder = Encoder.learn(
             portfolio.features, portfolio.exposure, features, data.min_level_rows
         )

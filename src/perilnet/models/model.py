@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
-from perilnet.data.encoding import Categorical, Encoder, Numeric
+from perilnet.data.encoding import EXPOSURE, Categorical, Encoder, Numeric
 from perilnet.families.family import Family, Links
 from perilnet.models.forecast import Component, Forecast, Mixture
 from perilnet.predictors.predictor import Predictor, assemble
@@ -61,7 +61,8 @@ class Predicting(ABC):
     @property
     def rules(self) -> dict[str, Numeric | Categorical]:
         """How each feature in use is encoded. All sources learned that from the same rows."""
-        return {name: r for source in self.sources() for name, r in source.encoder.rules.items()}
+        rules = {name: r for source in self.sources() for name, r in source.encoder.rules.items()}
+        return {name: rule for name, rule in rules.items() if name != EXPOSURE}
 
     @property
     def feature_names(self) -> list[str]:

@@ -8,9 +8,15 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
+from perilnet.data.encoding import EXPOSURE
 from perilnet.families.quantile import Quantile
 from perilnet.models.forecast import Forecast
 from perilnet.models.model import Fitted, Model
+
+
+def with_exposure(features: pl.DataFrame, exposure: Floats) -> pl.DataFrame:
+    """Neither a quantile nor the odds of a cost are proportional to exposure, so both learn how."""
+    return pl.DataFrame({x.name: x for x in features} | {EXPOSURE: 1.0 * exposure})
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class TwoPart(Model):
         yield self.any_cost
 
     def quantiles(self, features: pl.DataFrame, exposure: Floats) -> dict[str, CostQuantiles]:
+        features = with_exposure(features, exposure)
         any_cost, result = self.any_cost.predict_chunk(features, exposure), {}
         for peril, margin in self.forecast(features, len(exposure)).margins.items():
             (own,) = margin.components

@@ -67,5 +67,8 @@ KINDS = {
     "Rarity": Kind(Rarity, "values rows"),
 }
 
-FAMILY = Kind(Family, "perils zero trials count_dependent max_gamma power levels")
+FAMILY = Kind(
+    Family,
+    "perils zero trials exposure_offset full_exposure count_dependent max_gamma power levels",
+)
 """A family is stored under its name in a study, with those of these fields that it has."""

@@ -33,6 +33,8 @@ def _from_format_1(stored: Stored) -> Stored:
         if base := fields.pop("base", None):
             family += f"_{base['family']}"
             fields["zero"] = "constant" if fields.pop("constant_zero") else "features"
+        if kind in ("Binomial", "Hurdle"):
+            fields["exposure_offset"] = True
         return {"family": family, "fields": fields}
     return stored
 

@@ -15,7 +15,7 @@ Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
 
 FAMILY_KEYS = (
     *("groups", "zero", "trials", "dispersion", "count_dependent", "max_gamma"),
-    *("power", "levels", "level", "backtest"),
+    *("power", "levels", "level", "backtest", "exposure_offset"),
 )
 """The keys of a model that only some families take."""
 

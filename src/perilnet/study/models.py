@@ -36,6 +36,7 @@ class FamilyModel(Settings):
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
     zero: Literal["features", "constant"] = "features"
     trials: PositiveInt | None = None
+    exposure_offset: bool = False
     dispersion: PositiveFloat | str = "learned"
     count_dependent: bool = False
     max_gamma: float | None = None

@@ -115,7 +115,7 @@ def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     elif model.train_base and not _features_of(study, base) <= _features_of(study, model):
         yield "`train_base` needs all of the base's features among this model's."
     elif not (_is_plain_count(base) and _is_plain_count(model)):
-        for key in ("family", "zero", "trials", "count_dependent", "levels"):
+        for key in ("family", "zero", "trials", "exposure_offset", "count_dependent", "levels"):
             if getattr(base, key) != getattr(model, key):
                 yield f"its `{key}` must be that of its base '{model.base}': {getattr(base, key)}."
 
