@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from scipy.special import expit
 from sklearn.metrics import mean_pinball_loss, mean_tweedie_deviance
 
 from perilnet.families.family import Family, Outcome
@@ -15,10 +16,10 @@ from perilnet.study.declarations import declared_families
 from perilnet.study.models import GlmSettings
 
 
-def family_of(name, perils=1, **settings):
+def family_of(name, perils=1, full_exposure=2.0, **settings):
     trials = {"trials": 12} if name == "binomial" else {}
     family = make_family(GlmSettings(family=name, **trials, **settings))
-    return family.suited_to(Outcome(np.ones((perils, 1)), np.ones(1)))
+    return family.suited_to(Outcome(np.ones((perils, 1)), np.array([full_exposure])))
 
 
 CLUSTERED = [name for name, known in declared_families().items() if known.single_claims]
@@ -26,7 +27,10 @@ PLAIN_AMOUNTS = [name for name, known in declared_families().items() if "max_gam
 FAMILIES = {name: family_of(name, perils=3) for name in declared_families()}
 FAMILIES |= {f"{name} with γ": family_of(name, count_dependent=True) for name in PLAIN_AMOUNTS}
 FAMILIES["constant zero"] = family_of("zero_inflated_poisson", zero="constant")
-COUNTS = [name for name, family in FAMILIES.items() if hasattr(family, "tails")]
+THINNED = [name for name, known in declared_families().items() if "exposure_offset" in known.keys]
+FAMILIES |= {f"{name}, offset": family_of(name, exposure_offset=True) for name in THINNED}
+COUNTS = {name: family for name, family in FAMILIES.items() if hasattr(family, "tails")}
+COUNTS |= {f"{name}, beyond full": family_of(name, full_exposure=0.2) for name in THINNED}
 SEEDS = st.integers(0, 10**6)
 
 
@@ -51,10 +55,18 @@ def draw(family, seed, rows=6):
 
 def probabilities(family, links, size):
     """Of the counts 0, 1, …, for one row."""
-    counts = np.arange(getattr(family, "trials", 600) + 1.0)
-    return counts, np.exp(
-        family.log_density(links, Outcome(counts[None], np.full(len(counts), size[0])))
-    )
+    counts = np.arange(601.0)
+    rows = Outcome(counts[None], np.full(len(counts), size[0]))
+    return counts, np.exp(family.log_density(links, rows))
+
+
+@pytest.mark.parametrize("name", THINNED)
+@given(SEEDS)
+def test_a_part_year_keeps_each_claim_of_a_full_one_by_chance(name, seed):
+    links, outcome = draw(family := FAMILIES[name], seed, rows=1)
+    counts, full = probabilities(family, links, [family.full_exposure])
+    kept = stats.binom.pmf(counts[:8, None], counts, outcome.size / family.full_exposure)
+    assert_allclose(probabilities(family, links, outcome.size)[1][:8], kept @ full, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name not in CLUSTERED])
@@ -84,7 +96,7 @@ def test_stacked_tensors_give_the_same_loss_and_gradient(name):
 @pytest.mark.parametrize("name", COUNTS)
 @given(SEEDS, st.floats(-0.5, 0.03))
 def test_count_formulas_agree_with_sums(name, seed, t):
-    family = FAMILIES[name]
+    family = COUNTS[name]
     links, outcome = draw(family, seed, rows=1)
     counts, p = probabilities(family, links, outcome.size)
     assert p.sum() == pytest.approx(1)
@@ -117,7 +129,8 @@ def test_negative_multinomial_agrees_with_sums(seed):
 
 
 @pytest.mark.parametrize(
-    "name", ["poisson", "negative_binomial", "negative_multinomial", "binomial", *PLAIN_AMOUNTS]
+    "name",
+    ["poisson", "negative_binomial", "negative_multinomial", "binomial, offset", *PLAIN_AMOUNTS],
 )
 @given(SEEDS)
 def test_deviance_is_twice_the_gap_to_the_saturated_model(name, seed):
@@ -130,7 +143,7 @@ def test_deviance_is_twice_the_gap_to_the_saturated_model(name, seed):
         for margin, own in (family.margin(links, j) for j in range(perils))
     ]
     best = observed if family.kind == "severity" else observed / outcome.size
-    best = best / (12 - observed) if name == "binomial" else best
+    best = best / (12 - observed) if name == "binomial, offset" else best
     gap = 2 * (family.loss(links, outcome) - family.loss([*np.log(best), *links[perils:]], outcome))
     scale = np.exp(links[1]) if family.kind == "severity" else 1
     assert_allclose(family.deviance(outcome, means, links), scale * gap, atol=1e-8)
@@ -145,7 +158,8 @@ def test_densities_agree_with_scipy(seed):
     expected = {
         "poisson": stats.poisson.logpmf(counts.y, mean),
         "negative_binomial": stats.nbinom.logpmf(counts.y, a, a / (a + mean)),
-        "binomial": stats.binom.logpmf(counts.y, 12, mean / (1 + mean)),
+        "binomial": stats.binom.logpmf(counts.y, 12, counts.size / 2 * expit(links[0])),
+        "binomial, offset": stats.binom.logpmf(counts.y, 12, mean / (1 + mean)),
         "gamma": stats.gamma.logpdf(costs.y, precision, scale=cost / precision),
         "inverse_gaussian": stats.invgauss.logpdf(costs.y, cost / precision, scale=precision),
         "normal": stats.norm.logpdf(costs.y, cost, precision**-0.5),

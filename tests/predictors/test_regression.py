@@ -106,8 +106,8 @@ def test_tweedie_and_binomial_agree_with_statsmodels():
 
 def test_quantile_errors_are_near_those_of_statsmodels():
     paid = PORTFOLIO.take(PORTFOLIO.amounts["a"] > 0)
-    data = as_pandas(paid, y=np.log(paid.amounts["a"] / paid.exposure))
-    theirs = smf.quantreg("y ~ age + noise", data).fit(q=0.7)
+    data = as_pandas(paid, y=np.log(paid.amounts["a"] / paid.exposure), e=paid.exposure)
+    theirs = smf.quantreg("y ~ age + noise + np.log(e)", data).fit(q=0.7)
     table = regression_tables(fit(PORTFOLIO, "quantile", features=["age", "noise"], levels=[0.7]))[
         "coefficients"
     ]

@@ -67,8 +67,8 @@ KINDS = {
     "Rarity": Kind(Rarity, "values rows"),
 }
 
-FAMILY = Kind(
-    Family,
-    "perils zero trials exposure_offset full_exposure count_dependent max_gamma power levels",
-)
+_OF_COUNTS = "perils zero trials exposure_offset full_exposure"
+_OF_COSTS = "count_dependent max_gamma power levels"
+
+FAMILY = Kind(Family, f"{_OF_COUNTS} {_OF_COSTS}")
 """A family is stored under its name in a study, with those of these fields that it has."""

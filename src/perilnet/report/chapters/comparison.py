@@ -31,7 +31,7 @@ _PREDICTORS = {"glm": "regression", "network": "network", "boosting": "trees"}
 def comparison(results: Results) -> Iterator[Block]:
     yield Text(
         "Every figure here is a mean over the test folds. Deviances rank the means, and the log "
-        "score ranks whole distributions; for both, lower is better. The 95% intervals of a ranking "
+        "score ranks whole distributions; for both, lower is better. A ranking's 95% intervals "
         "hold for all its differences at once, so picking the best does not flatter it. They "
         "resample whole members or groups, and leave out how a fit would vary with other training "
         "rows. MAE is shown but rewards prices that are too low."
