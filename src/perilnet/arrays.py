@@ -1,4 +1,4 @@
-"""The array types that run through the package, and two helpers for them."""
+"""The array types that run through the package, and a few helpers for them."""
 
 from typing import Any
 
@@ -19,3 +19,17 @@ def rounded(cuts: Floats, values: Floats) -> Floats:
     """To a step of about a thirtieth of the spread of `values`."""
     spread = np.ptp(np.quantile(values, [0.1, 0.9])) or np.ptp(values)
     return np.round(cuts, -int(np.round(np.log10(spread / 30))))
+
+
+def weighted_quantiles(values: Floats, shares: Floats | list[float], weights: Floats) -> Floats:
+    """The first values at which the `shares` of all weight are reached.
+
+    Merging equal values, or scaling the weights, changes nothing.
+
+    >>> weighted_quantiles(np.array([30.0, 20.0, 60.0]), [0, 0.5, 1], np.array([1, 1, 4]))
+    array([20., 60., 60.])
+    """
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order], dtype=float)
+    place = np.searchsorted(reached, np.multiply(shares, reached[-1] * (1 - 1e-10)))
+    return values[order[np.where(np.equal(shares, 1), -1, place)]]

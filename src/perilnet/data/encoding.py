@@ -1,13 +1,14 @@
 """Raw features as numbers and level codes, by rules learned from the training rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, weighted_quantiles
+from perilnet.reading.levels import level_order, match_levels
 from perilnet.study.data import Feature
 
 MISSING = "(missing)"
@@ -18,11 +19,20 @@ TRANSFORMS: _Transforms = {None: np.asarray, "log": np.log, "log1p": np.log1p}
 _INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
 
+class Sizes(NamedTuple):
+    """Each row's exposure and members, and the members that a level needs to stand alone."""
+
+    exposure: Floats
+    headcount: Floats
+    min_rows: int
+
+
 @dataclass(frozen=True)
 class Numeric:
     """How a numeric feature is read. `low`, `high` and `median` are in the feature's own unit.
 
-    Values are held within the training range, and gaps take the training median.
+    Values are held within the training range, and gaps take the training median by exposure.
+    `missing` lists the codes that stand for a gap in this feature alone.
     """
 
     name: str
@@ -31,13 +41,17 @@ class Numeric:
     high: float
     median: float
     flags_missing: bool
+    missing: list[str] = field(default_factory=list)
 
     @classmethod
-    def learn(cls, values: pl.Series, transform: str | None, min_rows: int) -> Self:
-        known = values.drop_nulls().to_numpy()
-        low, median, high = np.quantile(known, [0, 0.5, 1]) if len(known) else (1.0, 1.0, 1.0)
-        flags = values.null_count() >= min_rows
-        return cls(values.name, transform, float(low), float(high), float(median), flags)
+    def learn(cls, values: pl.Series, feature: Feature, sizes: Sizes) -> Self:
+        is_known = values.is_not_null().to_numpy()
+        low, median, high = 1.0, 1.0, 1.0
+        if is_known.any():
+            known, exposure = values.drop_nulls().to_numpy(), sizes.exposure[is_known]
+            low, median, high = weighted_quantiles(known, [0, 0.5, 1], exposure).tolist()
+        flags = bool(sizes.headcount[~is_known].sum() >= sizes.min_rows)
+        return cls(values.name, feature.transform, low, high, median, flags, feature.missing)
 
     @property
     def label(self) -> str:
@@ -67,16 +81,17 @@ class Categorical:
     pooled: list[str]
 
     @classmethod
-    def learn(cls, values: pl.Series, exposure: Floats, min_rows: int) -> Self:
-        sizes = (
-            pl.DataFrame({"level": values.alias("").fill_null(MISSING), "exposure": exposure})
+    def learn(cls, values: pl.Series, sizes: Sizes) -> Self:
+        columns = {"share": sizes.exposure / sizes.exposure.sum(), "rows": sizes.headcount}
+        sums = (
+            pl.DataFrame({"level": values.alias("").fill_null(MISSING)} | columns)
             .group_by("level")
-            .agg(pl.col("exposure").sum().round(6), rows=pl.len())
-            .sort("exposure", "level", descending=[True, False])
+            .agg(pl.sum("share").round(10), pl.sum("rows"))
         )
-        (base, _, _), *rest = sizes.rows()
-        kept = sorted(level for level, _, rows in rest if rows >= min_rows and level != OTHER)
+        (base, _, _), *rest = sorted(sums.rows(), key=lambda x: (-x[1], level_order(x[0])))
+        min_rows = sizes.min_rows
         rare = {level: rows for level, _, rows in rest if rows < min_rows or level == OTHER}
+        kept = sorted((level for level, _, _ in rest if level not in rare), key=level_order)
         pool = [OTHER] if sum(rare.values()) >= min_rows and base != OTHER else []
         return cls(values.name, [base, *kept, *pool], sorted(rare))
 
@@ -84,10 +99,15 @@ class Categorical:
     def fallback(self) -> int:
         return self.levels.index(OTHER) if OTHER in self.levels else 0
 
+    def recognise(self, values: list[str]) -> dict[str, str]:
+        """Those of `values` that were seen in training, each with its spelling there."""
+        return match_levels(values, [*self.pooled, *self.levels])
+
     def encode(self, values: pl.Series) -> Ints:
         values = values.alias("").fill_null(MISSING)
-        codes = {level.lower(): code for code, level in enumerate(self.levels)}
-        found = {value: codes.get(value.lower(), self.fallback) for value in values.unique()}
+        codes, present = {x: code for code, x in enumerate(self.levels)}, values.unique().to_list()
+        known = self.recognise(present)
+        found = {value: codes.get(known.get(value, OTHER), self.fallback) for value in present}
         return values.replace_strict(found, return_dtype=pl.Int32).cast(pl.Int32).to_numpy()
 
 
@@ -124,13 +144,11 @@ class Encoder:
     categorical: list[Categorical]
 
     @classmethod
-    def learn(
-        cls, frame: pl.DataFrame, exposure: Floats, features: Mapping[str, Feature], min_rows: int
-    ) -> Self:
+    def learn(cls, frame: pl.DataFrame, features: Mapping[str, Feature], sizes: Sizes) -> Self:
         numeric = {name: f for name, f in features.items() if f.type == "numeric"}
         return cls(
-            [Numeric.learn(frame[name], f.transform, min_rows) for name, f in numeric.items()],
-            [Categorical.learn(frame[n], exposure, min_rows) for n in features if n not in numeric],
+            [Numeric.learn(frame[name], feature, sizes) for name, feature in numeric.items()],
+            [Categorical.learn(frame[name], sizes) for name in features if name not in numeric],
         )
 
     @property

@@ -3,10 +3,10 @@
 import zlib
 
 import numpy as np
-import polars as pl
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.portfolio import Portfolio
+from perilnet.reading.levels import is_level_among
 from perilnet.study.data import Split
 
 ALWAYS_TRAINS = 0
@@ -47,15 +47,10 @@ def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
     assert portfolio.markers is not None
     assert split.column
     marker = portfolio.markers[split.column]
-    trains = _is_among(marker, split.train) if split.train else np.True_
-    return np.where(_is_among(marker, split.test), 1, np.where(trains, ALWAYS_TRAINS, UNUSED))
+    trains = is_level_among(marker, split.train) if split.train else np.True_
+    return np.where(is_level_among(marker, split.test), 1, np.where(trains, ALWAYS_TRAINS, UNUSED))
 
 
 def training_rows(folds: Ints, fold: int) -> Mask:
     """Which rows train the model that `fold` tests, given each row's fold from `assign_folds`."""
     return (folds != fold) & (folds != UNUSED)
-
-
-def _is_among(marker: pl.Series, values: list[str]) -> Mask:
-    wanted = [value.strip().lower() for value in values]
-    return marker.str.to_lowercase().is_in(wanted).fill_null(False).to_numpy()

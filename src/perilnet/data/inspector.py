@@ -11,7 +11,7 @@ from perilnet.data.findings import EXAMPLES, Finding, Findings, counted, list_ex
 from perilnet.errors import suggest
 from perilnet.reading import Table
 from perilnet.reading.levels import merge_cases, read_text
-from perilnet.reading.numbers import read_numbers
+from perilnet.reading.numbers import read_numbers, without_codes
 from perilnet.reading.spellings import as_text, trimmed
 from perilnet.study.data import Feature
 
@@ -97,7 +97,7 @@ class Inspector:
             if feature.type == "categorical":
                 columns[name] = self.levels(name)
                 continue
-            values = self.numbers(name)
+            values = without_codes(self.numbers(name), feature.missing)
             if feature.transform:
                 bound = _LOWER_BOUNDS[feature.transform]
                 finding = f"a value of {bound} or less under the `{feature.transform}` transform"

@@ -78,6 +78,11 @@ class Portfolio:
         """Each row's group, or else its member. Rows of one cluster are never independent."""
         return self.member if self.group is None else self.group
 
+    @property
+    def heads(self) -> Floats:
+        """The members that each row stands for: one, unless the rows are rating cells."""
+        return np.ones(len(self)) if self.headcount is None else self.headcount
+
     def covers(self, peril: str) -> Mask:
         """The rows that may claim for `peril`."""
         return self.covered[peril] if peril in self.covered else np.ones(len(self), dtype=bool)

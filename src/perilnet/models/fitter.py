@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from perilnet.arrays import Floats, Mask
-from perilnet.data.encoding import EXPOSURE, Encoder
+from perilnet.data.encoding import EXPOSURE, Encoder, Sizes
 from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.registry import make_family
@@ -84,9 +84,8 @@ class Fitter:
         portfolio, data, kind = self.portfolio, self.study.data, settings.declaration.kind
         names = data.features if settings.features is None else settings.features
         features = {name: data.features[name] for name in names} | dict(more_features or {})
-        encoder = Encoder.learn(
-            portfolio.features, portfolio.exposure, features, data.min_level_rows
-        )
+        sizes = Sizes(portfolio.exposure, portfolio.heads, data.min_level_rows)
+        encoder = Encoder.learn(portfolio.features, features, sizes)
         encoded = encoder.encode(portfolio.features, len(portfolio))
         base_name = settings.base if isinstance(settings, NetworkSettings) else None
         base = self._directly_fitted(base_name) if base_name else None

@@ -47,7 +47,9 @@ def predict_in_parallel(model: Predicting, members: NewMembers) -> dict[str, Flo
 def _declared(rule: Numeric | Categorical) -> Feature:
     if isinstance(rule, Categorical):
         return Feature(type="categorical")
-    return Feature.model_validate({"type": "numeric", "transform": rule.transform})
+    return Feature.model_validate(
+        {"type": "numeric", "transform": rule.transform, "missing": rule.missing}
+    )
 
 
 def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
@@ -56,8 +58,8 @@ def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
         finding = f"a value outside {rule.low:g} to {rule.high:g}"
         remedy = "Priced at the nearer end of that range."
     else:
-        known = {level.lower() for level in [*rule.levels, *rule.pooled]}
-        applies = values.is_in([x for x in values.drop_nulls().unique() if x.lower() not in known])
+        present = values.drop_nulls().unique().to_list()
+        applies = values.is_in(list(set(present) - set(rule.recognise(present))))
         finding, remedy = "a level unseen in training", f"Priced as '{rule.levels[rule.fallback]}'."
     if not (rows := applies.arg_true().head(3).to_list()):
         return None

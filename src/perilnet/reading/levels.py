@@ -1,7 +1,13 @@
 """Levels and keys, with the same text whichever kind of file they come from."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
 import polars as pl
 
+from perilnet.arrays import Mask
 from perilnet.reading.numbers import file_mark
 from perilnet.reading.spellings import MISSING_LEVELS, as_text, is_among, trimmed
 from perilnet.reading.table import Table
@@ -9,6 +15,8 @@ from perilnet.reading.table import Table
 # What programs add to a whole number or a date. `1.000` may be a thousand, so it stays.
 _ADDED_ZEROS = r"^(-?(?:0|[1-9][0-9]*))\.00?$|^([0-9]{4}-[0-9]{2}-[0-9]{2})[ T]00:00:00(?:\.0+)?$"
 _PLAIN_CODE = "^[A-Za-z0-9_-]{5,}$"  # needs no tidying, which spares a million ids the work
+_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]+)?([eE]-[0-9]{1,2})?")
+_TRUTHS = {"false": 0, "true": 1}
 _FULL_WIDTH = "[\uff01-\uff5e]"
 _DECIMAL_COMMA = r"^(-?(?:0|[1-9][0-9]*)),([0-9]+)$"
 
@@ -52,3 +60,44 @@ def read_key(table: Table, column: str) -> pl.Series:
     cells = table.columns[column]
     is_whole = cells.dtype.is_integer() and not table.request.format.missing
     return cells if is_whole else read_text(table, column)
+
+
+def level_order(level: str) -> tuple[bool, float, str]:
+    """A sort key that no column's type changes: numbers by their value, and then words."""
+    value = _value_of(level)
+    return value is None, value or 0, level
+
+
+def match_levels(values: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """For each of `values` that stands for a `known` level, that level.
+
+    Letter case is ignored. So is what a column's type does to a level, if just one fits.
+
+    >>> match_levels(["870", "1", "0.30000001192092896", "2"], ["0870", "true", "0.3"])
+    {'870': '0870', '1': 'true', '0.30000001192092896': '0.3'}
+    """
+    by_text = {level.lower(): level for level in known}
+    found = {value: by_text.get(value.lower()) for value in values}
+    if unmatched := [value for value, level in found.items() if level is None]:
+        numbers = {level: _value_of(level) for level in by_text.values()}
+        times = Counter(numbers.values())
+        by_number = {x: level for level, x in numbers.items() if x is not None and times[x] == 1}
+        found |= {v: by_number.get(x) for v in unmatched if (x := _value_of(v)) is not None}
+    return {value: level for value, level in found.items() if level is not None}
+
+
+def is_level_among(text: pl.Series, levels: Iterable[str]) -> Mask:
+    """Which rows have one of the `levels` that a study names."""
+    present = text.drop_nulls().unique().to_list()
+    named = match_levels((level.strip() for level in levels), present).values()
+    spellings = [level.lower() for level in named]
+    return text.str.to_lowercase().is_in(spellings).fill_null(False).to_numpy()
+
+
+def _value_of(level: str) -> float | None:
+    """A fraction counts to the digits that float32 keeps."""
+    if (truth := _TRUTHS.get(level.lower())) is not None:
+        return truth
+    if not _NUMBER.fullmatch(level):
+        return None
+    return int(level) if level.lstrip("+-").isdigit() else float(np.float32(level))

@@ -1,6 +1,6 @@
 """Numbers as people write them: 1,234.50 or 1.234,50 € or (12)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +38,9 @@ def read_numbers(table: Table, column: str) -> Numbers:
     cells, missing = table.columns[column], table.request.format.missing or []
     nowhere = np.zeros(len(cells), dtype=bool)
     if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
-        values = cells.cast(pl.Float64).to_numpy()
-        codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).to_numpy()
-        values = np.where(np.isin(values, codes), np.nan, values) if missing else values
-        return Numbers(values, nowhere, nowhere)
+        if cells.dtype == pl.Float32:  # whose 0.3 is meant as 0.3, and not as 0.30000001
+            cells = cells.cast(pl.String)
+        return Numbers(without_codes(cells.cast(pl.Float64).to_numpy(), missing), nowhere, nowhere)
 
     text = as_text(cells)
     plain = text.cast(pl.Float64, strict=False)
@@ -56,10 +55,16 @@ def read_numbers(table: Table, column: str) -> Numbers:
     unreadable = parsed.is_null() & bare.is_not_null() & ~ambiguous
     index = text.replace_strict(spellings, range(len(bare)), default=len(bare)).to_numpy()
     return Numbers(
-        np.append(parsed.to_numpy(), np.nan)[index],
+        np.append(without_codes(parsed.to_numpy(), missing), np.nan)[index],
         np.append(unreadable.to_numpy(), False)[index],
         np.append(ambiguous.to_numpy(), False)[index],
     )
+
+
+def without_codes(values: Floats, missing: Sequence[str]) -> Floats:
+    """NaN in place of the numbers among `missing`, such as 999, however a file spells them."""
+    codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.isin(values, codes), np.nan, values) if missing else values
 
 
 def file_mark(table: Table) -> str | None:

@@ -50,7 +50,7 @@ KINDS = {
     "Copula": Kind(Copula, "base loadings converged"),
     # Features
     "Encoder": Kind(Encoder, "numeric categorical"),
-    "Numeric": Kind(Numeric, "name transform low high median flags_missing"),
+    "Numeric": Kind(Numeric, "name transform low high median flags_missing missing"),
     "Categorical": Kind(Categorical, "name levels pooled"),
     # Predictors
     "Regression": Kind(

@@ -54,11 +54,12 @@ class Feature(Settings):
 
     type: Literal["numeric", "categorical"]
     transform: Literal["log", "log1p"] | None = None
+    missing: Annotated[list[str], OneOrMore] = []
 
     @model_validator(mode="after")
     def _only_numbers_are_transformed(self) -> Self:
-        if self.transform and self.type == "categorical":
-            raise ValueError("only a numeric feature takes a `transform`.")
+        if (self.transform or self.missing) and self.type == "categorical":
+            raise ValueError("only a numeric feature takes a `transform` or `missing` codes.")
         return self
 
 
@@ -102,6 +103,7 @@ class DataSettings(Settings):
     id: str | None = None
     group: str | None = None
     exposure: str | None = None
+    headcount: str | None = None
     features: dict[str, FeatureOrType] = {}
     perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}
     claims: ClaimsTable | None = None

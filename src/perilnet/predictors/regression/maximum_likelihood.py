@@ -19,7 +19,9 @@ _SHRUNK = "no finite estimate, as for a level without claims, so shrunk by a sta
 
 
 def checked_terms(task: Task, settings: GlmSettings) -> list[Term]:
-    terms = make_terms(task.encoder, task.features, settings.splines, settings.interactions)
+    terms = make_terms(
+        task.encoder, task.features, task.outcome.size, settings.splines, settings.interactions
+    )
     parts = sum(parameter.varies for parameter in task.family.parameters)
     coefficients = parts * sum(term.width for term in terms)
     entries = task.features.rows * sum(term.width for term in terms if term.curves)

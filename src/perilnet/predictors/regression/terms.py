@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, weighted_quantiles
 from perilnet.data.encoding import Encoded, Encoder, Numeric
 
 
@@ -24,15 +24,15 @@ class Curve:
     knots: list[float]
 
     @classmethod
-    def through(cls, feature: Numeric, values: Floats, count: int) -> Self:
-        """Up to `count` knots at quantiles of `values`."""
+    def through(cls, feature: Numeric, values: Floats, sizes: Floats, count: int) -> Self:
+        """Up to `count` knots at quantiles of `values`, each weighing its exposure or claims."""
         if count < 3:
             return cls(feature, [])
         shares = np.linspace(0, 1, count)
-        knots = np.unique(np.quantile(values, shares, method="nearest"))
-        inner = values[(values > knots[0]) & (values < knots[-1])]
-        if len(knots) < count and len(inner):  # many rows share one value, often the lowest
-            inner_knots = np.quantile(inner, shares[1:-1], method="nearest")
+        knots = np.unique(weighted_quantiles(values, shares, sizes))
+        inner = (values > knots[0]) & (values < knots[-1])
+        if len(knots) < count and inner.any():  # many rows share one value, often the lowest
+            inner_knots = weighted_quantiles(values[inner], shares[1:-1], sizes[inner])
             knots = np.unique([knots[0], *inner_knots, knots[-1]])
         return cls(feature, knots.tolist() if len(knots) >= 3 else [])
 
@@ -129,12 +129,13 @@ def _products(left: Floats, right: Floats) -> Floats:
 def make_terms(
     encoder: Encoder,
     features: Encoded,
+    sizes: Floats,
     splines: Mapping[str, int],
     interactions: Sequence[tuple[str, str]],
 ) -> list[Term]:
     """The intercept, every feature's main effect, then the interactions."""
     curves = {
-        n.name: Curve.through(n, features.numbers[n.name], splines.get(n.name, 0))
+        n.name: Curve.through(n, features.numbers[n.name], sizes, splines.get(n.name, 0))
         for n in encoder.numeric
     }
     levels = encoder.levels
