@@ -22,9 +22,7 @@ def contenders(file: str, names: list[str]) -> Figures:
                     )
                     continue
                 model = fitter.get(name)
-                density = model.forecast(test.features, len(test)).log_density(
-                    test.counts, test.exposure
-                )
+                density = model.forecast(test.features, len(test)).log_density(test)
                 own.append(
                     (
                         summed_deviance(test, model.predict(test.features, test.exposure)),

@@ -9,13 +9,16 @@ from perilnet import limits
 from perilnet.arrays import Floats, Mask
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
+from perilnet.data.cells import read_headcount
 from perilnet.data.claims import Claims, read_claims
 from perilnet.data.clusters import group_codes, member_codes
+from perilnet.data.eligibility import covered_rows
 from perilnet.data.examples import load_example
 from perilnet.data.examples.example import Example
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.data.outcomes import Outcome
+from perilnet.data.plausibility import report_implausible
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.splits import check_perils, check_splits
 from perilnet.errors import PerilnetError
@@ -39,6 +42,7 @@ def load_portfolio(
     if portfolio is not None:
         folds = check_splits(portfolio, splits, seed, findings)
         check_perils(portfolio, folds, members)
+        report_implausible(portfolio, data, members)
     findings.stop_at_problems()
     assert portfolio is not None
     return portfolio, findings.to_table()
@@ -58,9 +62,11 @@ def _assemble(
 ) -> Portfolio | None:
     """The portfolio of the valid rows, or None if a recorded problem leaves nothing to build."""
     exposure = rules.read_exposure(members, data.exposure)
-    monitored = {name: kind for name, kind in data.monitor.items() if name not in data.features}
-    features = members.features(data.features | monitored)
+    features = members.features(data.read_features)
     perils = _read_outcomes(members, data, example)
+    covered = covered_rows(members, data, features)
+    for name in (name for name in perils if name in covered):
+        perils[name] = outcomes.within_cover(members, name, perils[name], covered[name])
     if data.exposure:
         claimed = np.any([outcome.has_claims for outcome in perils.values()], axis=0)
         rules.leave_out_unexposed(members, data.exposure, exposure, claimed)
@@ -70,10 +76,14 @@ def _assemble(
 
     counts = [outcome.count for outcome in perils.values()]
     rules.refuse_unlabelled_totals(members, [exposure, *counts] if data.exposure else counts)
+    rated = pl.DataFrame({name: features[name] for name in data.features})
+    claims = np.sum([0 * exposure, *counts], axis=0)
+    headcount = read_headcount(members, data, exposure, rated, claims)
+    heads = np.ones(len(exposure)) if headcount is None else headcount
     member = member_codes(members, data.id)
     group = group_codes(members, data.group, member)
     for name, values in features.items():
-        rules.check_feature(members, name, values, data.min_level_rows)
+        rules.check_feature(members, name, values, heads, data.min_level_rows)
     perils = {
         name: outcomes.settle(members, name, data.perils.get(name, Peril()), outcome)
         for name, outcome in perils.items()
@@ -91,6 +101,8 @@ def _assemble(
         row=np.flatnonzero(kept),
         member=member,
         group=group,
+        covered={name: is_covered[rows] for name, is_covered in covered.items()},
+        headcount=None if headcount is None else headcount[rows],
         exposure=exposure[rows],
         features=_frame(features, kept),
         counts={name: o.count[rows] for name, o in perils.items()},
@@ -99,7 +111,10 @@ def _assemble(
         claims=_claims_frame(perils, kept),
         premium=None if premium is None else premium[rows],
         markers=_frame(markers, kept) if markers else None,
-        truth={name: mean[rows] for name, mean in _truth(example, data).items()},
+        truth={
+            name: (mean * covered.get(name.partition("/")[2], True))[rows]
+            for name, mean in _truth(example, data).items()
+        },
     )
 
 

@@ -13,7 +13,7 @@ from perilnet.study.data import DataSettings, Split
 
 
 def read_members(source: Source, data: DataSettings, splits: Iterable[Split]) -> Table:
-    names = [data.id, data.group, data.exposure, data.premium, *data.features, *data.monitor]
+    names = [data.id, data.group, data.exposure, data.headcount, data.premium, *data.read_features]
     names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
     names += [split.column for split in splits]
     names += data.claims.key if data.claims else []
@@ -53,7 +53,9 @@ def refuse_unlabelled_totals(members: Inspector, additive: list[Floats]) -> None
         members.refuse("", f"row {table.row_numbers[-1]} is a totals row. Delete it.")
 
 
-def check_feature(members: Inspector, name: str, values: pl.Series, min_rows: int) -> None:
+def check_feature(
+    members: Inspector, name: str, values: pl.Series, heads: Floats, min_rows: int
+) -> None:
     """Count what the encoder will do in each fold. The rules are those of `encoding.py`."""
     if name not in members.table.columns:
         return
@@ -64,11 +66,12 @@ def check_feature(members: Inspector, name: str, values: pl.Series, min_rows: in
         if is_numeric
         else "Forms a level of its own."
     )
-    is_common = missing.sum() > members.kept.sum() / 5
+    is_common = heads[missing].sum() > heads[members.kept].sum() / 5
     members.report(name, "a missing value", missing, rule, "warning" if is_common else "note")
     if is_numeric:
         return
-    sizes = values.filter(members.kept).drop_nulls().alias("level").value_counts()
+    rows = pl.DataFrame({"level": values, "count": heads}).filter(members.kept)
+    sizes = rows.drop_nulls().group_by("level").sum()
     if sizes.height > limits.MAX_LEVELS:
         members.refuse(
             name,
@@ -76,9 +79,9 @@ def check_feature(members: Inspector, name: str, values: pl.Series, min_rows: in
             "An id is no feature. Group the levels, or make it `numeric` if it is a quantity.",
         )
     elif rare := sizes.filter(pl.col("count") < min_rows)["level"].to_list():
-        members.report(
-            name,
-            f"a level with fewer than {min_rows} rows",
-            values.is_in(rare).fill_null(False).to_numpy() & members.kept,
-            "Pooled as (other), or priced as the base level if the pool is too small as well.",
-        )
+        pooled = values.is_in(rare).fill_null(False).to_numpy() & members.kept
+        rule = "Pooled as (other), or priced as the base level if the pool is too small as well."
+        if is_common := heads[pooled].sum() > heads[members.kept].sum() / 5:
+            rule += " If a row stands for many members, name their number as `data.headcount`."
+        finding = f"a level with fewer than {min_rows} rows"
+        members.report(name, finding, pooled, rule, "warning" if is_common else "note")

@@ -61,6 +61,22 @@ def from_claims(members: Inspector, peril: Peril, claims: Claims) -> Outcome:
     return Outcome(count, amount, claims)
 
 
+def within_cover(members: Inspector, name: str, outcome: Outcome, covered: Mask) -> Outcome:
+    """Without the claims of the rows that the peril does not cover."""
+    where, amount, claims = (
+        members.kept & ~covered & outcome.has_claims,
+        outcome.amount,
+        outcome.claims,
+    )
+    money = "" if amount is None else f", with {amount[where].sum():,.2f} in all"
+    rule = f"Left out{money}. Widen `covered` if the insurer pays such claims."
+    finding = "a claim of a member who is not covered"
+    members.report(name, finding, where, rule, "warning", values=[outcome.count])
+    if claims is not None:
+        claims = Claims(claims.row[covered[claims.row]], claims.amount[covered[claims.row]])
+    return Outcome(outcome.count * covered, None if amount is None else amount * covered, claims)
+
+
 def settle(members: Inspector, name: str, peril: Peril, outcome: Outcome) -> Outcome:
     """Apply the rules for amounts, and report them for the rows that are kept."""
     if outcome.amount is None:

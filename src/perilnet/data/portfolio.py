@@ -104,6 +104,10 @@ class Portfolio:
             evidence["claims with a positive amount"] = self.has_severity(peril)
         return evidence
 
+    def claimants(self, peril: str) -> Floats:
+        """The members with a claim in each row. For a rating cell, the most that there can be."""
+        return np.minimum(self.counts[peril], self.heads)
+
     def has_severity(self, peril: str) -> Mask:
         """The rows that show what a claim costs."""
         return (self.counts[peril] > 0) & (self.capped[peril] > 0)

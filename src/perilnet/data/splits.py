@@ -65,10 +65,11 @@ def _untestable(portfolio: Portfolio, folds: Ints) -> str | None:
 def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspector) -> None:
     """Refuse a peril that some fold could not fit, and warn of one that it barely could."""
     for peril, counts in portfolio.counts.items():
-        evidence = portfolio.evidence(peril)
+        evidence, claimants = portfolio.evidence(peril), portfolio.claimants(peril)
+        few = (noun for noun, where in evidence.items() if claimants[where].sum() < FEW_CLAIMS)
         if problem := unfittable(portfolio, peril, folds):
             members.findings.problems.append(f"{members.table.name}: {problem}")
-        elif noun := next((n for n, where in evidence.items() if where.sum() < FEW_CLAIMS), None):
+        elif noun := next(few, None):
             shown = np.zeros(len(members.table))
             shown[portfolio.row] = counts * evidence[noun]
             rule = "Fitted, but its prices rest on these few rows. Consider merging perils."

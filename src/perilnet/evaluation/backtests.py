@@ -41,9 +41,13 @@ def score_quantiles(model: TwoPart, portfolio: Portfolio) -> dict[str, QuantileR
         parts, has_cost = [forecast[peril] for forecast in forecasts], paid > 0
         observed = np.log(np.where(has_cost, paid, 1) / portfolio.exposure)
         fitted = zip(parts[0].family.levels, np.hstack([part.logs for part in parts]), strict=True)
-        any_cost = np.concatenate([part.any_cost for part in parts])
+        covered = portfolio.covers(peril)
+        any_cost = covered * np.concatenate([part.any_cost for part in parts])
         levels = sorted({*model.backtest, model.level})
-        at = {x: np.concatenate([part.at(x) for part in parts]) for x in {*levels, *COMMON_LEVELS}}
+        at = {
+            x: covered * np.concatenate([part.at(x) for part in parts])
+            for x in {*levels, *COMMON_LEVELS}
+        }
         scores[peril] = QuantileRows(
             has_cost,
             {level: has_cost * pinball(observed, logs, level) for level, logs in fitted},

@@ -11,7 +11,8 @@ from perilnet.data.bundle import Tables, labelled
 from perilnet.data.encoding import group_rows
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands
-from perilnet.models.model import Model
+from perilnet.models.model import Model, within
+from perilnet.models.targets import observe
 from perilnet.models.uncertainty import effective_clusters, t_width
 from perilnet.pricing.aggregate import AggregateLoss
 
@@ -82,9 +83,12 @@ def count_tables(model: Model, test: Portfolio) -> Tables:
     )
     labels, shares = [*map(str, range(_LARGEST_COUNT)), f"{_LARGEST_COUNT}+"], []
     for peril, margin in forecast.margins.items():
-        beyond = [margin.tails(test.exposure, np.array(limit))[1].mean() for limit in limits]
-        counts = np.minimum(test.counts[peril], _LARGEST_COUNT).astype(int)
-        observed = np.bincount(counts, minlength=len(labels)) / len(test)
+        rows, outcome = observe(test, "frequency", [peril])
+        if not rows.any():
+            continue
+        beyond = [margin.take(rows).tails(outcome.size, np.array(x))[1].mean() for x in limits]
+        counts = np.minimum(outcome.y, _LARGEST_COUNT).astype(int)
+        observed = np.bincount(counts, minlength=len(labels)) / len(outcome)
         table = {"count": labels, "observed": observed, "predicted": -np.diff([1, *beyond, 0])}
         shares.append(labelled(pl.DataFrame(table), peril=peril))
     return {"count_distribution": pl.concat(shares), "correlations": _correlations(model, test)}
@@ -94,14 +98,17 @@ def _correlations(model: Model, test: Portfolio) -> pl.DataFrame:
     """Over the portfolio: the mean covariance of a member's counts, plus that of the means."""
     some = test.take(np.arange(len(test)) % (1 + len(test) // _CORRELATION_ROWS) == 0)
     counts = AggregateLoss(model.forecast(some.features, len(some)), None, some.exposure)
-    means = {peril: counts.mean(peril) for peril in model.perils}
-    spread = {p: np.sqrt(counts.variance(p).mean() + mean.var()) for p, mean in means.items()}
+    means = within(some.covered, {peril: counts.mean(peril) for peril in model.perils})
+    variances = within(some.covered, {peril: counts.variance(peril) for peril in model.perils})
+    spread = {p: np.sqrt(variances[p].mean() + mean.var()) for p, mean in means.items()}
     table = []
     for first, second in itertools.combinations(model.perils, 2):
-        covariance = counts.covariance(first, second).mean()
+        covariance = (
+            counts.covariance(first, second) * some.covers(first) * some.covers(second)
+        ).mean()
         covariance += np.cov(means[first], means[second], bias=True)[0, 1]
         with np.errstate(all="ignore"):
             observed = np.corrcoef(test.counts[first], test.counts[second])[0, 1]
-        table.append((first, second, observed, covariance / spread[first] / spread[second]))
+            table.append((first, second, observed, covariance / spread[first] / spread[second]))
     schema = {"peril_1": str, "peril_2": str, "observed": float, "implied": float}
     return pl.DataFrame(table, schema, orient="row").fill_nan(None)

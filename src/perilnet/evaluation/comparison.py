@@ -8,7 +8,8 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints
 from perilnet.data.bundle import Tables, labelled
-from perilnet.data.folds import training_rows
+from perilnet.data.folds import UNUSED, training_rows
+from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.backtests import kupiec
 from perilnet.evaluation.estimates import intervals, resampled
 from perilnet.evaluation.lift import minimax, ordered_lorenz
@@ -62,10 +63,11 @@ def _compare_on(means: pl.DataFrame, references: Mapping[str, str], study: Study
 
 
 def compare_tariffs(
-    premiums: Mapping[str, Mapping[int, Floats]], paid: Floats, folds: Ints
+    premiums: Mapping[str, Mapping[int, Floats]], portfolio: Portfolio, folds: Ints
 ) -> Tables:
     """The Gini of every competitor against every base, and the test curves' mean over folds."""
     ginis, curves, grid = [], [], np.linspace(0, 1, 51)
+    paid, folds = portfolio.total_paid, np.where(portfolio.has_cover, folds, UNUSED)
     for fold in next(iter(premiums.values())):
         for sample, rows in {"train": training_rows(folds, fold), "test": folds == fold}.items():
             losses, own = paid[rows], {name: x[fold][rows] for name, x in premiums.items()}

@@ -12,6 +12,7 @@ from perilnet.evaluation.bands import Bands, bands_of
 from perilnet.families.family import Outcome
 from perilnet.families.negative_binomial import NegativeBinomial
 from perilnet.families.poisson import Poisson
+from perilnet.models.targets import observe
 from perilnet.predictors.regression.newton import fit_constants
 
 _ALL_LEVELS = 1001
@@ -37,12 +38,12 @@ def describe_portfolio(portfolio: Portfolio) -> Tables:
 
 
 def _peril(portfolio: Portfolio, peril: str) -> dict[str, object]:
-    counts = portfolio.counts[peril]
+    counts, covered = portfolio.counts[peril], portfolio.covers(peril)
     row = {
         "peril": peril,
         "claims": counts.sum(),
-        "frequency": counts.sum() / portfolio.exposure.sum(),
-        "variance_over_mean": counts.var() / counts.mean(),
+        "frequency": counts.sum() / portfolio.exposure[covered].sum(),
+        "variance_over_mean": counts[covered].var() / counts[covered].mean(),
         "largest_count": counts.max(),
     }
     if peril not in portfolio.amounts:
@@ -54,7 +55,7 @@ def _peril(portfolio: Portfolio, peril: str) -> dict[str, object]:
 
 def _count_fits(portfolio: Portfolio, peril: str) -> pl.DataFrame:
     """Poisson against negative binomial, with exposure and without features."""
-    outcome = Outcome(portfolio.counts[peril][None], portfolio.exposure)
+    outcome = observe(portfolio, "frequency", [peril])[1]
     zeros, rows = Outcome(0 * outcome.values, outcome.size), []
     for name, family in {"poisson": Poisson(), "negative_binomial": NegativeBinomial()}.items():
         links = list(np.concatenate(fit_constants(family, outcome, None, {}))[:, None])

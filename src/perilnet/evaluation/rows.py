@@ -1,6 +1,6 @@
 """A model's predictions and losses, row by row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +11,7 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.families.counts import poisson_deviance
 from perilnet.families.family import Outcome
 from perilnet.models.forecast import Component, Forecast, Mixture
-from perilnet.models.model import Model, chunks
+from perilnet.models.model import Model, chunks, within
 from perilnet.models.targets import YARDSTICKS, mean_deviance, observe, weights
 
 ALL = "all"
@@ -52,11 +52,12 @@ def score_model(model: Model, portfolio: Portfolio) -> tuple[dict[str, Floats], 
         part = portfolio.block(block)
         forecast, row = model.forecast(part.features, len(part)), np.arange(block.start, block.stop)
         size = np.ones(len(part)) if model.kind == "severity" else part.exposure
-        predictions.append({peril: margin.mean(size) for peril, margin in forecast.margins.items()})
+        means = {peril: margin.mean(size) for peril, margin in forecast.margins.items()}
+        predictions.append(means if model.kind == "severity" else within(part.covered, means))
         scored = {
             p: _score_margin(model.kind, m, part, p, row) for p, m in forecast.margins.items()
         }
-        scores.append(scored | {ALL: _over_perils(model.kind, scored, forecast, part)})
+        scores.append(scored | {ALL: _over_perils(model.kind, scored, forecast, part, row)})
     return (
         {peril: np.concatenate([part[peril] for part in predictions]) for peril in model.perils},
         {peril: Scored.stacked([part[peril] for part in scores]) for peril in scores[0]},
@@ -68,17 +69,18 @@ def score_premiums(premiums: dict[str, Floats], portfolio: Portfolio) -> dict[st
     paid = portfolio.amounts | {ALL: portfolio.total_paid}
     scores, exposure = {}, portfolio.exposure
     for peril, premium in (premiums | {ALL: np.sum(list(premiums.values()), axis=0)}).items():
-        deviance = mean_deviance("tariff", Outcome(paid[peril][None], exposure), premium)
+        row = np.flatnonzero(portfolio.has_cover if peril == ALL else portfolio.covers(peril))
+        own, charged, size = paid[peril][row], premium[row], exposure[row]
+        deviance = mean_deviance("tariff", Outcome(own[None], size), charged)
         losses = {"deviance": deviance, "tweedie_deviance": deviance}
-        losses["poisson_deviance"] = poisson_deviance(paid[peril], premium)
-        row, weight = np.arange(len(portfolio)), np.ones(len(portfolio))
-        scores[peril] = Scored(row, paid[peril], premium, exposure, weight, losses)
+        losses["poisson_deviance"] = poisson_deviance(own, charged)
+        scores[peril] = Scored(row, own, charged, size, np.ones(len(row)), losses)
     return scores
 
 
 def _score_margin(kind: str, margin: Mixture, part: Portfolio, peril: str, row: Ints) -> Scored:
     rows, outcome = observe(part, kind, [peril])
-    margin = margin if rows.all() else margin.take(rows)
+    margin = margin.take(rows)
     mean, weight = margin.mean(outcome.size), weights(kind, outcome)
     yardstick = mean_deviance(kind, outcome, mean)
     is_blend = len(margin.components) > 1
@@ -94,18 +96,29 @@ def _own_deviance(component: Component, outcome: Outcome, means: list[Floats]) -
 
 
 def _over_perils(
-    kind: str, scored: dict[str, Scored], forecast: Forecast, part: Portfolio
+    kind: str, scored: dict[str, Scored], forecast: Forecast, part: Portfolio, row: Ints
 ) -> Scored:
-    """Claims of all perils side by side, or else each row's sums over the perils."""
-    each = list(scored.values())
+    """Claims of all perils side by side, or else each row's sums over the perils that cover it."""
     if kind == "severity":
-        return Scored.stacked(each)
-    losses = {name: np.sum([s.losses[name] for s in each], axis=0) for name in each[0].losses}
-    if forecast.joints or forecast.loadings:
-        losses["log_score"] = -forecast.log_density(part.counts, part.exposure)
+        return Scored.stacked(list(scored.values()))
+    rows = part.has_cover
+
+    def summed(values: Mapping[str, Floats]) -> Floats:
+        total = np.zeros(len(part))
+        for peril, own in values.items():
+            total[part.covers(peril)] += own
+        return total[rows]
+
+    names = next(iter(scored.values())).losses
+    losses = {name: {peril: x.losses[name] for peril, x in scored.items()} for name in names}
     for perils, joint in forecast.joints:
-        outcome = observe(part, kind, perils)[1]
-        losses["deviance"] += _own_deviance(joint, outcome, [scored[p].predicted for p in perils])
-        losses["deviance"] -= sum(scored[peril].losses["deviance"] for peril in perils)
-    observed, predicted = np.sum([(s.observed, s.predicted) for s in each], axis=0)
-    return Scored(each[0].row, observed, predicted, each[0].size, each[0].weight, losses)
+        outcome, means = observe(part, kind, perils)[1], [scored[p].predicted for p in perils]
+        losses["deviance"] |= dict.fromkeys(
+            perils, _own_deviance(joint, outcome, means) / len(perils)
+        )
+    totals = {name: summed(by_peril) for name, by_peril in losses.items()}
+    if forecast.joints or forecast.loadings:
+        totals["log_score"] = -forecast.log_density(part)[rows]
+    observed = summed({peril: x.observed for peril, x in scored.items()})
+    predicted = summed({peril: x.predicted for peril, x in scored.items()})
+    return Scored(row[rows], observed, predicted, part.exposure[rows], np.ones(rows.sum()), totals)

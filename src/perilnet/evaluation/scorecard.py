@@ -134,8 +134,11 @@ class Scorecard:
                 for level, loss in scored.pinball.items():
                     found[f"pinball_{level:g}"] = ratio(loss[rows], 1.0 * scored.has_cost[rows])
                 for level, exceeded in scored.exceeded.items():
-                    found[f"exceedance_{level:g}"] = ratio(exceeded[rows], everyone)
-                    sums = {"exceedances": exceeded[rows].sum(), "rows": len(index)}
+                    found[f"exceedance_{level:g}"] = ratio(
+                        exceeded[rows], 1.0 * self.portfolio.covers(peril)[rows]
+                    )
+                    covered = rows & self.portfolio.covers(peril)
+                    sums = {"exceedances": exceeded[rows].sum(), "rows": covered.sum()}
                     sums["expected"] = scored.expected[level][rows].sum()
                     surprise = (exceeded - scored.expected[level])[rows]
                     surprise -= surprise.mean()

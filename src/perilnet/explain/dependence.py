@@ -61,12 +61,20 @@ def partial_dependence(
         share = np.bincount(nearest + 1, exposure, len(grid) + 1)[1:] / exposure.sum()
         predicted = at_each(subject.predict, sample, grid.to_frame())
         for output, ice in zip(subject.outputs, predicted, strict=True):
-            link = to_link(subject.model.kind, ice).mean(axis=1)
+            link = _mean_link(subject.model.kind, ice)
             mean = _points(grid).with_columns(mean=ice.mean(axis=1), link=link, exposure=share)
             means.append(labelled(mean, peril=output, feature=name))
             shown = pl.DataFrame({"curves": ice[:, :_ICE_CURVES].tolist()})
             curves.append(labelled(shown, peril=output, feature=name))
     return {"partial_dependence": pl.concat(means), "ice": pl.concat(curves)}
+
+
+def _mean_link(kind: str, ice: Floats) -> pl.Series:
+    """Over the members who are covered at each point, and null where none is."""
+    covered = (ice > 0) | (kind == "quantile")
+    with np.errstate(all="ignore"):
+        total = np.where(covered, to_link(kind, ice), 0).sum(axis=1)
+        return pl.Series(total / covered.sum(axis=1), nan_to_null=True)
 
 
 def grouped_dependence(

@@ -20,6 +20,8 @@ def permutation_importance(
     `spread` is the standard deviation over the shuffles. ALL combines the perils' rises.
     """
     weights = np.ones(len(model.perils))
+    if model.kind != "quantile":  # whose losses are means over all rows, covered or not
+        weights = np.array([test.covers(peril).mean() for peril in model.perils])
     if model.kind == "severity":  # whose deviances are means per claim
         weights = np.array([test.counts[p][test.has_severity(p)].sum() for p in model.perils])
         weights /= max(weights.sum(), 1)

@@ -34,8 +34,12 @@ class Subject:
         return np.array([*means, sum(means)][: len(self.outputs)])
 
     def link(self, features: pl.DataFrame) -> Floats:
-        """Each peril's prediction on the scale on which a regression's effects add up."""
-        return to_link(self.model.kind, self.predict(features)[: len(self.model.perils)])
+        """Each peril's prediction on the scale on which a regression's effects add up.
+
+        Who is covered is a rule and no effect of a feature, so it plays no part here.
+        """
+        means = self.model.predict_if_covered(features, np.ones(len(features)))
+        return to_link(self.model.kind, np.array(list(means.values())))
 
 
 def to_link(kind: str, means: Floats) -> Floats:

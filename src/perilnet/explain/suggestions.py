@@ -49,7 +49,7 @@ def missing_terms(
     Sizes are averaged over the perils with `weights`, lest a rare peril's noise lead.
     """
     usable = set(features if regression.features is None else regression.features)
-    curves = dependence.filter(pl.col("value").is_not_null(), pl.col("peril").is_in(list(weights)))
+    curves = dependence.drop_nulls(["value", "link"]).filter(pl.col("peril").is_in(list(weights)))
     sizes: dict[tuple[str, ...], float] = {}
     for (peril, name), curve in curves.group_by("peril", "feature", maintain_order=True):
         x = TRANSFORMS[features[name].transform](curve["value"].to_numpy())

@@ -61,9 +61,14 @@ def _totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:
         totals = _severity_totals(split, name, tested)
     else:
         means = {x.name: x.to_numpy() for x in stored if x.name in tested.counts}
-        totals = {p: (observe(tested, kind, [p])[1].y, x, exposure) for p, x in means.items()}
+        totals = {p: (np.zeros(len(x)), x, exposure * tested.covers(p)) for p, x in means.items()}
+        for peril, (actual, _, _) in totals.items():
+            rows, outcome = observe(tested, kind, [peril])
+            actual[rows] = outcome.y
     if kind == "tariff":
-        return totals | {ALL: (tested.total_paid, stored["total"].to_numpy(), exposure)}
+        return totals | {
+            ALL: (tested.total_paid, stored["total"].to_numpy(), exposure * tested.has_cover)
+        }
     return totals | {ALL: tuple(np.sum(list(totals.values()), axis=0))}
 
 

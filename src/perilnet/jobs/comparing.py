@@ -38,7 +38,7 @@ def _lorenz_comparisons(job: Job) -> list[tuple[dict[str, object], Tables]]:
     parts: list[tuple[dict[str, object], Tables]] = []
     for split in job.study.splits if tariffs else []:
         premiums = {name: _premiums_by_fold(job, name, split) for name in tariffs}
-        tables = comparison.compare_tariffs(premiums, job.portfolio.total_paid, job.folds(split))
+        tables = comparison.compare_tariffs(premiums, job.portfolio, job.folds(split))
         parts.append(({"split": split}, tables))
     return parts
 

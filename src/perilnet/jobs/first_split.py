@@ -30,7 +30,9 @@ class FirstSplit:
         self.explained = choice.to_explain(self.study, self.comparison)
         self.best, self.reference = choice.finalists(self.study, self.comparison)
         generator = random_generator(self.study.seed, "sample")
-        self._order = generator.permutation(np.flatnonzero(self.folds == 1))
+        self._order = generator.permutation(
+            np.flatnonzero((self.folds == 1) & job.portfolio.has_cover)
+        )
 
     def fitted(self, name: str) -> Predicting:
         """A model or tariff as the first fold trained it."""

@@ -45,6 +45,9 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
         else:
             # The current premium holds expenses and profit, so it is rebased to the claims.
             assert portfolio.premium is not None
-            loss_ratio = portfolio.total_paid[train].sum() / portfolio.premium[train].sum()
-            card.add_premiums(fold, {ALL: portfolio.premium * loss_ratio})
+            loss_ratio = (
+                portfolio.total_paid[train].sum()
+                / portfolio.premium[train & portfolio.has_cover].sum()
+            )
+            card.add_premiums(fold, {ALL: portfolio.premium * portfolio.has_cover * loss_ratio})
     return card

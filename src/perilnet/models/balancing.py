@@ -25,9 +25,9 @@ def balanced(model: Fitted, portfolio: Portfolio) -> Fitted:
         for index, peril in enumerate(part.perils):
             rows, outcome = observe(portfolio, model.kind, [peril])
             weight, ends = weights(model.kind, outcome), np.cumsum([rows[r].sum() for r in blocks])
-            margins = [f.margins[peril] for f in forecasts]
-            if not rows.all():
-                margins = [m.take(rows[r]) for m, r in zip(margins, blocks, strict=True)]
+            margins = [
+                f.margins[peril].take(rows[r]) for f, r in zip(forecasts, blocks, strict=True)
+            ]
             pieces = zip(
                 margins, np.split(outcome.size, ends), np.split(weight, ends), strict=False
             )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from perilnet.arrays import Floats, Mask
+from perilnet.data.eligibility import Eligibility
 from perilnet.data.encoding import EXPOSURE, Encoder, Sizes
 from perilnet.data.folds import deal, random_generator
 from perilnet.data.portfolio import Portfolio
@@ -17,7 +18,7 @@ from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Fitted, Model, Part, chunks, link_names
 from perilnet.models.tasks import task_of
 from perilnet.models.two_part import TwoPart, with_exposure
-from perilnet.study.data import Feature
+from perilnet.study.data import DataSettings, Feature, Peril
 from perilnet.study.models import (
     BlendSettings,
     BoostingSettings,
@@ -92,7 +93,7 @@ class Fitter:
         offsets = self._base_offsets(base_name) if base_name else None
 
         perils, parts = list(portfolio.counts if kind == "frequency" else portfolio.amounts), []
-        for group in _groups(settings, perils):
+        for group in _groups(settings, perils, data):
             rows, task = task_of(portfolio, make_family(settings), group, encoder, encoded)
             family = task.family.suited_to(task.outcome)
             links = link_names(family, group)
@@ -108,7 +109,9 @@ class Fitter:
             predictor = dispatch.fit(task, settings, seeds, context)
             shifts = np.zeros((len(predictor.constants), len(links)))
             parts.append(Part(group, family, predictor, shifts))
-        model = Fitted(encoder, parts, perils, base)
+        model = Fitted(
+            encoder, parts, perils, base, Eligibility.learn(data, portfolio.features, sizes)
+        )
         keeps_level = settings.balance == "none" or kind == "quantile"
         return model if keeps_level else balanced(model, portfolio)
 
@@ -184,9 +187,14 @@ class Fitter:
         return GlmSettings(family="logistic", **terms)
 
 
-def _groups(settings: FittedDirectly, perils: Sequence[str]) -> list[list[str]]:
+def _groups(settings: FittedDirectly, perils: Sequence[str], data: DataSettings) -> list[list[str]]:
     """The perils that are fitted together. Those in no chosen group stand alone."""
     if "groups" in settings.declaration.keys and settings.groups is None:
-        return [list(perils)]
+        covers = [data.perils.get(peril, Peril()).covered for peril in perils]
+        firsts = [covers.index(cover) for cover in covers]  # joint perils share their rows
+        return [
+            [p for p, first in zip(perils, firsts, strict=True) if first == k]
+            for k in sorted(set(firsts))
+        ]
     chosen = settings.groups or []
     return [*chosen, *([p] for p in perils if not any(p in group for group in chosen))]

@@ -1,6 +1,6 @@
 """A model's distribution for some rows. Every ensemble and every blend is a mixture."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from perilnet.arrays import Floats, Mask
+from perilnet.data.portfolio import Portfolio
 from perilnet.families import copula
 from perilnet.families.family import Links, Outcome
+from perilnet.models.targets import observe
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Mixture:
             pairs = zip(component.family.parameters, component.links, strict=True)
             return replace(component, links=[x[:, rows] if p.varies else x for p, x in pairs])
 
-        return type(self)([taken(component) for component in self.components])
+        return self if rows.all() else type(self)([taken(each) for each in self.components])
 
 
 @dataclass(frozen=True)
@@ -62,26 +64,27 @@ class Forecast:
     joints: list[tuple[Sequence[str], Component]] = field(default_factory=list)
     loadings: dict[str, float] | None = None
 
-    def log_density(self, counts: Mapping[str, Floats], exposure: Floats) -> Floats:
-        """Of all the perils' counts together."""
+    def log_density(self, rows: Portfolio) -> Floats:
+        """Of the counts of all the perils that cover each row, together."""
         joined = {peril for perils, _ in self.joints for peril in perils}
         groups = [(perils, Mixture([component])) for perils, component in self.joints]
         groups += [([peril], m) for peril, m in self.margins.items() if peril not in joined]
-        density = sum(
-            mixture.log_density(Outcome(np.array([counts[peril] for peril in perils]), exposure))
-            for perils, mixture in groups
-        )
+        density = np.zeros(len(rows))
+        for perils, mixture in groups:
+            covered, outcome = observe(rows, "frequency", perils)
+            density[covered] += mixture.take(covered).log_density(outcome)
         if self.loadings is None:
-            return np.asarray(density)
+            return density
         loadings = np.array([self.loadings[peril] for peril in self.margins])
-        return density + copula.log_dependence(self.normal_cells(counts, exposure), loadings)
+        return density + copula.log_dependence(self.normal_cells(rows), loadings)
 
-    def normal_cells(self, counts: Mapping[str, Floats], exposure: Floats) -> Floats:
+    def normal_cells(self, rows: Portfolio) -> Floats:
         """The normal scores between which each count lies, as peril × (lower, upper) × row."""
-        cells = np.full((len(self.margins), 2, len(exposure)), -np.inf)
+        cells, exposure = np.full((len(self.margins), 2, len(rows)), -np.inf), rows.exposure
         for cell, (peril, margin) in zip(cells, self.margins.items(), strict=True):
-            count, claimed = counts[peril], counts[peril] > 0
+            count, claimed = rows.counts[peril], rows.counts[peril] > 0
             before = margin.take(claimed).tails(exposure[claimed], count[claimed] - 1)
             cell[0, claimed] = copula.normal_score(*before)
             cell[1] = copula.normal_score(*margin.tails(exposure, count))
+            cell[1, ~rows.covers(peril)] = np.inf  # which says nothing about the score
         return cells

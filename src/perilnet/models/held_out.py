@@ -8,15 +8,15 @@ from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.quantile import pinball
 from perilnet.models.combined import sole_part
-from perilnet.models.model import Model, Predicting, chunks
+from perilnet.models.model import Model, Predicting, chunks, within
 from perilnet.models.targets import mean_deviance, observe, weights
 from perilnet.models.two_part import TwoPart
 
 
 def conditional_means(model: Predicting, rows: Portfolio) -> dict[str, Floats]:
-    """As `predict`, but a cost per claim is that for the row's own number of claims."""
+    """As `predict_if_covered`, but a cost per claim is that for the row's own number of claims."""
     if not isinstance(model, Model) or model.kind != "severity":
-        return model.predict(rows.features, rows.exposure)
+        return model.predict_if_covered(rows.features, rows.exposure)
     means: dict[str, list[Floats]] = {peril: [] for peril in model.perils}
     for part in map(rows.block, chunks(len(rows))):
         for peril, margin in model.forecast(part.features, len(part)).margins.items():
@@ -29,6 +29,7 @@ def mean_losses(
 ) -> dict[str, float]:
     """Per peril, the deviance that ranks the model's kind, or a quantile's pinball loss."""
     if isinstance(model, Model) and isinstance(two_part := sole_part(model), TwoPart):
+        means = within(rows.covered, means)
         return {p: pinball(rows.amounts[p], x, two_part.level).mean() for p, x in means.items()}
     losses = {}
     for peril, mean in means.items():

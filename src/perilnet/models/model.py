@@ -1,14 +1,15 @@
 """Fitted models. Everything downstream sees only `predict` and `forecast`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Mask
+from perilnet.data.eligibility import Eligibility
 from perilnet.data.encoding import EXPOSURE, Categorical, Encoder, Numeric
 from perilnet.families.family import Family, Links
 from perilnet.models.forecast import Component, Forecast, Mixture
@@ -21,6 +22,11 @@ def chunks(rows: int) -> list[slice]:
     """Slices that bound the memory of a prediction. There is one even for no rows."""
     starts = range(0, max(rows, 1), CHUNK_ROWS)
     return [slice(start, min(start + CHUNK_ROWS, rows)) for start in starts]
+
+
+def within(covered: Mapping[str, Mask], values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each peril's `values`, with zero in the rows that it does not cover."""
+    return {p: np.where(covered[p], x, 0) if p in covered else x for p, x in values.items()}
 
 
 def link_names(family: Family, perils: list[str]) -> list[tuple[str, str]]:
@@ -44,7 +50,8 @@ class Predicting(ABC):
         """The directly fitted models that this one is made of."""
 
     @abstractmethod
-    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]: ...
+    def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
+        """For rows that fit in memory at once, as if each peril covered them all."""
 
     def predict(
         self,
@@ -53,15 +60,37 @@ class Predicting(ABC):
         *,
         mapper: Callable[..., Iterator[Any]] = map,
     ) -> dict[str, Floats]:
-        """Per peril: the expected count, the expected cost of a single claim, or the premium."""
+        """Per peril and row: the expected count, the cost of a single claim, or the premium.
+
+        A row that a peril does not cover expects no claim, and pays nothing.
+        """
+        means = self.predict_if_covered(features, exposure, mapper=mapper)
+        return means if self.kind == "severity" else within(self.covered(features), means)
+
+    def predict_if_covered(
+        self,
+        features: pl.DataFrame,
+        exposure: Floats,
+        *,
+        mapper: Callable[..., Iterator[Any]] = map,
+    ) -> dict[str, Floats]:
         blocks = chunks(len(exposure))
         parts = list(mapper(lambda r: self.predict_chunk(features[r], exposure[r]), blocks))
         return {peril: np.concatenate([part[peril] for part in parts]) for peril in self.perils}
 
     @property
+    def eligibility(self) -> dict[str, Eligibility]:
+        """For the perils that are not open to all."""
+        return next(self.sources()).eligible
+
+    def covered(self, features: pl.DataFrame) -> dict[str, Mask]:
+        return {peril: eligibility.of(features) for peril, eligibility in self.eligibility.items()}
+
+    @property
     def rules(self) -> dict[str, Numeric | Categorical]:
         """How each feature in use is encoded. All sources learned that from the same rows."""
-        rules = {name: r for source in self.sources() for name, r in source.encoder.rules.items()}
+        users: list[Fitted | Eligibility] = [*self.sources(), *self.eligibility.values()]
+        rules = {name: rule for user in users for name, rule in user.encoder.rules.items()}
         return {name: rule for name, rule in rules.items() if name != EXPOSURE}
 
     @property
@@ -116,6 +145,7 @@ class Fitted(Model):
     parts: list[Part]
     order: list[str]
     base: "Fitted | None" = None
+    eligible: dict[str, Eligibility] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:

@@ -27,9 +27,11 @@ def observe(portfolio: Portfolio, kind: str, perils: Sequence[str]) -> tuple[Mas
 
     The rows that say something about `perils`, and their outcome.
     """
-    exposure, everyone = portfolio.exposure, np.ones(len(portfolio), dtype=bool)
+    exposure, covered = portfolio.exposure, portfolio.covers(perils[0])  # joint perils' is one
+    rows: Mask | slice = slice(None) if covered.all() else covered
     if kind == "frequency":
-        return everyone, Outcome(np.array([portfolio.counts[peril] for peril in perils]), exposure)
+        counts = np.array([portfolio.counts[peril][rows] for peril in perils])
+        return covered, Outcome(counts, exposure[rows])
     (peril,) = perils
     paid = portfolio.amounts[peril]
     if kind == "severity":
@@ -40,7 +42,7 @@ def observe(portfolio: Portfolio, kind: str, perils: Sequence[str]) -> tuple[Mas
         rows = paid > 0
         return rows, Outcome(np.log(paid[rows] / exposure[rows])[None], exposure[rows])
     values = {"cost": portfolio.capped[peril], "probability": paid > 0, "tariff": paid}[kind]
-    return everyone, Outcome(values.astype(float)[None], exposure)
+    return covered, Outcome(values[rows].astype(float)[None], exposure[rows])
 
 
 def weights(kind: str, outcome: Outcome) -> Floats:

@@ -19,7 +19,8 @@ def task_of(
     rows, outcome = observe(portfolio, family.kind, perils)
     features = encoded if rows.all() else encoded.take(np.flatnonzero(rows))
     member, cluster = portfolio.member[rows], portfolio.cluster[rows]
-    return rows, Task(family, encoder, features, outcome, member, cluster)
+    heads = portfolio.claimants(perils[0]) if family.kind == "severity" else portfolio.heads
+    return rows, Task(family, encoder, features, outcome, member, cluster, heads[rows].mean())
 
 
 def single_claims(portfolio: Portfolio, rows: Mask, peril: str) -> tuple[Ints, Floats]:

@@ -64,6 +64,7 @@ class TwoPart(Model):
         yield self.any_cost
 
     def quantiles(self, features: pl.DataFrame, exposure: Floats) -> dict[str, CostQuantiles]:
+        """By peril, as if it covered every row."""
         features = with_exposure(features, exposure)
         any_cost, result = self.any_cost.predict_chunk(features, exposure), {}
         for peril, margin in self.forecast(features, len(exposure)).margins.items():

@@ -122,18 +122,24 @@ def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[st
     signs = {"increasing": 1, "decreasing": -1, None: 0}
     monotone = [signs[settings.monotone.get(name)] for name in task.features.numbers]
     free = [0] * (len(set(settings.rarity)) + len(task.features.codes))
+
+    def rows_of(members: int) -> int:
+        return max(round(members / task.heads_per_row), 1)
+
     return {
         "num_iterations": settings.rounds,
         "early_stopping_round": settings.patience,
         "learning_rate": settings.learning_rate,
         "num_leaves": settings.leaves or _default_leaves(task),
-        "min_data_in_leaf": settings.min_leaf_rows,
+        "min_data_in_leaf": rows_of(settings.min_leaf_rows),
+        "min_data_per_group": rows_of(100),
+        "min_data_in_bin": rows_of(3),
         "feature_fraction": settings.feature_fraction,
         "lambda_l2": settings.ridge,
         "monotone_constraints": monotone + free,
         "max_delta_step": 2.0,  # Newton steps on a log link overshoot where claims are rare
         # LightGBM's own settings let it chase noise in features with many levels.
-        "cat_smooth": 100,
+        "cat_smooth": 100 / task.heads_per_row,  # also the rows that a level needs
         "cat_l2": 100,
         "max_cat_threshold": 4,
         "metric": "none",
@@ -147,7 +153,7 @@ def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[st
 
 def _default_leaves(task: Task) -> int:
     """Small trees for few claimants."""
-    claimants = len(np.unique(task.member[task.outcome.y != 0]))
+    claimants = len(np.unique(task.member[task.outcome.y != 0])) * task.heads_per_row
     return int(np.clip(claimants / 700, 6, 31))
 
 

@@ -17,6 +17,7 @@ class Task:
 
     Attributes:
         cluster: Each row's group or member. Validation rows are held out by whole clusters.
+        heads_per_row: The members that a row stands for on average, if rows are rating cells.
         offsets: A base model's links as varying parameter × row. The fit adds to them.
         base_constants: Its constant links, if it is of the same family.
         fixed: Constant links that are given and not fitted, by their parameter's part.
@@ -30,6 +31,7 @@ class Task:
     outcome: Outcome
     member: Ints
     cluster: Ints
+    heads_per_row: float = 1.0
     offsets: Floats | None = None
     base_constants: Floats | None = None
     fixed: dict[str, float] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Reading, and predicting for, members that a model has not seen."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -35,6 +35,17 @@ def read_under_rules(
     return replace(members, notes=[*members.notes, *filter(None, applied)])
 
 
+def notes_on_cover(model: Predicting, members: NewMembers) -> Iterator[str]:
+    """A level that is merely misspelt must not get its cover for nothing unnoticed."""
+    for peril, eligibility in model.eligibility.items():
+        for rule in eligibility.encoder.categorical:
+            if rows := _unseen(rule, members.features[rule.name].alias("")).sum():
+                yield (
+                    f"The unseen levels of '{rule.name}', in {counted(int(rows), 'row')}, are not "
+                    f"among those that '{peril}' covers, so they pay nothing for it."
+                )
+
+
 def predict_in_parallel(model: Predicting, members: NewMembers) -> dict[str, Floats]:
     """A chunk per thread is faster than every small product on all threads."""
     if len(members) <= CHUNK_ROWS:
@@ -52,14 +63,18 @@ def _declared(rule: Numeric | Categorical) -> Feature:
     )
 
 
+def _unseen(rule: Categorical, values: pl.Series) -> pl.Series:
+    present = values.drop_nulls().unique().to_list()
+    return values.is_in(list(set(present) - set(rule.recognise(present))))
+
+
 def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
     if isinstance(rule, Numeric):
         applies = ~values.is_between(rule.low, rule.high)
         finding = f"a value outside {rule.low:g} to {rule.high:g}"
         remedy = "Priced at the nearer end of that range."
     else:
-        present = values.drop_nulls().unique().to_list()
-        applies = values.is_in(list(set(present) - set(rule.recognise(present))))
+        applies = _unseen(rule, values)
         finding, remedy = "a level unseen in training", f"Priced as '{rule.levels[rule.fallback]}'."
     if not (rows := applies.arg_true().head(3).to_list()):
         return None

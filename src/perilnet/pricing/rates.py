@@ -72,6 +72,7 @@ def _surrogate(tariff: Tariff, sample: Portfolio, study: Study) -> Fitted:
 
 def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:
     """Of the total premium per unit of exposure. R² is that of its logarithm."""
+    sample = sample.take(sample.has_cover)
     own = sample.total_paid / sample.exposure
     table = np.sum(list(surrogate.predict(sample.features, sample.exposure).values()), axis=0)
     table = table / sample.exposure

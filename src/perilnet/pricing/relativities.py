@@ -21,7 +21,7 @@ from perilnet.models.uncertainty import effective_clusters
 from perilnet.predictors.regression.terms import Term
 from perilnet.pricing.product import Product
 
-BASE = "(base rate)"
+BASE, NOT_COVERED = "(base rate)", "(not covered)"
 _MOST_LISTED = 120  # whole numbers that get a row each
 _NODES = np.linspace(0, 1, 4)
 _SCHEMA = {"feature": str, "level": str, "feature_2": str, "level_2": str, "relativity": float}
@@ -52,7 +52,7 @@ def relativities(
     everyone = effective_clusters(portfolio.cluster, exposure)
 
     rows = {}
-    for peril, (rate,) in priced.predict(typical, np.ones(1)).items():
+    for peril, (rate,) in priced.predict_if_covered(typical, np.ones(1)).items():
         (reach,) = np.exp(products[peril].effect([(1, typical)], 1).reach(everyone))
         interval = (rate / reach, rate * reach)
         rows[peril] = [(BASE, description, None, None, rate, *interval, exposure.sum(), None)]
@@ -71,6 +71,9 @@ def relativities(
         combinations = list(itertools.product(*(cells for cells, _ in axes)))
         for peril, found in rows.items():
             found += _rows(products[peril], typical, names, combinations, exposures, clusters)
+    for peril, eligibility in priced.eligibility.items():
+        who, outside = "; or ".join(eligibility.exclusions()), ~portfolio.covers(peril)
+        rows[peril].append((NOT_COVERED, who, None, None, 0, 0, 0, exposure[outside].sum(), None))
     tables = (labelled(pl.DataFrame(x, _SCHEMA, orient="row"), peril=p) for p, x in rows.items())
     return pl.concat(tables).fill_nan(None)
 

@@ -18,7 +18,7 @@ from perilnet.models.model import Fitted, Model, Predicting, chunks
 from perilnet.models.targets import observe
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss
-from perilnet.pricing.new_business import predict_in_parallel, read_under_rules
+from perilnet.pricing.new_business import notes_on_cover, predict_in_parallel, read_under_rules
 from perilnet.reading import Source
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
@@ -121,7 +121,7 @@ class Tariff(Predicting):
         )
 
     def _price_table(self, members: NewMembers, details: bool) -> tuple[pl.DataFrame, list[str]]:
-        notes = [*members.notes]
+        notes = [*members.notes, *notes_on_cover(self, members)]
         premiums = predict_in_parallel(self, members)
         columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
         if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:

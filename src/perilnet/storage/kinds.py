@@ -8,6 +8,7 @@ another meaning, raise FORMAT_VERSION and convert the older files in `migrations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from perilnet.data.eligibility import Eligibility
 from perilnet.data.encoding import Categorical, Encoder, Numeric
 from perilnet.families.family import Family
 from perilnet.models.combined import Blend, Copula
@@ -43,7 +44,7 @@ KINDS = {
     "Tariff": Kind(Tariff, "name models factors dispersions loading id exposure missing"),
     "Loading": Kind(Loading, "model weight"),
     # Models
-    "Fitted": Kind(Fitted, "encoder parts order base"),
+    "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),
     "TwoPart": Kind(TwoPart, "any_cost positive level backtest"),
     "Blend": Kind(Blend, "parts weights"),
@@ -52,6 +53,7 @@ KINDS = {
     "Encoder": Kind(Encoder, "numeric categorical"),
     "Numeric": Kind(Numeric, "name transform low high median flags_missing missing"),
     "Categorical": Kind(Categorical, "name levels pooled"),
+    "Eligibility": Kind(Eligibility, "conditions encoder"),
     # Predictors
     "Regression": Kind(
         Regression, f"{_PREDICTOR} terms coefficients covariance log_likelihood observations"

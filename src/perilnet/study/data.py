@@ -1,11 +1,13 @@
 """The `data` and `splits` sections: where the portfolio is and what its columns mean."""
 
 import codecs
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    PlainValidator,
     PositiveFloat,
     PositiveInt,
     field_validator,
@@ -70,12 +72,25 @@ def _type_alone(value: Any) -> Any:
 FeatureOrType = Annotated[Feature, BeforeValidator(_type_alone)]
 
 
+def _condition(given: Any) -> list[str] | dict[str, float]:
+    if not isinstance(given, dict):
+        levels = given if isinstance(given, list) else [given]
+        if levels and all(isinstance(level, str | int | float) for level in levels):
+            return [str(level) for level in levels]
+    elif given and set(given) <= {"from", "to"} and {*map(type, given.values())} <= {int, float}:
+        if given.get("from", -math.inf) > given.get("to", math.inf):
+            raise ValueError("`from` lies above `to`, so nobody would be covered.")
+        return {end: float(value) for end, value in given.items()}
+    raise ValueError("give levels, such as [F], or a range, such as {from: 15, to: 49}.")
+
+
 class Peril(Settings):
-    """A type of claim: its `count` and `amount` columns, and the `cap` on one claim's cost."""
+    """A type of claim: its columns, the `cap` on one claim's cost, and who is `covered`."""
 
     count: str | None = None
     amount: str | None = None
     cap: PositiveFloat | None = None
+    covered: dict[str, Annotated[list[str] | dict[str, float], PlainValidator(_condition)]] = {}
 
 
 class ClaimsTable(Settings):
@@ -87,6 +102,10 @@ class ClaimsTable(Settings):
     peril: str | None = None
     format: FileFormat | None = None
     unmatched: Literal["stop", "drop"] = "drop"
+
+
+def _type_under(condition: object) -> Literal["numeric", "categorical"]:
+    return "numeric" if isinstance(condition, dict) else "categorical"
 
 
 def _loosely(column: str) -> str:
@@ -152,12 +171,34 @@ class DataSettings(Settings):
     def _outcomes_are_no_features(self) -> Self:
         columns = (column for p in self.perils.values() for column in (p.count, p.amount))
         outcomes = {_loosely(column) for column in columns if column}
-        if leaks := [name for name in self.features if _loosely(name) in outcomes]:
+        priced_on = [*self.features, *(name for p in self.perils.values() for name in p.covered)]
+        if leaks := [name for name in priced_on if _loosely(name) in outcomes]:
             raise ValueError(
                 f"'{leaks[0]}' is an outcome, which is unknown when a member is priced. "
-                "Remove it from `features`."
+                "Remove it from `features` and `covered`."
             )
         return self
+
+    @model_validator(mode="after")
+    def _conditions_suit_their_columns(self) -> Self:
+        types = {name: feature.type for name, feature in self.read_features.items()}
+        for name, peril in self.perils.items():
+            for column, condition in peril.covered.items():
+                if types[column] != _type_under(condition):
+                    form = "a range {from: …, to: …}" if types[column] == "numeric" else "levels"
+                    raise ValueError(
+                        f"perils.{name}.covered: '{column}' is {types[column]}, so give {form}."
+                    )
+        return self
+
+    @property
+    def read_features(self) -> dict[str, Feature]:
+        """The features, the monitored columns, and those that only say who is covered."""
+        columns = self.features | {n: f for n, f in self.monitor.items() if n not in self.features}
+        for peril in self.perils.values():
+            for name, condition in peril.covered.items():
+                columns.setdefault(name, Feature(type=_type_under(condition)))
+        return columns
 
     @property
     def is_simulated(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from perilnet.errors import suggest
 from perilnet.study import variants
+from perilnet.study.data import Peril
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import (
     BlendSettings,
@@ -47,6 +48,10 @@ def group_problems(study: Study, perils: Sequence[str]) -> Iterator[str]:
                 yield f"models.{name}.groups: there is no peril '{peril}'. {suggest(peril, perils)}"
             elif times > 1:
                 yield f"models.{name}.groups: '{peril}' may be in one group only."
+        for group in groups or []:
+            covers = [study.data.perils.get(peril, Peril()).covered for peril in group]
+            if any(cover != covers[0] for cover in covers):
+                yield f"models.{name}.groups: {', '.join(group)} differ in who is `covered`."
 
 
 def _clashing_names(study: Study) -> Iterator[str]:
