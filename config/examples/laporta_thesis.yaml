@@ -33,8 +33,8 @@ models:
 
 tariffs:
   expected: &expected {frequency: nb_glm, severity: gamma_glm}
-  loaded_qr: {<<: *expected, quantile: qr, weight: 0.5}
-  loaded_qrnn: {<<: *expected, quantile: qrnn, weight: 0.5}
-  loaded_q_cann: {<<: *expected, quantile: q_cann, weight: 0.5}
+  loaded_qr: {<<: *expected, quantile: qr, weight: 0.5, floor: false}
+  loaded_qrnn: {<<: *expected, quantile: qrnn, weight: 0.5, floor: false}
+  loaded_q_cann: {<<: *expected, quantile: q_cann, weight: 0.5, floor: false}
 
 explain: {models: [qr, q_cann]}

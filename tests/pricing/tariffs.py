@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.models.fitter import Fitter
+from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.saved_tariff import save_tariff
@@ -68,7 +69,8 @@ def build_tariffs(portfolio, models=MODELS, tariffs=TARIFFS):
     fitter, everyone = Fitter(study, portfolio), np.ones(len(portfolio), dtype=bool)
     used = {name: {model: fitter.get(model) for model in study.models_of(name)} for name in tariffs}
     return {
-        name: Tariff.build(study, name, own, portfolio, everyone)[0] for name, own in used.items()
+        name: with_spread(Tariff.build(study, name, own, portfolio, everyone)[0], portfolio)
+        for name, own in used.items()
     }
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from perilnet.data.bundle import gather, write_bundle
 from perilnet.jobs.job import Job
 from perilnet.pricing.rates import rate_tables
+from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage import saved_tariff
 from perilnet.study.layout import ALL_ROWS
@@ -25,5 +26,5 @@ def save_tariff(job: Job, name: str) -> None:
         "models": {model: own.model_dump(exclude_unset=True) for model, own in lineage.items()},
     }
     tables = rate_tables(tariff, premiums, portfolio, study)
-    saved_tariff.save_tariff(tariff, job.layout.tariff(name), about)
+    saved_tariff.save_tariff(with_spread(tariff, portfolio), job.layout.tariff(name), about)
     write_bundle(job.layout.rates(name), gather([({"tariff": name}, tables)]))

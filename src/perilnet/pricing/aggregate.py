@@ -20,6 +20,21 @@ ONE_PER_CLAIM = ClaimMoments(np.ones(1), np.zeros(1), np.ones(1), np.zeros(1), 0
 
 
 @dataclass(frozen=True)
+class Spread:
+    """How many times more the training rows varied than the models' distributions say.
+
+    Attributes:
+        claims: Per peril, for the cost of a claim.
+        counts: Per peril, for the number of claims.
+        total: For a row's total over the perils, once those two are allowed for.
+    """
+
+    claims: dict[str, float]
+    counts: dict[str, float]
+    total: float = 1.0
+
+
+@dataclass(frozen=True)
 class AggregateLoss:
     """The moments of each row's total claims, from forecasts of their number and their cost.
 
@@ -34,17 +49,29 @@ class AggregateLoss:
         costs = self._costs[peril]
         return np.sum([w * m.cost * self._tilted(peril, m.gamma, 1) for w, m in costs], axis=0)
 
+    def count(self, peril: str) -> Floats:
+        return self.frequency.margins[peril].mean(self.exposure)
+
     def mean_if_independent(self, peril: str) -> Floats:
         cost = np.sum([weight * moments.cost for weight, moments in self._costs[peril]], axis=0)
-        return cost * self.frequency.margins[peril].mean(self.exposure)
+        return cost * self.count(peril)
 
     def variance(self, peril: str) -> Floats:
         second = sum(
-            weight * m.variance * self._tilted(peril, m.power * m.gamma, 1)
-            + weight * m.pairing * m.cost**2 * self._tilted(peril, 2 * m.gamma, 2)
+            weight * m.pairing * m.cost**2 * self._tilted(peril, 2 * m.gamma, 2)
             for weight, m in self._costs[peril]
         )
-        return second - self.mean(peril) ** 2
+        return self._variance_of_claims(peril) + second - self.mean(peril) ** 2
+
+    def average_claim(self, peril: str, count: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the average of `count` claims, which is 1 or more."""
+        mean, second = np.zeros((2, len(count)))
+        for weight, m in self._costs[peril]:
+            cost = m.cost * np.exp(m.gamma * count)
+            mean += weight * cost
+            second += weight * m.variance * np.exp(m.power * m.gamma * count) / count
+            second += weight * m.pairing * cost**2
+        return mean, second - mean**2
 
     def covariance(self, first: str, second: str) -> Floats:
         if (loadings := self.frequency.loadings) is not None:
@@ -60,12 +87,27 @@ class AggregateLoss:
                 return product - self.mean(first) * self.mean(second)
         return np.zeros(len(self.exposure))
 
-    def total_variance(self, factors: Mapping[str, float]) -> Floats:
+    def total_variance(
+        self, factors: Mapping[str, Floats | float], spread: Spread | None = None
+    ) -> Floats:
         """Of Σ factor · loss over the perils. Not finite where the moment does not exist."""
-        variance = np.sum([f**2 * self.variance(peril) for peril, f in factors.items()], axis=0)
+        variance, scales = np.zeros(len(self.exposure)), {}
+        for peril, factor in factors.items():
+            claims, counts = (spread.claims[peril], spread.counts[peril]) if spread else (1, 1)
+            of_claims, scales[peril] = self._variance_of_claims(peril), factor * np.sqrt(counts)
+            own = claims * of_claims + counts * (self.variance(peril) - of_claims)
+            variance += np.where(factor > 0, factor**2 * own, 0)
         for first, second in itertools.combinations(factors, 2):
-            variance += 2 * factors[first] * factors[second] * self.covariance(first, second)
+            scale = scales[first] * scales[second]
+            variance += np.where(scale > 0, 2 * scale * self.covariance(first, second), 0)
         return variance
+
+    def _variance_of_claims(self, peril: str) -> Floats:
+        """The part of the variance that would remain if each row's count were known."""
+        costs = self._costs[peril]
+        return np.sum(
+            [w * m.variance * self._tilted(peril, m.power * m.gamma, 1) for w, m in costs], axis=0
+        )
 
     def _tilted(self, peril: str, t: Floats, order: int) -> Floats:
         margin = self.frequency.margins[peril]

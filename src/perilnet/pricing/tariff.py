@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Mask
+from perilnet.arrays import Floats, Mask, weighted_quantiles
 from perilnet.data.new_members import NewMembers
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.families.family import Outcome
 from perilnet.families.tweedie import Tweedie
 from perilnet.models.combined import sole_part
-from perilnet.models.model import Fitted, Model, Predicting, chunks
-from perilnet.models.targets import observe
+from perilnet.models.model import Fitted, Model, Predicting, chunks, within
 from perilnet.models.two_part import TwoPart
-from perilnet.pricing.aggregate import AggregateLoss
+from perilnet.pricing.aggregate import AggregateLoss, Spread
 from perilnet.pricing.new_business import notes_on_cover, predict_in_parallel, read_under_rules
 from perilnet.reading import Source
 from perilnet.study.data import FileFormat
@@ -30,11 +30,13 @@ _MOST_TILT = 100  # the factor by which count dependence may raise a premium
 class Loading:
     """A risk loading, from a `model` of each peril's quantile.
 
-    The premium is weight · quantile + (1 − weight) · expected cost.
+    The premium is weight · quantile + (1 − weight) · expected cost, and with a `floor` at least
+    the expected cost.
     """
 
     model: TwoPart
     weight: float
+    floor: bool
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class Tariff(Predicting):
         dispersions: Per peril, Pearson's φ of a `cost` model.
         id, exposure: The names of these columns in the members table.
         missing: The study's own spellings of a missing value.
+        usual_exposure: That at which a count's effect on its costs is priced, for all rows pro
+            rata. None prices it at each row's own.
+        spread: What corrects the variances, once `spread.with_spread` has measured it.
     """
 
     name: str
@@ -57,6 +62,8 @@ class Tariff(Predicting):
     id: str | None
     exposure: str | None
     missing: list[str] | None
+    usual_exposure: float | None = None
+    spread: Spread | None = None
 
     @classmethod
     def build(
@@ -67,6 +74,11 @@ class Tariff(Predicting):
         roles = {role: models[model] for role, model in settings.models.items()}
         quantile, factors = roles.pop("quantile", None), dict.fromkeys(portfolio.amounts, 1.0)
         tariff = cls(name, roles, factors, {}, None, data.id, data.exposure, data.format.missing)
+        families = (part.family for source in tariff.sources() for part in source.parts)
+        if settings.pro_rata and any(getattr(x, "count_dependent", False) for x in families):
+            exposure = portfolio.exposure[train]
+            (usual,) = weighted_quantiles(exposure, [0.5], exposure).tolist()
+            tariff = replace(tariff, usual_exposure=usual)
         expected = tariff.predict(portfolio.features, portfolio.exposure)
 
         if settings.balance == "scale":
@@ -74,12 +86,13 @@ class Tariff(Predicting):
             factors = {peril: float(paid[peril] / expected[peril][train].sum()) for peril in paid}
         dispersions, loading = {}, None
         for peril in factors if settings.cost else []:
-            outcome = observe(portfolio, "tariff", [peril])[1].take(np.flatnonzero(train))
-            mean = factors[peril] * expected[peril][train]
+            rows = train & portfolio.covers(peril)
+            outcome = Outcome(portfolio.amounts[peril][None, rows], portfolio.exposure[rows])
+            mean = factors[peril] * expected[peril][rows]
             dispersions[peril] = tariff._tweedie.dispersion(outcome, mean)
         if quantile and isinstance(two_part := sole_part(quantile), TwoPart):
             at_level = replace(two_part, level=settings.level or two_part.level)
-            loading = Loading(at_level, settings.weight)
+            loading = Loading(at_level, settings.weight, settings.floor)
         tariff = replace(tariff, factors=factors, dispersions=dispersions, loading=loading)
         return tariff, tariff._premiums(expected, portfolio.features, portfolio.exposure)
 
@@ -128,6 +141,11 @@ class Tariff(Predicting):
             raise PerilnetError(f"Member {broken[0] + 1} has no finite price. Check its exposure.")
         if details:
             columns |= self.details(members.features, members.exposure)
+            if self.spread is None:
+                notes.append(
+                    "std rests on the models' own dispersions, and is likely too small. This "
+                    "tariff was saved before they were measured: run its study again."
+                )
             if lacking := int(np.isnan(columns["std"]).sum()):
                 notes.append(
                     f"std is empty for {lacking:,} rows. Their loss has no finite variance, "
@@ -141,8 +159,8 @@ class Tariff(Predicting):
         if "cost" in self.models:
             expected = self.models["cost"].predict_chunk(features, exposure)
         else:
-            loss = self._aggregate_loss(features, exposure)
-            expected = {peril: self._checked_mean(loss, peril) for peril in self.perils}
+            loss = self.aggregate_loss(features, exposure)
+            expected = self._expected(loss, self.covered(features))
         return self._premiums(expected, features, exposure)
 
     def _premiums(
@@ -151,7 +169,9 @@ class Tariff(Predicting):
         premiums = {peril: factor * expected[peril] for peril, factor in self.factors.items()}
         if self.loading:
             weight, quantiles = self.loading.weight, self.loading.model.predict(features, exposure)
-            premiums = {p: weight * quantiles[p] + (1 - weight) * x for p, x in premiums.items()}
+            for peril, expected_cost in premiums.items():
+                margin = weight * (quantiles[peril] - expected_cost)
+                premiums[peril] = expected_cost + (margin.clip(0) if self.loading.floor else margin)
         return premiums
 
     def details(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
@@ -163,21 +183,23 @@ class Tariff(Predicting):
         return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
 
     def _details(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
-        columns = {}
+        columns, covered = {}, self.covered(features)
         with np.errstate(all="ignore"):
             if "cost" in self.models:
-                means = self.models["cost"].predict_chunk(features, exposure)
+                means = self.models["cost"].predict(features, exposure)
                 variance = sum(
                     self.dispersions[p] * self._tweedie.unit_variance(factor * means[p], exposure)
                     for p, factor in self.factors.items()
                 )
             else:
-                loss = self._aggregate_loss(features, exposure)
-                variance = loss.total_variance(self.factors)
-                for peril, factor in self.factors.items():
-                    frequency = loss.frequency.margins[peril].mean(exposure)
-                    columns[f"{peril}_frequency"] = frequency
-                    columns[f"{peril}_severity"] = factor * loss.mean(peril) / frequency
+                loss, scales = self.aggregate_loss(features, exposure), {}
+                for peril, expected in within(covered, self._expected(loss, covered)).items():
+                    frequency, cost = loss.count(peril), self.factors[peril] * expected
+                    columns[f"{peril}_frequency"] = frequency * covered.get(peril, True)
+                    columns[f"{peril}_severity"] = cost / frequency
+                    scales[peril] = np.where(cost > 0, (cost / loss.mean(peril)).clip(1e-150), 0)
+                variance = loss.total_variance(scales, self.spread)
+            variance *= self.spread.total if self.spread else 1
             return columns | {"std": np.where(np.isfinite(variance), np.sqrt(variance), np.nan)}
 
     @property
@@ -186,17 +208,25 @@ class Tariff(Predicting):
         assert isinstance(family, Tweedie)
         return family
 
-    def _aggregate_loss(self, features: pl.DataFrame, exposure: Floats) -> AggregateLoss:
+    def aggregate_loss(self, features: pl.DataFrame, exposure: Floats) -> AggregateLoss:
         frequency = self.models["frequency"].forecast(features, len(exposure))
         severity = self.models["severity"].forecast(features, len(exposure))
         return AggregateLoss(frequency, severity, exposure)
 
-    def _checked_mean(self, loss: AggregateLoss, peril: str) -> Floats:
+    def _expected(self, loss: AggregateLoss, covered: Mapping[str, Mask]) -> dict[str, Floats]:
+        """Each peril's expected cost before balancing."""
+        if self.usual_exposure is None:
+            return {p: self._checked_mean(loss, p, covered) for p in self.perils}
+        usual = replace(loss, exposure=np.full(len(loss.exposure), self.usual_exposure))
+        per_claim = {p: self._checked_mean(usual, p, covered) / usual.count(p) for p in self.perils}
+        return {peril: cost * loss.count(peril) for peril, cost in per_claim.items()}
+
+    def _checked_mean(self, loss: AggregateLoss, peril: str, covered: Mapping[str, Mask]) -> Floats:
         with np.errstate(all="ignore"):
             mean = loss.mean(peril)
             explodes = ~(mean <= _MOST_TILT * loss.mean_if_independent(peril))
-        if explodes.any():
-            count = loss.frequency.margins[peril].mean(loss.exposure)[explodes].min()
+        if (explodes := explodes & covered.get(peril, True)).any():
+            count = loss.count(peril)[explodes].min()
             raise PerilnetError(
                 f"Tariff '{self.name}' cannot price '{peril}' for members who expect {count:.3g} "
                 "claims or more. A claim's cost grows so fast with their number (γ) that the "

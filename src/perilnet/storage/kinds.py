@@ -20,6 +20,7 @@ from perilnet.predictors.network.network import Network
 from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Curve, Term
+from perilnet.pricing.aggregate import Spread
 from perilnet.pricing.tariff import Loading, Tariff
 
 FORMAT_VERSION = 2
@@ -41,8 +42,11 @@ class Kind:
 _PREDICTOR = "constants notes curves"
 
 KINDS = {
-    "Tariff": Kind(Tariff, "name models factors dispersions loading id exposure missing"),
-    "Loading": Kind(Loading, "model weight"),
+    "Tariff": Kind(
+        Tariff, "name models factors dispersions loading id exposure missing usual_exposure spread"
+    ),
+    "Loading": Kind(Loading, "model weight floor"),
+    "Spread": Kind(Spread, "claims counts total"),
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),

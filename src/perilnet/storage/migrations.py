@@ -36,7 +36,9 @@ def _from_format_1(stored: Stored) -> Stored:
         if kind in ("Binomial", "Hurdle"):
             fields["exposure_offset"] = True
         return {"family": family, "fields": fields}
-    return stored
+    if kind == "Loading":
+        fields["floor"] = False
+    return {"class": kind, "fields": fields}
 
 
 _STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1}

@@ -16,13 +16,15 @@ class TariffSettings(Settings):
     quantile: str | None = None
     level: Share | None = None
     weight: Share = 0.1
+    floor: bool = True
+    pro_rata: bool = True
 
     @model_validator(mode="after")
     def _has_an_expected_cost(self) -> Self:
         if bool(self.frequency) != bool(self.severity) or bool(self.cost) == bool(self.frequency):
             raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
-        if not self.quantile and (self.level or self.weight != 0.1):
-            raise ValueError("`level` and `weight` need a `quantile` model.")
+        if not self.quantile and (self.level or self.weight != 0.1 or not self.floor):
+            raise ValueError("`level`, `weight` and `floor` need a `quantile` model.")
         return self
 
     @property

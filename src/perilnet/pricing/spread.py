@@ -1,0 +1,59 @@
+"""Moment estimates of a tariff's variances.
+
+A likelihood's dispersion follows the many small claims, and a Poisson count has none, so the
+models' own variances are too small. Pearson's statistic mends how each peril's variance is divided
+between counts and costs. One last factor makes the variances add up to the squared errors.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perilnet.data.folds import random_generator
+from perilnet.data.portfolio import Portfolio
+from perilnet.models.model import chunks
+from perilnet.pricing.aggregate import Spread
+from perilnet.pricing.tariff import Tariff
+
+_VARIANCE_ROWS = 30_000
+
+
+def with_spread(tariff: Tariff, portfolio: Portfolio) -> Tariff:
+    """The tariff with standard deviations that hold on `portfolio`, its training rows."""
+    spread = Spread({}, {}) if "cost" in tariff.models else _by_peril(tariff, portfolio)
+    unloaded = replace(tariff, loading=None, spread=spread)
+    premiums = np.sum(list(unloaded.predict(portfolio.features, portfolio.exposure).values()), 0)
+    squares = (portfolio.total_paid - premiums) ** 2
+
+    # Variances are slow and smooth, so a sample gives their sum. It favours the large ones.
+    chance = np.minimum(_VARIANCE_ROWS * premiums / premiums.sum(), 1)
+    if len(portfolio) <= _VARIANCE_ROWS:
+        chance[:] = 1
+    drawn = random_generator("spread").random(len(portfolio)) < chance
+    sample = portfolio.take(drawn)
+    variances = unloaded.details(sample.features, sample.exposure)["std"] ** 2 / chance[drawn]
+    if not np.isfinite(variances).all():  # then no sum of them says anything
+        return replace(tariff, spread=spread)
+    return replace(tariff, spread=replace(spread, total=float(squares.sum() / variances.sum())))
+
+
+def _by_peril(tariff: Tariff, portfolio: Portfolio) -> Spread:
+    claims, counts = (dict.fromkeys(tariff.perils, 0.0) for _ in range(2))
+    for rows in map(portfolio.block, chunks(len(portfolio))):
+        loss = tariff.aggregate_loss(rows.features, rows.exposure)
+        count_only = replace(loss, severity=None)
+        for peril, factor in tariff.factors.items():
+            count, covered, claimed = (
+                rows.counts[peril],
+                rows.covers(peril),
+                rows.has_severity(peril),
+            )
+            squares = (count - loss.count(peril)) ** 2
+            counts[peril] += (squares[covered] / count_only.variance(peril)[covered]).sum()
+            mean, variance = loss.average_claim(peril, count.clip(1))
+            squares = (rows.amounts[peril] / count.clip(1) / factor - mean) ** 2
+            claims[peril] += (squares[claimed] / variance[claimed]).sum()
+    return Spread(
+        {peril: float(x / portfolio.has_severity(peril).sum()) for peril, x in claims.items()},
+        {peril: float(x / portfolio.covers(peril).sum()) for peril, x in counts.items()},
+    )
