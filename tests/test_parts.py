@@ -18,6 +18,7 @@ import numpy as np
 
 from perilnet.families.counts import CountFamily, log_rates
 from perilnet.families.family import Parameter
+from perilnet.families.negative_binomial import log_radius
 from perilnet.families.registry import declare
 from perilnet.families.special import exp, log1p
 
@@ -40,15 +41,18 @@ class Geometric(CountFamily):
         mean = self.mean(links, outcome.size)
         return [(mean - outcome.y) / (1 + mean)]
 
+    def log_constant(self, outcome):
+        return 0
+
     def tails(self, links, size, count):
         above = (1 + 1 / self.mean(links, size)) ** -(count + 1)
         return 1 - above, above
 
     def tilted_moments(self, links, size, t):
         mean = self.mean(links, size)
-        q = 1 - mean * np.expm1(t)
-        first = mean * np.exp(t) / q**2
-        return first, first * (1 + 2 * mean * np.exp(t) / q)
+        log_q = log_radius(mean * np.expm1(t))
+        first = mean * np.exp(t - 2 * log_q)
+        return first, first * (1 + 2 * mean * np.exp(t - log_q))
 """
 
 PRICE_WITH_IT = """
@@ -89,6 +93,25 @@ def test_a_family_in_one_new_file_is_fitted_by_each_predictor_saved_and_priced(c
     (copy / "families" / "geometric.py").write_text(GEOMETRIC)
     done = run_beside(copy, sys.executable, "-c", PRICE_WITH_IT)
     assert done.stdout.split() == ["glm", "network", "boosting"], done.stderr
+    properties = ROOT / "tests/families/test_properties.py"
+    done = run_beside(copy, sys.executable, "-m", "pytest", "-q", properties, "-k", "geometric")
+    assert "3 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ('"geometric"', '"poisson"', "poisson.py both declare 'poisson'"),
+        ('"frequency"', '"count"', "'count' is unknown"),
+        ('"frequency"', "KIND", "written as literals"),
+        ("multiplicative", "multiplicativ", "unexpected keyword"),
+    ],
+)
+def test_a_wrong_declaration_names_its_file(copy, right, wrong, message):
+    (copy / "families" / "geometric.py").write_text(GEOMETRIC.replace(right, wrong))
+    done = run_beside(copy, sys.executable, "-m", "perilnet", "check", ROOT / "config/config.yaml")
+    assert done.stderr.startswith(f"Error: {copy}/families/geometric.py")
+    assert message in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,12 @@
 
 import importlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from perilnet.errors import PerilnetError
 from perilnet.families.family import Family
-from perilnet.study.declarations import Declaration, module_of
+from perilnet.study.declarations import Declaration, declared_families, module_of
 from perilnet.study.models import FamilyModel
 
 F = TypeVar("F", bound=type[Family])
@@ -20,6 +22,8 @@ def declare(name: str, **traits: Any) -> Callable[[F], F]:
     """
 
     def register(cls: F) -> F:
+        if "__dataclass_fields__" not in vars(cls):  # or its fields would miss their settings
+            cls = dataclass(frozen=True)(cls)  # type: ignore[assignment]
         cls.declaration, _CLASSES[name] = Declaration(name, **traits), cls
         return cls
 
@@ -28,6 +32,10 @@ def declare(name: str, **traits: Any) -> Callable[[F], F]:
 
 def family_class(name: str) -> type[Family]:
     """The class that is declared under `name`."""
+    if name not in declared_families():
+        raise PerilnetError(
+            f"This perilnet has no family '{name}'. Use the one that saved the file, or a newer."
+        )
     importlib.import_module(f"{__package__}.{module_of(name)}")
     return _CLASSES[name]
 

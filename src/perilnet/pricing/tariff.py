@@ -187,10 +187,10 @@ class Tariff(Predicting):
         with np.errstate(all="ignore"):
             if "cost" in self.models:
                 means = self.models["cost"].predict(features, exposure)
-                variance = sum(
-                    self.dispersions[p] * self._tweedie.unit_variance(factor * means[p], exposure)
-                    for p, factor in self.factors.items()
-                )
+                variance = np.zeros(len(exposure))
+                for peril, factor in self.factors.items():
+                    unit = self._tweedie.unit_variance(factor * means[peril], exposure)
+                    variance += self.dispersions[peril] * unit
             else:
                 loss, scales = self.aggregate_loss(features, exposure), {}
                 for peril, expected in within(covered, self._expected(loss, covered)).items():
@@ -204,9 +204,9 @@ class Tariff(Predicting):
 
     @property
     def _tweedie(self) -> Tweedie:
+        """Lends a `cost` model its variance function."""
         family = next(self.models["cost"].sources()).parts[0].family
-        assert isinstance(family, Tweedie)
-        return family
+        return family if isinstance(family, Tweedie) else Tweedie()
 
     def aggregate_loss(self, features: pl.DataFrame, exposure: Floats) -> AggregateLoss:
         frequency = self.models["frequency"].forecast(features, len(exposure))

@@ -9,7 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
+
+from perilnet.errors import PerilnetError, suggest
 
 Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
 
@@ -19,6 +21,7 @@ FAMILY_KEYS = (
 )
 """The keys of a model that only some families take."""
 
+_PREDICTORS = ("glm", "network", "boosting")
 _FOLDER = Path(__file__).parents[1] / "families"
 
 
@@ -39,9 +42,19 @@ class Declaration:
     name: str
     kind: Kind
     keys: Sequence[str] = ()
-    predictors: Sequence[str] = ("glm", "network", "boosting")
+    predictors: Sequence[str] = _PREDICTORS
     multiplicative: bool = False
     single_claims: bool = False
+
+    def __post_init__(self) -> None:
+        chosen = [
+            ([self.kind], get_args(Kind)),
+            (self.keys, FAMILY_KEYS),
+            (self.predictors, _PREDICTORS),
+        ]
+        for words, known in chosen:
+            for word in set(words) - set(known):
+                raise ValueError(f"'{word}' is unknown. {suggest(word, known)}")
 
 
 @cache
@@ -51,23 +64,34 @@ def declared_families() -> Mapping[str, Declaration]:
     >>> declared_families()["tweedie"].kind
     'cost'
     """
-    return {declaration.name: declaration for declaration, _ in _declarations()}
+    return {name: declaration for name, (declaration, _) in _declarations().items()}
 
 
 def module_of(family: str) -> str:
     """The name of the module in `perilnet.families` that declares `family`."""
-    return {declaration.name: module for declaration, module in _declarations()}[family]
+    return _declarations()[family][1].stem
 
 
 @cache
-def _declarations() -> list[tuple[Declaration, str]]:
-    return [(x, path.stem) for path in sorted(_FOLDER.glob("[!.]*.py")) for x in _declared_in(path)]
+def _declarations() -> dict[str, tuple[Declaration, Path]]:
+    found: dict[str, tuple[Declaration, Path]] = {}
+    for path in sorted(_FOLDER.glob("[!.]*.py")):
+        for declaration in _declared_in(path):
+            if (name := declaration.name) in found:
+                raise PerilnetError(f"{found[name][1]} and {path} both declare '{name}'.")
+            found[name] = declaration, path
+    return found
 
 
 def _declared_in(path: Path) -> Iterator[Declaration]:
     for statement in ast.parse(path.read_bytes(), path).body:
-        for decorator in getattr(statement, "decorator_list", []):
-            match decorator:
-                case ast.Call(func=ast.Name(id="declare"), args=values, keywords=keywords):
-                    named = {str(word.arg): ast.literal_eval(word.value) for word in keywords}
-                    yield Declaration(*map(ast.literal_eval, values), **named)
+        for call in getattr(statement, "decorator_list", []):
+            if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] == "declare":
+                try:
+                    named = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
+                    yield Declaration(*map(ast.literal_eval, call.args), **named)
+                except (TypeError, ValueError) as error:
+                    raise PerilnetError(
+                        f"{path}, line {call.lineno}: `declare` takes the fields of a "
+                        f"`Declaration`, written as literals ({error})"
+                    ) from None

@@ -54,10 +54,8 @@ def ranking_text(results: Results) -> str:
         line = f"{place:>3}. {row['model']:<{width}}  {row['value']:>10.5g}  "
         level = f"level {off_by(results.level_error(row['model']))}" if is_levelled(results) else ""
         lines.append(f"{line}{percent_interval(row):<30}{level}".rstrip())
-    heading = (
-        f"{KIND_NAMES[kind].capitalize()}s by test {metric_name(results.headline(kind))} on "
-        f"{results.split}:"
-    )
+    metric = metric_name(results.headline(kind))
+    heading = f"{KIND_NAMES[kind].capitalize()}s by test {metric} on {results.split}:"
     cautions = [f"Warning: {warning}" for warning in warnings(results)]
     return "\n".join([heading, *lines, "", verdict(results), *cautions])
 
