@@ -3,8 +3,11 @@
 Only the mean is fitted, by its deviance. The density is a series that no comparison here needs.
 """
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.families.counts import log_rates
@@ -19,6 +22,13 @@ class Tweedie(Family):
     """A row's total cost, zeros included. The one link is ln(cost per unit of exposure)."""
 
     power: float = 1.5
+    loss_unit: float = 1.0
+
+    def suited_to(self, outcome: Outcome) -> Family:
+        """The loss counts in the dispersion of a constant rate, so that no unit of money or of
+        exposure changes its weight against a penalty."""
+        mean = outcome.size * np.exp(self.start(outcome))
+        return replace(self, loss_unit=self.dispersion(outcome, mean))
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -44,20 +54,21 @@ class Tweedie(Family):
 
     def information(self, links: Links, outcome: Outcome, fitted_terms: int) -> Curvatures:
         dispersion = self.dispersion(outcome, self.mean(links, outcome.size), fitted_terms)
-        yield 0, 0, self._sides(links, outcome)[0] / dispersion
+        yield 0, 0, self._sides(links, outcome)[0] * self.loss_unit / dispersion
 
     def scores(self, links: Links, outcome: Outcome, fitted_terms: int) -> list[Floats]:
         expected, observed = self._sides(links, outcome)
         dispersion = self.dispersion(outcome, self.mean(links, outcome.size), fitted_terms)
-        return [(expected - observed) / dispersion]
+        return [(expected - observed) * self.loss_unit / dispersion]
 
     def unit_variance(self, mean: Floats, size: Floats) -> Floats:
         return mean * (mean / size.clip(min=1e-300)) ** (self.power - 1)
 
     def dispersion(self, outcome: Outcome, mean: Floats, fitted_terms: int = 0) -> float:
         """Pearson's estimate of φ."""
-        residuals = (outcome.y - mean) ** 2 / self.unit_variance(mean, outcome.size)
-        return float(max(residuals.sum(), 1e-12) / max(len(outcome) - fitted_terms, 1))
+        squares = np.maximum((outcome.y - mean) ** 2, 1e-12 * mean**2)  # a fit may be perfect
+        pearson = (squares / self.unit_variance(mean, outcome.size)).sum()
+        return float(pearson / max(len(outcome) - fitted_terms, 1))
 
     def deviance(self, outcome: Outcome, means: Sequence[Floats], links: Links = ()) -> Floats:
         p, cost, rate = self.power, outcome.y / outcome.size, means[0] / outcome.size
@@ -66,5 +77,5 @@ class Tweedie(Family):
         return 2 * outcome.size * (saturated - fitted)
 
     def _sides(self, links: Links, outcome: Outcome) -> tuple[Array, Array]:
-        weight = exp((1 - self.power) * links[0])
+        weight = exp((1 - self.power) * links[0] - math.log(self.loss_unit))
         return weight * self.mean(links, outcome.size), weight * outcome.y

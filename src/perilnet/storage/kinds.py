@@ -74,7 +74,7 @@ KINDS = {
 }
 
 _OF_COUNTS = "perils zero trials exposure_offset full_exposure"
-_OF_COSTS = "count_dependent max_gamma power levels"
+_OF_COSTS = "count_dependent max_gamma power loss_unit levels"
 
 FAMILY = Kind(Family, f"{_OF_COUNTS} {_OF_COSTS}")
 """A family is stored under its name in a study, with those of these fields that it has."""
