@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask
+from perilnet.data.clusters import FEW_GROUPS
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.draft import vocabulary as says
@@ -92,6 +93,12 @@ class Column:
         return is_in_runs and (is_ordered or self.distinct < rows / 2)
 
     @property
+    def is_group(self) -> bool:
+        rest = self.words - says.GROUP - says.ID - says.NUMBER - {"code", "name"}
+        is_shared = FEW_GROUPS <= self.distinct < self.text.count()
+        return bool(self.words & says.GROUP) and not rest and is_shared
+
+    @property
     def is_exposure(self) -> bool:
         is_time = self.words & says.TIME and self.words <= says.TIME | says.AT_RISK
         is_named = bool(is_time or self.words & says.EXPOSURE) and not self.words & says.DERIVED
@@ -107,10 +114,14 @@ class Column:
         return bool(self.words & (says.CLAIM | says.MONEY)) and not self.words & says.KNOWN_BEFORE
 
     @property
-    def is_count(self) -> bool:
+    def is_named_as_count(self) -> bool:
         is_named = self.words & (says.NUMBER | says.CLAIM)
         is_other = self.words & (says.MONEY | says.KNOWN_BEFORE | says.DERIVED | says.ID | {"has"})
-        if not is_named or is_other or not self.is_whole or self.is_exposure:
+        return bool(is_named) and not is_other and self.is_whole and not self.is_exposure
+
+    @property
+    def is_count(self) -> bool:
+        if not self.is_named_as_count:
             return False
         claimed = self.known[self.known > 0]
         return self.known.min() == 0 and (not len(claimed) or bool(np.median(claimed) < 50))

@@ -39,6 +39,8 @@ class Roles:
 
 def guess_frame(roles: Roles) -> None:
     """The id, the exposure, the current premium and a given split."""
+    groups = [column for column in roles.free if column.is_group]
+    roles.take("group", groups, "a household or employer, whose members share a fold")
     ids = sorted((c for c in roles.free if c.is_id), key=lambda c: not c.is_named_as_id)
     roles.take("id", ids, "the member's id", "No id was found, so each row is a member.")
     times = sorted(
@@ -55,6 +57,10 @@ def guess_frame(roles: Roles) -> None:
 
 def guess_perils(roles: Roles) -> None:
     counts = [column for column in roles.free if column.is_count]
+    if roles.data.get("exposure"):  # a rating cell has hundreds of claims, and no zeros
+        has_money = any(column.words & says.MONEY for column in roles.free)
+        named = [c for c in roles.free if c.is_named_as_count and c.words & says.CLAIM]
+        counts = counts or [c for c in named if c.words & says.NUMBER or has_money]
     roles.free = [column for column in roles.free if column not in counts]
     amounts = _pair_amounts(counts, roles.free)
     roles.free = [column for column in roles.free if column not in amounts.values()]

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from perilnet.data.assembly import load_portfolio
+from perilnet.data.portfolio import Portfolio
 from perilnet.draft import roles as guess
 from perilnet.draft.columns import Column
 from perilnet.draft.neighbours import find_claims
+from perilnet.draft.remedies import add_remedies
 from perilnet.draft.roles import Roles
 from perilnet.draft.yaml_text import write_study
 from perilnet.errors import PerilnetError
 from perilnet.reading import DETECT, read_table
-from perilnet.study.data import FileFormat
+from perilnet.study.data import DataSettings, FileFormat
 from perilnet.study.study_file import parse_study
 
 
@@ -63,7 +65,7 @@ def draft_study(path: str | os.PathLike[str], *, format: FileFormat = DETECT) ->
     name = re.sub(r"\W+", "_", path.name.partition(".")[0])[:100].strip("_") or "my_study"
     study = {"study": name, "data": roles.data, "splits": roles.splits}
     study |= _models(roles, has_costs=has_costs)
-    _make_it_load(study, roles)
+    add_remedies(roles, *_make_it_load(study, roles))
     return Draft(write_study(study, roles.guesses), roles.guesses)
 
 
@@ -87,19 +89,19 @@ def _models(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
     }
 
 
-def _make_it_load(study: dict[str, Any], roles: Roles) -> None:
+def _make_it_load(study: dict[str, Any], roles: Roles) -> tuple[DataSettings, Portfolio]:
     """Leave invalid rows out if there are any. Other problems are the user's to mend."""
     try:
-        _load(study)
+        return _load(study)
     except PerilnetError:
         roles.data["invalid_rows"] = "drop"
-        _load(study)
         roles.guesses.append(
             "Some rows cannot be priced, and `invalid_rows: drop` leaves them out. "
             "`perilnet check` lists them."
         )
+        return _load(study)
 
 
-def _load(settings: dict[str, Any]) -> None:
+def _load(settings: dict[str, Any]) -> tuple[DataSettings, Portfolio]:
     study = parse_study(settings, source="The draft")
-    load_portfolio(study.data, study.splits, study.seed)
+    return study.data, load_portfolio(study.data, study.splits, study.seed)[0]

@@ -10,6 +10,7 @@ def _words(text: str) -> frozenset[str]:
 
 ID = _words("id key uid uuid ref")
 ID_OWNER = _words("member policy pol insured customer client contract person patient")
+GROUP = _words("household hh hhid family employer company firm scheme group subscriber")
 NUMBER = _words("n num nb nr no number count counts cnt freq frequency anzahl nombre")
 EXPOSURE = _words("exposure exposures expo expos exposition")
 TIME = _words("years yrs time duration months days")

@@ -10,7 +10,9 @@ import yaml
 _COMMENTS = {
     "study": "the folder under results/",
     "id": "rows that share it share a fold",
+    "group": "so do these, and errors allow for their likeness",
     "exposure": "time at risk",
+    "headcount": "the members in each rating cell",
     "premium": "scored as the current tariff",
     "invalid_rows": "`stop` lists such rows instead",
     "format": "how the file is written",
@@ -21,7 +23,16 @@ _COMMENTS = {
     "models": "a model is a family times a predictor",
     "tariffs": "premium = frequency × severity, summed over the perils",
 }
-_DATA_KEYS = ["members", "format", "id", "exposure", "premium", "invalid_rows"]
+_DATA_KEYS = [
+    "members",
+    "format",
+    "id",
+    "group",
+    "exposure",
+    "headcount",
+    "premium",
+    "invalid_rows",
+]
 _DATA_KEYS += ["claims", "perils", "features"]
 _KEYWORDS = {"true", "false", "null", "yes", "no", "on", "off"}
 

@@ -1,0 +1,35 @@
+"""The keys that `perilnet check` would ask for, written into the draft at once."""
+
+import re
+
+from perilnet.data.findings import show
+from perilnet.data.plausibility import far_in_feature, never_claiming
+from perilnet.data.portfolio import Portfolio
+from perilnet.draft.roles import Roles
+from perilnet.study.data import DataSettings
+
+_CODE_FOR_NONE = re.compile(r"-?9+[789]|-[19]")
+
+
+def add_remedies(roles: Roles, data: DataSettings, portfolio: Portfolio) -> None:
+    if portfolio.headcount is not None:
+        roles.data["headcount"] = data.exposure
+        roles.guesses.append(
+            f"Each row is taken as a rating cell, with a member for each unit of '{data.exposure}'."
+        )
+    for name, feature in data.features.items():
+        values = portfolio.features[name]
+        far = [show(x) for x in values.filter(far_in_feature(values, feature)).unique().sort()]
+        if far and all(map(_CODE_FOR_NONE.fullmatch, far)):
+            roles.data["features"][name] = feature.model_dump(exclude_defaults=True) | {
+                "missing": far
+            }
+            roles.guesses.append(f"In '{name}', {' and '.join(far)} is taken to mean no value.")
+    for peril in portfolio.counts:
+        if conditions := never_claiming(portfolio, peril, list(data.features))[0]:
+            perils = roles.data.setdefault("perils", {name: {} for name in portfolio.counts})
+            perils[peril]["covered"] = conditions
+            roles.guesses.append(
+                f"Nobody outside the `covered` of '{peril}' has claimed for it, so they will pay "
+                "nothing for it. Put the policy's own limits in its place, or delete it."
+            )
