@@ -46,7 +46,7 @@ models:
     epochs: 25 # 100 in the paper
   gamma_network: {<<: *paper, family: gamma, count_dependent: true, learning_rate: 0.005, batch_size: 128}
 
-tariffs:
+tariffs: # as in the paper, the dependence is priced at each policy's own exposure
   glm: {frequency: zip_glm, severity: gamma_glm}
-  dglm: {frequency: zip_glm, severity: gamma_dglm}
-  neurfs: {frequency: zip_network, severity: gamma_network}
+  dglm: {frequency: zip_glm, severity: gamma_dglm, pro_rata: false}
+  neurfs: {frequency: zip_network, severity: gamma_network, pro_rata: false}

@@ -26,7 +26,7 @@ def margin(peril):
 @pytest.fixture(scope="module")
 def probabilities():
     rows = GRID.shape[1]
-    return np.exp(forecast(rows).log_density(dict(zip("ab", GRID, strict=True)), np.ones(rows)))
+    return np.exp(forecast(rows).log_density(portfolio_of({}, dict(zip("ab", GRID, strict=True)))))
 
 
 def test_a_cell_has_the_probability_of_its_normal_rectangle(probabilities):
@@ -55,7 +55,7 @@ def test_the_covariance_agrees_with_the_sum(probabilities):
 
 
 def test_an_absurd_count_still_has_a_finite_score():
-    density = forecast(1).log_density({"a": np.array([9000.0]), "b": np.array([900.0])}, np.ones(1))
+    density = forecast(1).log_density(portfolio_of({}, {"a": [9000], "b": [900]}))
     assert np.isfinite(density).all()
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from perilnet.families.counts import poisson_deviance
 from perilnet.models.fitter import Fitter
+from perilnet.models.two_part import with_exposure
 from perilnet.predictors.rarity import Rarity
 from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
@@ -33,6 +34,7 @@ def test_gamma_trees_find_the_cost_and_its_dispersion():
 def test_a_monotone_constraint_holds_against_the_data(family):
     """The true curve falls and then rises."""
     ages = TEST.features[[0] * 62].with_columns(age=np.arange(18.0, 80))
+    ages = with_exposure(ages, np.ones(62))
     steps = {}
     for name, monotone in {"free": {}, "bound": {"age": "increasing"}}.items():
         model = next(fit(TRAIN, family, "boosting", seeds=1, monotone=monotone).sources())

@@ -121,9 +121,7 @@ def test_nagging_averages_means_and_mixes_densities():
     members, ensemble = [fitter.fit("network", [seed]) for seed in (1, 2)], fitter.get("network")
 
     def density(model):
-        return np.exp(
-            model.forecast(SMALL.features, len(SMALL)).log_density(SMALL.counts, SMALL.exposure)
-        )
+        return np.exp(model.forecast(SMALL.features, len(SMALL)).log_density(SMALL))
 
     assert_allclose(
         predict(ensemble, SMALL)["a"],

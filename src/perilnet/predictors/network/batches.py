@@ -20,6 +20,7 @@ from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.terms import Term, dense_matrix
 from perilnet.study.models import NetworkSettings
 
+_STEPS = 30  # in an epoch, at least
 _CHUNK_ROWS = 16_384  # enough to spread Lightning's cost per step thinly
 
 
@@ -48,7 +49,10 @@ class Batches:
         self.base_terms, self.trains = base_terms, trains
         self.rows = task.features.rows
         self.batch_size = min(settings.batch_size or default_batch_size(self.rows), self.rows)
-        self.steps = self.rows // self.batch_size  # each epoch leaves out a random remainder
+        self._per_pass = self.rows // self.batch_size  # each leaves out a random remainder
+        # Rating cells are few, so an epoch passes over them as often as their members would fill.
+        self._passes = min(round(task.heads_per_row), math.ceil(_STEPS / self._per_pass))
+        self.steps = self._passes * self._per_pass
         self._per_chunk = max(_CHUNK_ROWS // self.batch_size, 1)
         self._generator = random_generator(*task.stream, "batches")
         # The base's columns are scaled to their range, so that one learning rate suits them all.
@@ -63,7 +67,8 @@ class Batches:
 
     def __iter__(self) -> Iterator[Chunk]:
         task, length = self.task, self._per_chunk * self.batch_size
-        order = self._generator.permutation(self.rows)[: self.steps * self.batch_size]
+        passes = (self._generator.permutation(self.rows) for _ in range(self._passes))
+        order = np.concatenate([rows[: self._per_pass * self.batch_size] for rows in passes])
         for start in range(0, len(order), length):
             rows = order[start : start + length]
             features, outcome = task.features.take(rows), task.outcome.take(rows)
@@ -88,7 +93,7 @@ class Batches:
 
 def default_batch_size(rows: int) -> int:
     """A power of two that gives an epoch some 30 to 60 steps, up to 2,048 rows."""
-    return int(np.clip(2 ** int(np.log2(max(rows / 30, 1))), 64, 2048))
+    return int(np.clip(2 ** int(np.log2(max(rows / _STEPS, 1))), 64, 2048))
 
 
 def _tensor(values: Floats | Mask) -> Tensor:

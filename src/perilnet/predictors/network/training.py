@@ -79,7 +79,7 @@ def _train(
         else Watch(task, np.arange(min(len(rows), 10_000)), patience=None)
         for rows in validates
     ]
-    bins = settings.bins or int(np.clip(task.features.rows / 2500, 12, 48))
+    bins = settings.bins or int(np.clip(task.features.rows * task.heads_per_row / 2500, 12, 48))
     inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
     batches = Batches(task, settings, inputs, base_terms, ~validates)
     if task.offsets is None or task.base_constants is None or task.fixed:
