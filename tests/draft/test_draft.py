@@ -127,3 +127,27 @@ def test_the_rand_file(drafted):
     }
     assert {"xage", "female", "disea", "site"} <= set(data.features)
     assert not {"drugdol", "meddol", "lnmeddol", "binexp", "inpmis"} & set(data.features)
+
+
+def test_households_missing_codes_and_cover_are_drafted(drafted):
+    rng, rows = np.random.default_rng(2), np.arange(3000)
+    age, sex = rng.integers(18, 80, 3000), rng.choice(["F", "M"], 3000)
+    columns = {"member_id": rows, "household_id": rows // 3, "sex": sex}
+    columns |= {"age": np.where(rows < 4, 999, age), "n_birth": rng.poisson(0.3 * (sex == "F"))}
+    pl.DataFrame(columns).write_csv("members.csv")
+    data = drafted("members.csv")[0].data
+    assert data.group == "household_id"
+    assert data.features["age"].missing == ["999"]
+    assert data.perils["claims"].covered == {"sex": ["F"]}
+
+
+def test_rating_cells_are_drafted_with_their_headcount(drafted):
+    cells = pl.DataFrame({"region": list("abcd")}).join(
+        pl.DataFrame({"age": range(20, 70, 5)}), how="cross"
+    )
+    heads = np.random.default_rng(3).integers(500, 4000, len(cells))
+    outcomes = {"members": heads, "exposure": 0.9 * heads, "n_claims": heads // 3}
+    cells.with_columns(**outcomes, paid=heads * 70.5).write_csv("members.csv")
+    study, portfolio, _ = drafted("members.csv")
+    assert (study.data.headcount, list(study.data.features)) == ("members", ["region", "age"])
+    assert portfolio.heads.sum() == heads.sum()

@@ -99,6 +99,11 @@ class Column:
         return bool(self.words & says.GROUP) and not rest and is_shared
 
     @property
+    def is_headcount(self) -> bool:
+        is_named = self.words & says.HEADS and self.words <= says.HEADS | says.NUMBER | {"of"}
+        return bool(is_named) and self.is_whole and self.known.min() > 0 and self.known.mean() > 10
+
+    @property
     def is_exposure(self) -> bool:
         is_time = self.words & says.TIME and self.words <= says.TIME | says.AT_RISK
         is_named = bool(is_time or self.words & says.EXPOSURE) and not self.words & says.DERIVED

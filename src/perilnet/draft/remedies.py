@@ -12,13 +12,13 @@ _CODE_FOR_NONE = re.compile(r"-?9+[789]|-[19]")
 
 
 def add_remedies(roles: Roles, data: DataSettings, portfolio: Portfolio) -> None:
-    if portfolio.headcount is not None:
+    if portfolio.headcount is not None and not data.headcount:
         roles.data["headcount"] = data.exposure
         roles.guesses.append(
             f"Each row is taken as a rating cell, with a member for each unit of '{data.exposure}'."
         )
     for name, feature in data.features.items():
-        values = portfolio.features[name]
+        values = portfolio.features[name].alias("")
         far = [show(x) for x in values.filter(far_in_feature(values, feature)).unique().sort()]
         if far and all(map(_CODE_FOR_NONE.fullmatch, far)):
             roles.data["features"][name] = feature.model_dump(exclude_defaults=True) | {

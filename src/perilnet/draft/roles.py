@@ -46,6 +46,9 @@ def guess_frame(roles: Roles) -> None:
     times = sorted(
         (c for c in roles.free if c.is_exposure), key=lambda c: not c.words & says.EXPOSURE
     )
+    heads = [] if ids else [column for column in roles.free if column.is_headcount]
+    roles.take("headcount", heads if times else [], "the members in each rating cell")
+    times = times or heads
     roles.take("exposure", times, "the exposure", "No exposure was found, so each row counts as 1.")
     for column in roles.free:
         if test := column.test_values():
