@@ -8,11 +8,12 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
+from perilnet.evaluation.diagnostics import regression_tables
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.rates import rate_tables
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.study_file import parse_study
-from tests.portfolios import simulated, study_of
+from tests.portfolios import fit, portfolio_of, simulated, study_of
 
 TARIFFS = {"t": {"frequency": "counts", "severity": "costs"}}
 
@@ -72,17 +73,25 @@ def test_a_regressions_table_multiplies_out_to_its_price():
         assert_allclose(exposures, portfolio.exposure.sum())
 
 
-def test_a_relativitys_interval_agrees_with_statsmodels():
-    portfolio = simulated()
+def test_a_relativitys_interval_is_clustered_by_household():
+    """That such intervals cover the truth is tested in test_calibration.py."""
+    single = simulated(1500)
+    row = np.repeat(single.row, 3)  # three members who always claim together
+    counts, amounts = {"a": single.counts["a"][row]}, {"a": 100 * single.counts["a"][row]}
+    portfolio = portfolio_of(single.features[row], counts, amounts, single.exposure[row], group=row)
     tables, _ = tables_of(
         portfolio, {"family": "poisson", "features": ["gender"]}, {"features": []}
     )
-    (_, _, other) = tables["rates"].filter(peril="a").rows(named=True)
+    (_, _, other) = tables["rates"].rows(named=True)
     x = sm.add_constant((portfolio.features["gender"] == other["level"]).to_numpy() * 1.0)
-    theirs = sm.GLM(
-        portfolio.counts["a"], x, sm.families.Poisson(), exposure=portfolio.exposure
-    ).fit()
-    assert_allclose([other["low"], other["high"]], np.exp(theirs.conf_int()[1]), rtol=1e-5)
+    model = sm.GLM(counts["a"], x, sm.families.Poisson(), exposure=portfolio.exposure)
+    plain, clustered = model.fit(), model.fit(cov_type="cluster", cov_kwds={"groups": row})
+
+    assert clustered.bse[1] > 2 * plain.bse[1]
+    assert_allclose([other["low"], other["high"]], np.exp(clustered.conf_int()[1]), rtol=1e-3)
+    errors = regression_tables(fit(portfolio, "poisson", features=["gender"]), portfolio)
+    ours = errors["coefficients"]["std_error", "robust_std_error"].to_numpy().T
+    assert_allclose(ours, [plain.bse, clustered.bse], rtol=1e-3)
 
 
 def test_another_model_gets_a_surrogate_that_says_how_faithful_it_is():

@@ -64,7 +64,7 @@ def _multiplicative(model: Model) -> Fitted | None:
 
 
 def _surrogate(tariff: Tariff, sample: Portfolio, study: Study) -> Fitted:
-    names = tariff.feature_names
+    names = [name for name in tariff.feature_names if name in study.data.features]
     numeric = [name for name in names if study.data.features[name].type == "numeric"]
     settings = GlmSettings(family="tweedie", features=names, splines=dict.fromkeys(numeric, 9))
     return Fitter(study, sample).fit_directly(settings)

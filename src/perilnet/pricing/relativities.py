@@ -111,7 +111,7 @@ def _rows(
         labels = [
             text for name, cell in zip(names, cells, strict=True) for text in (name, cell.label)
         ]
-        interval = np.exp(values[start] + np.array([0, -1, 1]) * reach[start])
+        interval = np.exp(values[start] + np.array([0, -reach[start], reach[start]]))
         yield *[*labels, None, None][:4], *interval, exposure, _formula(cells, at_points)
         start += at_points.size
 
