@@ -1,11 +1,12 @@
 """Clustered models on 200,000 members with 1.5 million claims, and quantiles on 200,000 rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import Figures, measure, timed
+from benchmarks.harness import Figures, measure, race, timed
 from benchmarks.portfolios import simulated_fund
 from perilnet.evaluation.diagnostics import describe_fit
 from perilnet.models.fitter import Fitter
@@ -55,5 +56,9 @@ def quantile(ours: bool) -> Figures:
 def main() -> None:
     for family in ("gamma_mixed", "gamma_gee", "lognormal_mixed"):
         measure(family, clustered, family)
-    ours = measure("quantile regression, two levels", quantile, True)
-    measure("statsmodels' QuantReg, one level", quantile, False, against=ours)
+    race(
+        {
+            "quantile regression, two levels": partial(quantile, ours=True),
+            "statsmodels' QuantReg, one level": partial(quantile, ours=False),
+        }
+    )

@@ -13,17 +13,16 @@ def ours(name: str) -> Figures:
     return figures | {"deviance": 100 * summed_deviance(test, means)}
 
 
-def peer(rarity: list[str]) -> Figures:
+def peer() -> Figures:
     ((fitter, test),) = folds_of(shipped(STUDY))
     with timed() as figures:
         from benchmarks.plain_lightgbm import predict_counts
 
-        means = predict_counts(fitter.portfolio, test, rarity)
+        means = predict_counts(fitter.portfolio, test)
     return figures | {"deviance": 100 * summed_deviance(test, means)}
 
 
 def main() -> None:
-    plain = measure("plain LightGBM", peer, [])
-    measure("LightGBM with our rarity column", peer, ["BonusMalus"], against=plain)
+    measure("plain LightGBM", peer)
     for name in ("constant", "poisson_glm", "poisson_trees", "poisson_network"):
-        measure(name, ours, name, against=plain)
+        measure(name, ours, name)

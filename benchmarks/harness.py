@@ -7,7 +7,7 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 
 from perilnet.process import thread_limits, tune_for_numerics
 
-THREADS = 2
+THREADS, RUNS = 2, 3
 DATA = Path(os.environ.get("PERILNET_DATA", "data")).resolve()
 for _variable, _limit in thread_limits(THREADS).items():
     os.environ.setdefault(_variable, _limit)
@@ -27,14 +27,22 @@ class MissingDataError(Exception):
     pass
 
 
-def measure(
-    label: str, contender: Callable[..., Figures], *arguments: Any, against: Figures | None = None
-) -> Figures:
-    """Print and return the contender's figures, with its time as a multiple of `against`'s."""
+def race(contenders: Mapping[str, Callable[[], Figures]]) -> None:
+    """Run all in turn, RUNS times, and print the range of each one's time over the first's."""
+    runs = [
+        {label: measure(label, contender)["seconds"] for label, contender in contenders.items()}
+        for _ in range(RUNS)
+    ]
+    ours, *peers = contenders
+    for peer in peers:
+        ratios = [seconds[peer] / seconds[ours] for seconds in runs]
+        print(f"{peer} takes {min(ratios):.3g} to {max(ratios):.3g} times as long", flush=True)
+
+
+def measure(label: str, contender: Callable[..., Figures], *arguments: Any) -> Figures:
+    """Print and return the contender's figures."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         figures = pool.submit(_with_memory, contender, *arguments).result()
-    if against:
-        figures["times the first"] = figures["seconds"] / against["seconds"]
     shown = (
         f"{name} {x:.5g}" if isinstance(x, float) else f"{name} {x}" for name, x in figures.items()
     )

@@ -1,5 +1,7 @@
 """Summed test Poisson deviance and joint log score over the 5 folds of two shipped studies."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from benchmarks.harness import Figures, measure, timed
@@ -8,38 +10,30 @@ from benchmarks.portfolios import folds_of, shipped, summed_deviance
 STUDIES = {"config": "age", "examples/eu_health": "age_at_inception"}
 
 
-def contenders(file: str, names: list[str]) -> Figures:
+def contenders(file: str) -> Figures:
+    """Our models, the two peers, and the peers' plain average as the match for our blend."""
     from benchmarks.plain_lightgbm import predict_counts
 
     spline = {"family": "poisson", "predictor": "glm", "splines": [STUDIES[file]]}
-    scores = {name: [] for name in names}
+    study, scores = shipped(file, spline_poisson=spline), defaultdict(list)
     with timed() as figures:
-        for fitter, test in folds_of(shipped(file, spline_poisson=spline)):
-            for name, own in scores.items():
-                if name == "plain LightGBM":
-                    own.append(
-                        (summed_deviance(test, predict_counts(fitter.portfolio, test)), np.nan)
-                    )
-                    continue
+        for fitter, test in folds_of(study):
+            for name in (name for name in study.models if study.kind(name) == "frequency"):
                 model = fitter.get(name)
+                means = model.predict(test.features, test.exposure)
                 density = model.forecast(test.features, len(test)).log_density(test)
-                own.append(
-                    (
-                        summed_deviance(test, model.predict(test.features, test.exposure)),
-                        -density.mean(),
-                    )
-                )
+                scores[name].append((summed_deviance(test, means), -density.mean()))
+            trees = predict_counts(fitter.portfolio, test)
+            curves = fitter.get("spline_poisson").predict(test.features, test.exposure)
+            average = {peril: (trees[peril] + curves[peril]) / 2 for peril in trees}
+            for name, means in {"plain LightGBM": trees, "peers' average": average}.items():
+                scores[name].append((summed_deviance(test, means), np.nan))
     for name, own in scores.items():
-        print(
-            "  {:<16} deviance {:.4f}, log score {:.4f}".format(name, *np.mean(own, axis=0)),
-            flush=True,
-        )
+        deviance, log_score = np.mean(own, axis=0)
+        print(f"  {name:<16} deviance {deviance:.4f}, log score {log_score:.4f}", flush=True)
     return figures
 
 
 def main() -> None:
     for file in STUDIES:
-        study = shipped(file)
-        ours = ["spline_poisson", *(m for m in study.models if study.kind(m) == "frequency")]
-        peer = measure(f"{study.study}: the peer above", contenders, file, ["plain LightGBM"])
-        measure(f"{study.study}: all ours above", contenders, file, ours, against=peer)
+        measure(f"{shipped(file).study}: all above", contenders, file)

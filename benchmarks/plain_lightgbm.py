@@ -1,7 +1,5 @@
 """LightGBM as an actuary would run it, with settings that are strong on freMTPL2."""
 
-from collections.abc import Sequence
-
 import lightgbm
 import numpy as np
 
@@ -18,14 +16,9 @@ SETTINGS |= {"feature_fraction": 0.7, "lambda_l2": 10, "early_stopping_round": 5
 SETTINGS |= {"num_threads": THREADS, "verbosity": -1, "seed": 1}
 
 
-def predict_counts(
-    train: Portfolio, test: Portfolio, rarity: Sequence[str] = ()
-) -> dict[str, np.ndarray]:
+def predict_counts(train: Portfolio, test: Portfolio) -> dict[str, np.ndarray]:
     """It stops early on a tenth of the training members, or of their groups."""
     x, new = (rows.features.to_pandas() for rows in (train, test))
-    for name in rarity:
-        for frame in (x, new):
-            frame[f"rows_at_{name}"] = frame[name].map(x[name].value_counts()).fillna(1)
     for name in x.select_dtypes(exclude="number"):
         x[name], new[name] = x[name].astype("category"), new[name].astype("category")
     validates = np.random.default_rng(1).random(train.cluster.max() + 1)[train.cluster] < 0.1

@@ -56,5 +56,5 @@ def copy(folder: str) -> Figures:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         measure("(fitting the tariff)", prepare, folder)
-        floor = measure("polars: read and write the file", copy, folder)
-        measure("perilnet price", price, folder, against=floor)
+        measure("polars: read and write the file", copy, folder)
+        measure("perilnet price", price, folder)

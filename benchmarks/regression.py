@@ -1,8 +1,10 @@
 """A linear Poisson regression on freMTPL2's 610,206 learning rows, from a data frame."""
 
+from functools import partial
+
 import numpy as np
 
-from benchmarks.harness import Figures, best_of, measure
+from benchmarks.harness import Figures, best_of, race
 from benchmarks.portfolios import folds_of, shipped
 from perilnet.families.counts import poisson_deviance
 
@@ -45,6 +47,4 @@ def contender(name: str) -> Figures:
 
 
 def main() -> None:
-    ours = measure("perilnet, with standard errors", contender, "perilnet")
-    for peer in ("glum", "statsmodels"):
-        measure(peer, contender, peer, against=ours)
+    race({name: partial(contender, name) for name in ("perilnet", "glum", "statsmodels")})

@@ -1,6 +1,8 @@
 """Time per epoch of a default network, for ten times the rows."""
 
-from benchmarks.harness import Figures, measure, timed
+from functools import partial
+
+from benchmarks.harness import Figures, race, timed
 from benchmarks.portfolios import simulated_fund
 
 NETWORK = {"family": "negative_multinomial", "predictor": "network", "balance": "none"}
@@ -18,5 +20,9 @@ def epoch(rows: int, extra_epochs: int) -> Figures:
 
 
 def main() -> None:
-    small = measure("270,000 rows", epoch, 270_000, 20)
-    measure("2,700,000 rows", epoch, 2_700_000, 4, against=small)
+    race(
+        {
+            "270,000 rows": partial(epoch, 270_000, 20),
+            "2,700,000 rows": partial(epoch, 2_700_000, 4),
+        }
+    )

@@ -1,8 +1,10 @@
 """Shapley values of 50 RAND members over 50 background rows, with imports, against `shap`."""
 
+from functools import partial
+
 import numpy as np
 
-from benchmarks.harness import Figures, measure, timed
+from benchmarks.harness import Figures, race, timed
 from benchmarks.portfolios import folds_of, shipped
 from perilnet.explain.probing import Subject, mixed
 from perilnet.explain.shapley import shapley_values
@@ -33,5 +35,4 @@ def contender(ours: bool) -> Figures:
 
 
 def main() -> None:
-    ours = measure("perilnet", contender, True)
-    measure("shap, as many evaluations", contender, False, against=ours)
+    race({"perilnet": partial(contender, ours=True), "shap": partial(contender, ours=False)})

@@ -8,6 +8,7 @@ import logging
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import lightning.pytorch as lightning
 import numpy as np
@@ -15,11 +16,11 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
 
-from benchmarks.harness import THREADS, Figures, best_of, measure, timed
+from benchmarks.harness import THREADS, Figures, best_of, race, timed
 from benchmarks.portfolios import folds_of, shipped, summed_deviance
 from perilnet.data.portfolio import Portfolio
 
-SEEDS, PEER_SEEDS, EPOCHS, BATCH, RATE, HIDDEN = 25, 5, 10, 1024, 0.003, [20, 15, 10]
+SEEDS, PEER_SEEDS, EPOCHS, BATCH, RATE, HIDDEN = 25, 3, 10, 1024, 0.003, [20, 15, 10]
 OURS = {"family": "negative_multinomial", "predictor": "network", "hidden": HIDDEN, "seeds": SEEDS}
 OURS |= {"numeric": "min_max", "optimizer": "adam", "learning_rate": RATE, "batch_size": BATCH}
 OURS |= {"epochs": EPOCHS, "patience": EPOCHS, "averaging": False, "balance": "none"}
@@ -114,6 +115,10 @@ def stacked() -> Figures:
 
 
 def main() -> None:
-    ours = measure("perilnet, stacked", stacked)
-    measure("one fit per seed, sliced tensors", one_by_one, Sliced, against=ours)
-    measure("one fit per seed, DataLoader", one_by_one, DataLoader, against=ours)
+    race(
+        {
+            "perilnet, stacked": stacked,
+            "one fit per seed, sliced tensors": partial(one_by_one, Sliced),
+            "one fit per seed, DataLoader": partial(one_by_one, DataLoader),
+        }
+    )

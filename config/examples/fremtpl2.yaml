@@ -31,7 +31,6 @@ models:
     family: poisson
     predictor: boosting
     seeds: 6
-    rarity: [BonusMalus] # a value off the claim-free ladder tells of a recent claim
     leaves: 47
     feature_fraction: 0.55
     learning_rate: 0.05
