@@ -24,7 +24,7 @@ def portfolio_of(features, counts, amounts=None, exposure=None, member=None, **m
     )
 
 
-def study_of(portfolio, models, **more):
+def study_of(portfolio, models, covered=None, **more):
     types = {
         c.name: "categorical" if c.dtype == pl.String else "numeric" for c in portfolio.features
     }
@@ -32,6 +32,8 @@ def study_of(portfolio, models, **more):
         peril: {"count": f"n_{peril}"} | ({"amount": f"paid_{peril}"} if portfolio.amounts else {})
         for peril in portfolio.counts
     }
+    for peril, conditions in (covered or {}).items():
+        perils[peril]["covered"] = conditions
     data = {"members": "members.csv", "id": "id", "exposure": "years"}
     data |= {"features": types, "perils": perils}
     return parse_study({"study": "test", "data": data, "models": models} | more)

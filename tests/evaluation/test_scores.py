@@ -8,7 +8,7 @@ from perilnet.data.bundle import gather
 from perilnet.evaluation.backtests import kupiec
 from perilnet.evaluation.comparison import compare
 from perilnet.evaluation.scorecard import Scorecard
-from tests.portfolios import fit, portfolio_of, predict, simulated
+from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
 PORTFOLIO = simulated()
 FOLDS = (np.arange(len(PORTFOLIO)) >= 3000).astype(int)
@@ -89,7 +89,12 @@ def test_the_interval_is_paired_and_resamples_members(rows_per_member):
         card.add_premiums(1, {"p": premium[member]})
         parts.append(({"split": "s", "model": name}, card.tables()))
     tables = gather(parts)
-    table = compare(tables["metrics"], tables["influences"], dict.fromkeys(premiums, "poor"), 1)
+    tariffs = {name: {"cost": "cost"} for name in premiums}
+    models = {"cost": {"family": "tweedie", "predictor": "glm"}}
+    settings = {"tariffs": tariffs, "reference": "poor", "splits": {"s": {"test_share": 0.5}}}
+    table = compare(
+        tables["metrics"], tables["influences"], study_of(portfolio, models, **settings)
+    )
 
     gains = np.abs(paid - premiums["good"]) - np.abs(paid - premiums["poor"])
     low, high = stats.ttest_1samp(gains, 0).confidence_interval()

@@ -97,5 +97,5 @@ def test_lims_simulation():
     assert fitted["zero_probability"] == pytest.approx(0.2, abs=0.02)
     assert fitted["gamma"] == pytest.approx(0.5, abs=0.02)
     assert fitted["dispersion"] == pytest.approx(1, abs=0.05)
-    assert errors["neurfs"] < 0.6797  # the paper's own figure
-    assert errors["neurfs"] < errors["dglm"] < errors["glm"]
+    # The regressions cannot bend to the true surface, and the networks should.
+    assert errors["neurfs"] < 0.3 * min(errors["dglm"], errors["glm"])

@@ -10,7 +10,7 @@ from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.saved_tariff import save_tariff
-from tests.portfolios import simulated, study_of
+from tests.portfolios import portfolio_of, simulated, study_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 GLM = {"predictor": "glm", "features": ["age", "gender"]}
@@ -64,8 +64,8 @@ TARIFFS = {
 }
 
 
-def build_tariffs(portfolio, models=MODELS, tariffs=TARIFFS):
-    study = study_of(portfolio, models, tariffs=tariffs)
+def build_tariffs(portfolio, models=MODELS, tariffs=TARIFFS, **more):
+    study = study_of(portfolio, models, tariffs=tariffs, **more)
     fitter, everyone = Fitter(study, portfolio), np.ones(len(portfolio), dtype=bool)
     used = {name: {model: fitter.get(model) for model in study.models_of(name)} for name in tariffs}
     return {
@@ -80,10 +80,19 @@ def new_members(rows, seed=5):
     return features.with_columns(id=np.arange(rows), years=portfolio.exposure.round(2))
 
 
+def covered_tariff(portfolio):
+    """Its peril `b` is for women alone."""
+    women = (portfolio.features["gender"] == "female").to_numpy()
+    counts, paid = (x | {"b": x["b"] * women} for x in (portfolio.counts, portfolio.amounts))
+    rows = portfolio_of(portfolio.features, counts, paid, portfolio.exposure, covered={"b": women})
+    tariffs = {"covered": TARIFFS["regression"]}
+    return build_tariffs(rows, tariffs=tariffs, covered={"b": {"gender": ["female"]}})
+
+
 if __name__ == "__main__":
     folder, members = FIXTURES / f"format_{FORMAT_VERSION}", new_members(5)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     members.write_csv(folder / "members.csv")
-    for name, tariff in build_tariffs(simulated(1500)).items():
+    for name, tariff in (build_tariffs(rows := simulated(1500)) | covered_tariff(rows)).items():
         save_tariff(tariff, folder / name)
         tariff.price(members, details=True).write_csv(folder / name / "prices.csv")

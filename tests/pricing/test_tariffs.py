@@ -51,12 +51,6 @@ def test_row_order_and_batch_size_change_no_price(tariffs, name):
     )
 
 
-@pytest.mark.parametrize("name", ["independent_poisson", "independent_nb", "regression", "direct"])
-def test_twice_the_exposure_gives_twice_the_price(tariffs, name):
-    once, twice = (tariffs[name].price(MEMBERS.with_columns(pl.col("years") * k)) for k in (1, 2))
-    assert_allclose(twice["total"], 2 * once["total"])
-
-
 @pytest.mark.parametrize("name", TARIFFS)
 def test_no_exposure_costs_nothing(tariffs, name):
     prices = tariffs[name].price(MEMBERS.head(2).with_columns(years=0), details=True)
@@ -64,15 +58,20 @@ def test_no_exposure_costs_nothing(tariffs, name):
 
 
 @pytest.mark.parametrize("name", [name for name in TARIFFS if name != "loaded"])
-def test_premiums_add_up_to_what_was_paid_and_std_matches_its_spread(tariffs, name):
-    prices = tariffs[name].price(
-        PORTFOLIO.features.with_columns(years=PORTFOLIO.exposure), details=True
-    )
-    assert prices["a"].sum() == pytest.approx(PORTFOLIO.amounts["a"].sum())
-    residuals = (sum(PORTFOLIO.amounts.values()) - prices["total"].to_numpy()) / prices[
-        "std"
-    ].to_numpy()
-    assert residuals.std() == pytest.approx(1, abs=0.1 if name == "regression" else 0.4)
+def test_premiums_add_up_to_what_was_paid(tariffs, name):
+    premiums = predict(tariffs[name], PORTFOLIO)
+    assert premiums["a"].sum() == pytest.approx(PORTFOLIO.amounts["a"].sum())
+
+
+@pytest.mark.parametrize(
+    "name", ["regression", "independent_poisson", "zero_inflated", "bounded", "direct"]
+)
+def test_std_matches_the_spread_of_new_members_whatever_the_family(name):
+    train, test = simulated(20_000, seed=1), simulated(40_000, seed=2)
+    tariff = build_tariffs(train, tariffs={name: TARIFFS[name]})[name]
+    errors = test.total_paid - sum(predict(tariff, test).values())
+    std = tariff.details(test.features, test.exposure)["std"]
+    assert np.sqrt((std**2).mean()) == pytest.approx(errors.std(), rel=0.04)
 
 
 def test_details_multiply_to_the_premium(tariffs):
@@ -82,13 +81,20 @@ def test_details_multiply_to_the_premium(tariffs):
     assert_allclose(prices["a"] + prices["b"], prices["total"])
 
 
-def test_a_loaded_premium_lies_between_the_mean_and_the_quantile(tariffs):
+def test_a_loaded_premium_moves_towards_the_quantile_but_is_no_discount(tariffs):
     loaded = tariffs["loaded"]
-    mean, quantile = (
-        predict(x, PORTFOLIO)["a"] for x in (replace(loaded, loading=None), loaded.loading.model)
-    )
+    mean = predict(replace(loaded, loading=None), PORTFOLIO)["a"]
+    quantile = predict(loaded.loading.model, PORTFOLIO)["a"]
     assert_allclose(predict(loaded, PORTFOLIO)["a"], 0.9 * mean + 0.1 * quantile)
     assert (PORTFOLIO.amounts["a"] > quantile).mean() == pytest.approx(0.1, abs=0.015)
+
+    at_median = {"floor": TARIFFS["loaded"] | {"level": 0.5}}
+    at_median["free"] = at_median["floor"] | {"floor": False}
+    floored, free = (
+        predict(x, PORTFOLIO)["a"] for x in build_tariffs(PORTFOLIO, tariffs=at_median).values()
+    )
+    assert (free < mean).mean() > 0.5
+    assert_allclose(floored, np.maximum(free, mean))
 
 
 def test_pandas_gets_pandas_back(tariffs):

@@ -1,15 +1,17 @@
 """Studies at the edges of what is valid must still end in a sensible report."""
 
+import re
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
-from perilnet.errors import PerilnetError
-from perilnet.report.chapters.answer import verdict
+from perilnet import PerilnetError, load_tariff
+from perilnet.report.chapters.verdict import verdict
 from perilnet.report.results import Results
 from perilnet.study.study_file import parse_study
-from tests.workflow.runs import GLM, TINY, members, run_here, table
+from tests.workflow.runs import GLM, NETWORK, TINY, members, run_here, table
 
 DATA = TINY["data"] | {"perils": {p: {"count": f"n_{p}", "amount": f"paid_{p}"} for p in "ab"}}
 GAMMA, QUANTILE = (GLM | {"family": family} for family in ("gamma", "quantile"))
@@ -72,29 +74,85 @@ def test_test_rows_without_any_claim_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("difference", "low", "high", "expected"),
+    ("difference", "margin", "expected"),
     [
-        (
-            -0.2,
-            -0.3,
-            -0.1,
-            "is “rival”. Its test Poisson deviance is 2.00% lower (95% interval: 1.00% to 3.00%)",
-        ),
-        (-0.2, -0.5, 0.1, "cannot tell the best count model, “rival”, apart from the reference"),
-        (
-            0.2,
-            0.1,
-            0.3,
-            "is the reference, “glm”. The test Poisson deviance of the next, “rival”, is 2.00% "
-            "higher",
-        ),
-        (0.2, -0.1, 0.5, "is the reference, “glm”, but the data cannot tell it apart from “rival”"),
+        (-0.2, 0.1, "is “rival”. Its test Poisson deviance is 2.00% lower (95% interval: 1.00% to"),
+        (-0.2, 0.3, "no clear winner. The first count model is “rival”, but the data cannot tell"),
+        (0.2, 0.1, "reference, “glm”. The test Poisson deviance of the next, “rival”, is 2.00% hi"),
+        (0.2, 0.3, "is the reference, “glm”, but the data cannot tell it apart from “rival”"),
     ],
 )
-def test_the_verdict_follows_the_interval(difference, low, high, expected):
-    rows = [("glm", 10.0, 0.0, 0.0, 0.0), ("rival", 10 + difference, difference, low, high)]
-    comparison = pl.DataFrame(rows, ["model", "value", "difference", "low", "high"], orient="row")
-    place = {"split": "cv", "peril": "all", "metric": "poisson_deviance", "reference": "glm"}
-    comparison = comparison.with_columns(**{name: pl.lit(value) for name, value in place.items()})
+def test_the_verdict_follows_the_interval(difference, margin, expected):
+    is_clear = abs(difference) > margin
+    comparison = pl.DataFrame(
+        {
+            "model": ["glm", "rival"],
+            "value": [10.0, 10 + difference],
+            "difference": [0.0, difference],
+            "simultaneous_low": [0.0, difference - margin],
+            "simultaneous_high": [0.0, difference + margin],
+            "clearly_behind_best": [is_clear, None] if difference < 0 else [None, is_clear],
+        }
+        | {"split": "cv", "peril": "all", "metric": "poisson_deviance", "reference": "glm"}
+    )
     study = parse_study(TINY | {"models": {"glm": GLM, "rival": GLM}})
     assert expected in verdict(Results(study, {"comparison": comparison}, ""))
+
+
+def test_inflation_is_not_taken_for_skill():
+    """The current premium knows that costs rose by half, and nothing of the regions."""
+    rng, rows = np.random.default_rng(0), 12_000
+    region, is_later = rng.integers(0, 3, rows), np.arange(rows) % 2
+    count, level = rng.poisson(2 * 1.2**region), 100 * 1.5**is_later
+    columns = {"id": range(rows), "years": 1, "region": region, "year": 2024 + is_later}
+    columns |= {"n": count, "paid": rng.gamma(2 * count, level / 2), "premium": 2.4 * level}
+    data = {"features": {"region": "categorical"}, "premium": "premium"}
+    page = report(
+        pl.DataFrame(columns),
+        data=DATA | data | {"perils": {"a": {"count": "n", "amount": "paid"}}},
+        splits={"next": {"column": "year", "test": 2025}},
+        models={"glm": GLM, "cost": GAMMA},
+        tariffs={"t": TARIFF},
+    )
+    scores = table(Path(), "comparison").filter(peril="all").sort("value")
+    assert scores.filter(metric="tweedie_deviance")["model"][0] == "current"
+    assert scores.filter(metric="levelled_tweedie_deviance")["model"][0] == "t"
+    assert "The best tariff is the reference, “t”" in page
+    (shortfall,) = re.findall(r"the level of “t” is ([\d.]+)% too low", page)
+    assert float(shortfall) == pytest.approx(100 / 3, abs=2)
+
+
+def test_members_who_are_not_covered_pay_nothing_under_any_model():
+    is_covered = (pl.col("gender") == "female") & (pl.col("age") <= 60)
+    rows = members().with_columns(pl.col("n_b", "paid_b") * is_covered)
+    covered = {"covered": {"gender": ["female"], "age": {"to": 60}}}
+    models = {
+        "glm": GLM | {"family": "negative_multinomial"},
+        "network": NETWORK | {"base": "glm"},
+        "joint": {"family": "copula", "base": "network"},
+        "cost": GAMMA,
+        "total": GLM | {"family": "tweedie"},
+        "q": QUANTILE,
+    }
+    tariffs = {"t": TARIFF, "direct": {"cost": "total"}, "loaded": TARIFF | {"quantile": "q"}}
+    tariffs["neural"] = TARIFF | {"frequency": "joint"}
+    data = DATA | {"perils": DATA["perils"] | {"b": DATA["perils"]["b"] | covered}}
+    page = report(rows, data=data, models=models, tariffs=tariffs, explain={})
+    assert not re.search(r"[> ]nan[<% ]", page)
+
+    pays = rows.select(is_covered).to_series()
+    for name in ["flat", *tariffs]:
+        prices = load_tariff(f"results/tiny/tariffs/{name}").price(rows, details=True)
+        assert (prices["b"] > 0).equals(pays)
+        assert prices["std"].is_finite().all()
+        if name != "loaded":
+            assert prices["b"].sum() == pytest.approx(rows["paid_b"].sum())
+    assert table(Path(), "rates").filter(feature="(not covered)")["relativity"].eq(0).all()
+
+
+def test_columns_that_polars_would_take_for_patterns_reach_the_report():
+    rows = members().rename({"age": "^a$", "region": "*"})
+    data = DATA | {"features": {"^a$": "numeric", "*": "categorical"}}
+    assert "^a$" in report(
+        rows, data=data, models={"glm": GLM, "cost": GAMMA}, tariffs={"t": TARIFF}
+    )

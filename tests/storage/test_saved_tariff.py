@@ -1,16 +1,17 @@
 import dataclasses
 import json
 import shutil
+from contextlib import nullcontext
 
 import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from perilnet import PerilnetError, load_tariff
+from perilnet import PerilnetError, PerilnetWarning, load_tariff
 from perilnet.predictors.rarity import Rarity
 from perilnet.storage.flattening import flatten, restore
-from perilnet.storage.kinds import KINDS, Kind
+from perilnet.storage.kinds import FORMAT_VERSION, KINDS, Kind
 from tests.pricing.tariffs import FIXTURES, TARIFFS
 
 
@@ -36,12 +37,16 @@ def test_a_renamed_class_and_field_leave_the_format_alone(monkeypatch):
     "folder", sorted(FIXTURES.glob("format_*/*/")), ids=lambda p: f"{p.parent.name}/{p.name}"
 )
 def test_tariffs_saved_by_earlier_releases_keep_their_prices(folder):
-    prices = load_tariff(folder).price(pl.read_csv(folder.parent / "members.csv"), details=True)
+    tariff, members = load_tariff(folder), pl.read_csv(folder.parent / "members.csv")
+    is_first = folder.parent.name == "format_1"
+    with pytest.warns(PerilnetWarning, match="likely too small") if is_first else nullcontext():
+        prices = tariff.price(members, details=True)
     assert_frame_equal(prices, pl.read_csv(folder / "prices.csv"), rel_tol=1e-5)
 
 
 def test_every_kind_of_tariff_has_a_fixture():
-    assert {folder.name for folder in FIXTURES.glob("format_*/*/")} == set(TARIFFS)
+    saved = {folder.name for folder in FIXTURES.glob(f"format_{FORMAT_VERSION}/*/")}
+    assert saved == {*TARIFFS, "covered"}
 
 
 @pytest.mark.parametrize(

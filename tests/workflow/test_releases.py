@@ -89,10 +89,10 @@ def test_its_study_runs_again_in_the_same_folder(folder):
     runs.assert_mirrored(folder, folder)
     for path, columns in tables.items():
         assert set(columns) <= set(pl.read_csv(path).columns), path.name
-    saved = folder / "results/tiny/tariffs/regression"
+    saved = folder / "results/tiny/tariffs/independent_nb"
     assert perilnet.__version__ in (saved / "tariff.json").read_text()
     prices = perilnet.load_tariff(saved).price(folder / "members.csv")
-    assert_prices_stand(prices, folder, "regression")
+    assert_prices_stand(prices, folder, "independent_nb")
 
 
 def test_the_documented_imports_stand():

@@ -45,10 +45,10 @@ class Numeric:
 
     @classmethod
     def learn(cls, values: pl.Series, feature: Feature, sizes: Sizes) -> Self:
-        is_known = values.is_not_null().to_numpy()
+        is_known = ~np.isnan(values.to_numpy())
         low, median, high = 1.0, 1.0, 1.0
         if is_known.any():
-            known, exposure = values.drop_nulls().to_numpy(), sizes.exposure[is_known]
+            known, exposure = values.to_numpy()[is_known], sizes.exposure[is_known]
             low, median, high = weighted_quantiles(known, [0, 0.5, 1], exposure).tolist()
         flags = bool(sizes.headcount[~is_known].sum() >= sizes.min_rows)
         return cls(values.name, feature.transform, low, high, median, flags, feature.missing)

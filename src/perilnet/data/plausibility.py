@@ -35,8 +35,9 @@ def report_implausible(portfolio: Portfolio, data: DataSettings, members: Inspec
 
     far = "a value far from all others"
     for name, feature in data.features.items():
-        if (where := far_in_feature(portfolio.features[name], feature)).any():
-            codes = ", ".join(map(show, portfolio.features[name].filter(where).unique().sort()[:3]))
+        numbers = portfolio.features[name].alias("")
+        if (where := far_in_feature(numbers, feature)).any():
+            codes = ", ".join(map(show, numbers.filter(where).unique().sort()[:3]))
             rule = (
                 "Kept, though it can bend the whole fit. If it stands for no value, give this "
                 f"feature `missing: [{codes}]`, or list it under `data.format.missing` for every "
@@ -60,7 +61,7 @@ def report_implausible(portfolio: Portfolio, data: DataSettings, members: Inspec
 
 def far_in_feature(values: pl.Series, feature: Feature) -> Mask:
     """The rows whose number lies far from all others, on the scale that models see."""
-    far = np.zeros(len(values), dtype=bool)
+    far, values = np.zeros(len(values), dtype=bool), values.alias("")
     if feature.type == "numeric":
         known = TRANSFORMS[feature.transform](values.drop_nulls().to_numpy())
         far[values.is_not_null().to_numpy()] = far_values(known, 1)

@@ -34,6 +34,8 @@ class ClaimMoments(NamedTuple):
 
 @dataclass(frozen=True)
 class AmountFamily(Family):
+    """The cost of a claim, whose variance is φ times a `power` of its mean."""
+
     count_dependent: bool = False
     max_gamma: float | None = None
 

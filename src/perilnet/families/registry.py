@@ -44,7 +44,7 @@ def make_family(model: FamilyModel) -> Family:
     """The family that a model's settings name, before it has seen any data.
 
     >>> from perilnet.study.models import GlmSettings
-    >>> make_family(GlmSettings(family="tweedie", power=1.7))
-    Tweedie(power=1.7)
+    >>> make_family(GlmSettings(family="tweedie", power=1.7)).power
+    1.7
     """
     return family_class(model.family).of(model)

@@ -19,8 +19,8 @@ _HOW_TO_USE = (
     "A peril's premium is the exposure × the base rate × one relativity for each feature and "
     "each pair. In a band, the relativity holds at its start: multiply by `within_band` for any "
     "other value. A value beyond the bands takes the nearest end. A level that is not listed "
-    "takes `(other)`, or without that row the relativity 1. `low` and `high` bound a 95% "
-    "interval."
+    "takes `(other)`, or without that row the relativity 1. Members whom a row `(not covered)` "
+    "describes pay nothing for that peril. `low` and `high` bound a 95% interval."
 )
 
 

@@ -66,16 +66,12 @@ def _reasons(results: Results) -> str:
     by_peril = results.table("comparison", split=results.split, model=best, metric=metric)
     by_peril = by_peril.filter(pl.col("peril") != ALL)
     if best != reference and len(by_peril) > 1:
-        better = by_peril.filter(pl.col("simultaneous_high") < 0)
-        worse = by_peril.filter(pl.col("simultaneous_low") > 0)
-        if len(better):
-            sentences.append(
-                f"“{best}” is clearly better than the reference for {listed(list(better['peril']))}."
-            )
-        if len(worse):
-            sentences.append(
-                f"“{best}” is clearly worse than the reference for {listed(list(worse['peril']))}."
-            )
+        sides = {"better": pl.col("simultaneous_high") < 0, "worse": pl.col("simultaneous_low") > 0}
+        for side, is_clear in sides.items():
+            if perils := by_peril.filter(is_clear)["peril"].to_list():
+                sentences.append(
+                    f"“{best}” is clearly {side} than the reference for {listed(perils)}."
+                )
     if len(chosen := results.table("gini_matrix", split=results.split, minimax=True)):
         sentences.append(
             f"The tariff that a competitor could exploit least is “{chosen['base'][0]}”."
