@@ -27,11 +27,13 @@ class Spread:
         claims: Per peril, for the cost of a claim.
         counts: Per peril, for the number of claims.
         total: For a row's total over the perils, once those two are allowed for.
+        frailty: The variance of a factor on all of a row's costs, which the models lack.
     """
 
     claims: dict[str, float]
     counts: dict[str, float]
     total: float = 1.0
+    frailty: float = 0.0
 
 
 @dataclass(frozen=True)

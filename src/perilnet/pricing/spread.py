@@ -2,13 +2,15 @@
 
 A likelihood's dispersion follows the many small claims, and a Poisson count has none, so the
 models' own variances are too small. Pearson's statistic mends how each peril's variance is divided
-between counts and costs. One last factor makes the variances add up to the squared errors.
+between counts and costs. Last, the variances are made to add up to the squared errors, and a part
+of them to grow with the square of the premium, as far as the errors do.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from perilnet.arrays import Floats
 from perilnet.data.folds import random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.model import chunks
@@ -16,6 +18,7 @@ from perilnet.pricing.aggregate import Spread
 from perilnet.pricing.tariff import Tariff
 
 _VARIANCE_ROWS = 30_000
+_MOST_FRAILTY = 0.9
 
 
 def with_spread(tariff: Tariff, portfolio: Portfolio) -> Tariff:
@@ -31,10 +34,23 @@ def with_spread(tariff: Tariff, portfolio: Portfolio) -> Tariff:
         chance[:] = 1
     drawn = random_generator("spread").random(len(portfolio)) < chance
     sample = portfolio.take(drawn)
-    variances = unloaded.details(sample.features, sample.exposure)["std"] ** 2 / chance[drawn]
+    variances = unloaded.details(sample.features, sample.exposure)["std"] ** 2
     if not np.isfinite(variances).all():  # then no sum of them says anything
         return replace(tariff, spread=spread)
-    return replace(tariff, spread=replace(spread, total=float(squares.sum() / variances.sum())))
+    rows = variances > 0
+    terms = np.array([variances, premiums[drawn] ** 2])[:, rows]
+    scales = squares.sum() / (terms / chance[drawn][rows]).sum(axis=1)
+    share = _share_of_frailty(squares[drawn][rows], scales[:, None] * terms, chance[drawn][rows])
+    total, frailty = (scales * [1 - share, share]).tolist()
+    return replace(tariff, spread=replace(spread, total=total, frailty=frailty))
+
+
+def _share_of_frailty(squares: Floats, variances: Floats, chance: Floats) -> float:
+    """The mix of two `variances`, each right in sum, that is also right by Pearson's statistic."""
+    observed, own, frail = (np.sum(x / variances[0] / chance) for x in (squares, *variances))
+    if frail > 0.99 * own:  # the models' own variance grows as fast already
+        return 0.0
+    return float(np.clip((own - observed) / (own - frail), 0, _MOST_FRAILTY))
 
 
 def _by_peril(tariff: Tariff, portfolio: Portfolio) -> Spread:

@@ -183,23 +183,26 @@ class Tariff(Predicting):
         return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
 
     def _details(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
-        columns, covered = {}, self.covered(features)
+        columns, covered, costs = {}, self.covered(features), {}
         with np.errstate(all="ignore"):
             if "cost" in self.models:
                 means = self.models["cost"].predict(features, exposure)
                 variance = np.zeros(len(exposure))
                 for peril, factor in self.factors.items():
-                    unit = self._tweedie.unit_variance(factor * means[peril], exposure)
+                    costs[peril] = factor * means[peril]
+                    unit = self._tweedie.unit_variance(costs[peril], exposure)
                     variance += self.dispersions[peril] * unit
             else:
                 loss, scales = self.aggregate_loss(features, exposure), {}
                 for peril, expected in within(covered, self._expected(loss, covered)).items():
-                    frequency, cost = loss.count(peril), self.factors[peril] * expected
+                    frequency = loss.count(peril)
+                    costs[peril] = cost = self.factors[peril] * expected
                     columns[f"{peril}_frequency"] = frequency * covered.get(peril, True)
                     columns[f"{peril}_severity"] = cost / frequency
                     scales[peril] = np.where(cost > 0, (cost / loss.mean(peril)).clip(1e-150), 0)
                 variance = loss.total_variance(scales, self.spread)
-            variance *= self.spread.total if self.spread else 1
+            if spread := self.spread:
+                variance = spread.total * variance + spread.frailty * sum(costs.values()) ** 2
             return columns | {"std": np.where(np.isfinite(variance), np.sqrt(variance), np.nan)}
 
     @property

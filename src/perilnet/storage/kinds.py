@@ -46,7 +46,7 @@ KINDS = {
         Tariff, "name models factors dispersions loading id exposure missing usual_exposure spread"
     ),
     "Loading": Kind(Loading, "model weight floor"),
-    "Spread": Kind(Spread, "claims counts total"),
+    "Spread": Kind(Spread, "claims counts total frailty"),
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),
