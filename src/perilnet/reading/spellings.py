@@ -4,7 +4,17 @@ from collections.abc import Iterable
 
 import polars as pl
 
-_SHEET_ERRORS = ("#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!")
+_SHEET_ERRORS: tuple[str, ...] = (
+    "#n/a",
+    "#nv",
+    "#value!",
+    "#div/0!",
+    "#ref!",
+    "#num!",
+    "#name?",
+    "#null!",
+)
+_SHEET_ERRORS += ("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!")
 MISSING_LEVELS = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", r"\n", ".", "?", *_SHEET_ERRORS)
 # These can be real levels, such as a dental cover of None, but never numbers.
 MISSING_NUMBERS = (*MISSING_LEVELS, "none", "nil", "missing", "unknown", "-", "--", "–", "—")
