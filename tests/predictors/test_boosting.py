@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 from perilnet.families.counts import poisson_deviance
 from perilnet.models.fitter import Fitter
-from perilnet.models.two_part import with_exposure
 from perilnet.predictors.rarity import Rarity
 from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
@@ -33,13 +32,15 @@ def test_gamma_trees_find_the_cost_and_its_dispersion():
 @pytest.mark.parametrize("family", ["poisson", "quantile"])
 def test_a_monotone_constraint_holds_against_the_data(family):
     """The true curve falls and then rises."""
-    ages = TEST.features[[0] * 62].with_columns(age=np.arange(18.0, 80))
-    ages = with_exposure(ages, np.ones(62))
+    ages = TEST.features[np.arange(20).repeat(62)].with_columns(
+        age=np.tile(np.arange(18.0, 80), 20)
+    )
     steps = {}
     for name, monotone in {"free": {}, "bound": {"age": "increasing"}}.items():
-        model = next(fit(TRAIN, family, "boosting", seeds=1, monotone=monotone).sources())
-        steps[name] = np.diff(model.links(ages, 62)[0][0]).min()
-    assert steps["free"] < 0 <= steps["bound"]
+        model = fit(TRAIN, family, "boosting", seeds=1, monotone=monotone)
+        curves = [x.reshape(20, 62) for x in model.predict(ages, np.full(len(ages), 0.4)).values()]
+        steps[name] = np.diff(curves).min()
+    assert steps["free"] < -1e-9 <= steps["bound"]
 
 
 def ladder(rows, seed):

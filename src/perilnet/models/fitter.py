@@ -64,7 +64,8 @@ class Fitter:
         more = {EXPOSURE: Feature(type="numeric", transform="log")} if varies else {}
         positive = fitter.fit_directly(settings, seeds, more)
         any_cost = fitter.fit_directly(self._logistic_part(settings), more_features=more)
-        return TwoPart(any_cost, positive, settings.level, settings.backtest)
+        is_monotone = bool(getattr(settings, "monotone", None))
+        return TwoPart(any_cost, positive, settings.level, settings.backtest, is_monotone)
 
     def get(self, name: str) -> Model:
         if name not in self.fitted:
@@ -174,8 +175,13 @@ class Fitter:
             stream, seeds = (*self.stream, "inner", fold), min(most_seeds, self.most_seeds)
             yield pile == fold, Fitter(self.study, portfolio.take(trains), stream, {}, seeds)
 
-    def _logistic_part(self, settings: FittedDirectly) -> GlmSettings:
-        """It has the terms of the quantile regression, or of the base, or else splines."""
+    def _logistic_part(self, settings: FittedDirectly) -> FittedDirectly:
+        """It has the terms of the quantile regression, or of the base, or else splines.
+
+        A quantile rises with the chance of any cost, so monotone trees need trees here too.
+        """
+        if isinstance(settings, BoostingSettings) and settings.monotone:
+            return settings.model_copy(update={"family": "logistic"})
         base = self.study.all_models.get(getattr(settings, "base", None) or "", settings)
         if isinstance(base, GlmSettings):
             terms = base.model_dump(include={"features", "splines", "interactions"})

@@ -27,11 +27,16 @@ class CostQuantiles:
     logs: Floats
     any_cost: Floats
     exposure: Floats
+    monotone: bool = False
 
     def at(self, level: float) -> Floats:
         with np.errstate(divide="ignore"):
             among_positive = 1 - (1 - level) / self.any_cost
-        logs = self.family.interpolate(self.logs, np.clip(among_positive, 1e-9, 1))
+        # Beyond the fitted levels, a slope of the row's own could turn a monotone trend around.
+        low, high = (self.family.levels[0], self.family.levels[-1]) if self.monotone else (1e-9, 1)
+        logs = self.family.interpolate(self.logs, np.clip(among_positive, low, high))
+        if self.monotone:
+            logs += np.log(np.clip(among_positive / low, 1e-9, 1))
         return np.where(among_positive > 0, self.exposure * np.exp(logs), 0)
 
 
@@ -46,6 +51,7 @@ class TwoPart(Model):
     positive: Fitted
     level: float
     backtest: Sequence[float]
+    monotone: bool = False
 
     @property
     def kind(self) -> str:
@@ -71,7 +77,9 @@ class TwoPart(Model):
             (own,) = margin.components
             # Sorting uncrosses the levels, and never raises the pinball loss.
             logs = np.sort([link.mean(axis=0) for link in own.links], axis=0)
-            result[peril] = CostQuantiles(own.family, logs, any_cost[peril], exposure)
+            result[peril] = CostQuantiles(
+                own.family, logs, any_cost[peril], exposure, self.monotone
+            )
         return result
 
     def forecast(self, features: pl.DataFrame, rows: int) -> Forecast:

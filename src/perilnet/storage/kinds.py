@@ -50,7 +50,7 @@ KINDS = {
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),
-    "TwoPart": Kind(TwoPart, "any_cost positive level backtest"),
+    "TwoPart": Kind(TwoPart, "any_cost positive level backtest monotone"),
     "Blend": Kind(Blend, "parts weights"),
     "Copula": Kind(Copula, "base loadings converged"),
     # Features
