@@ -1,5 +1,14 @@
-# Defines submit, is_listed and cancel for the scheduler named by PERILNET_SCHEDULER, or else
-# for the one that is installed. PERILNET_SUBMIT_FLAGS adds flags, such as a queue or an account.
+# Loads the commands of the scheduler named by PERILNET_SCHEDULER, or else of the one installed.
+# PERILNET_SUBMIT_FLAGS adds flags, such as a queue or an account.
+#
+# Each file in schedulers/ defines:
+#   submit SCRIPT   prints the new job's id
+#   state ID        prints running, success or failed
+#   cancel ID...
+#   unreachable     a pattern for what `submit` says when the scheduler does not answer
+#
+# A scheduler that does not answer says nothing about a job, so the job counts as running. One that
+# has forgotten a job counts as a success, and Snakemake then judges the job by its output.
 
 detect() {
     if command -v bsub >/dev/null; then echo lsf
@@ -9,43 +18,17 @@ detect() {
     fi
 }
 
+# Runs a query, and leaves all that it said in $answer.
+ask() { answer=$(timeout 30 "$@" 2>&1); }
+answered() { grep -Eiq "$1" <<<"$answer"; }
+
+# Prints the id of the job called $name, for a scheduler that may have taken it without saying so.
+find_submitted() { :; }
+
 flags=${PERILNET_SUBMIT_FLAGS:-}
-case ${PERILNET_SCHEDULER:-$(detect)} in
-slurm)
-    submit() {
-        sbatch --parsable -c "$threads" --mem "$mem_mb" -t "$minutes" ${gpus:+--gpus "$gpus"} \
-            -o "$logs/%j.log" $flags "$1" | cut -d';' -f1
-    }
-    is_listed() { [ -n "$(squeue -h -j "$1" 2>/dev/null)" ]; }
-    cancel() { scancel "$@"; }
-    ;;
-pbs)
-    submit() {
-        qsub -V -l "select=1:ncpus=$threads:mem=${mem_mb}mb${gpus:+:ngpus=$gpus}" \
-            -l "walltime=$((minutes * 60))" -j oe -o "$logs" $flags "$1"
-    }
-    is_listed() { qstat "$1" >/dev/null 2>&1; }
-    cancel() { qdel "$@"; }
-    ;;
-sge)
-    submit() {
-        qsub -terse -V -cwd -S /bin/sh -pe smp "$threads" -j y -o "$logs" \
-            -l "h_rss=$((mem_mb / threads))M,h_rt=$((minutes * 60))${gpus:+,gpu=$gpus}" $flags "$1"
-    }
-    is_listed() { qstat -j "$1" >/dev/null 2>&1; }
-    cancel() { qdel "$@"; }
-    ;;
-lsf)
-    submit() {
-        bsub -n "$threads" -R "span[hosts=1]" -M "${mem_mb}MB" -W "$minutes" \
-            ${gpus:+-gpu "num=$gpus"} -o "$logs/%J.log" $flags <"$1" |
-            sed -n 's/^Job <\([0-9]*\)>.*/\1/p'
-    }
-    is_listed() { bjobs -noheader -o stat "$1" 2>/dev/null | grep -Eq 'PEND|RUN|SUSP|WAIT'; }
-    cancel() { bkill "$@"; }
-    ;;
-*)
+commands=$(dirname "${BASH_SOURCE[0]}")/schedulers/${PERILNET_SCHEDULER:-$(detect)}.sh
+if [ ! -f "$commands" ]; then
     echo "PERILNET_SCHEDULER must be pbs, sge, lsf or slurm." >&2
     exit 1
-    ;;
-esac
+fi
+source "$commands"

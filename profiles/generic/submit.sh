@@ -6,6 +6,19 @@ source "$(dirname "$0")/scheduler.sh"
 script=$1
 need() { sed -n "s/^# properties = .*\"$1\": \([1-9][0-9]*\).*/\1/p" "$script"; }
 threads=$(need threads) mem_mb=$(need mem_mb) minutes=$(need runtime) gpus=$(need gpu)
-logs=$PWD/.snakemake/cluster_logs
+name=perilnet.$(date +%s).$$ logs=$PWD/.snakemake/cluster_logs
 mkdir -p "$logs"
-submit "$script"
+complaint=$(mktemp)
+trap 'cat "$complaint" >&2; rm "$complaint"' EXIT
+
+# A scheduler that does not answer gets ten minutes to come back.
+until id=$(submit "$script" 2>"$complaint"); do
+    grep -Eiq "$unreachable" "$complaint" && ((SECONDS < 600)) || exit 1
+    sleep 5
+    until id=$(find_submitted); do
+        ((SECONDS < 600)) || exit 1
+        sleep 5
+    done
+    [ -z "$id" ] || break
+done
+echo "$id"
