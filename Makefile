@@ -2,13 +2,17 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RECENT := -c "import sys; sys.exit(sys.version_info < (3, 11))"
 
 .PHONY: install run test lint test-slow test-cluster bench pins
 
 install: $(INSTALLED)
 
 $(INSTALLED): envs/requirements.txt pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@$(BIN)/python $(RECENT) 2>/dev/null || $(PYTHON) $(RECENT) || { \
+		echo "perilnet needs Python 3.11 or newer. Name one, as in: make PYTHON=python3.11" >&2; \
+		exit 1; }
+	@$(BIN)/python $(RECENT) 2>/dev/null && test -x $(BIN)/pip || $(PYTHON) -m venv --clear .venv
 	$(BIN)/pip install --quiet --requirement envs/requirements.txt --editable .
 	$(BIN)/python -m compileall -q src  # as pip does for any other package
 	touch $@
