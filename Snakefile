@@ -32,7 +32,7 @@ rule all:
 
 
 onstart:
-    session.begin(jobs_are_local=workflow.local_exec)
+    session.begin(workflow)
 
 
 onsuccess:

@@ -1,9 +1,12 @@
 """Running the real workflow on small files."""
 
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 from collections import Counter
 from contextlib import suppress
 
@@ -14,6 +17,7 @@ from polars.testing import assert_frame_equal
 
 import perilnet.tracking  # noqa: F401  (turns MLflow's telemetry off)
 from perilnet.jobs import comparing, explaining, fitting, preparing, reporting, saving, scoring
+from perilnet.jobs.command import workflow_home
 from perilnet.jobs.job import Job
 from perilnet.study.plan import ASPECTS, blocks
 from perilnet.study.study_file import parse_study
@@ -51,6 +55,17 @@ def set_up(folder, study=TINY, name="study.yaml", **changes):
         members().write_csv(folder / "members.csv")
     (folder / name).write_text(yaml.safe_dump(study | changes, sort_keys=False), encoding="utf-8")
     return folder
+
+
+def installed_in(folder):
+    """The command of a clone in `folder`, with its own environment over our libraries."""
+    for name in ("src", "workflow", "profiles", "envs"):
+        shutil.copytree(workflow_home() / name, folder / name)
+    shutil.copy(workflow_home() / "Snakefile", folder)
+    venv.create(folder / ".venv", symlinks=True)
+    (packages,) = folder.glob(".venv/lib/*/site-packages")
+    (packages / "clone.pth").write_text(f"{folder / 'src'}\n{sysconfig.get_path('purelib')}")
+    return [str(folder / ".venv/bin/python"), "-m", "perilnet"]
 
 
 def start(folder, *arguments, env=None):

@@ -1,11 +1,16 @@
 """The profiles against a real Slurm, which `make test-cluster` starts."""
 
+import os
+import re
+import signal
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
 
 from tests.workflow import runs
-from tests.workflow.runs import NETWORK, run, set_up
+from tests.workflow.runs import GLM, NETWORK, finish, run, set_up, start, wait_for
 
 pytestmark = pytest.mark.cluster
 
@@ -30,6 +35,15 @@ def slurm_jobs():
     )
 
 
+def flags_for(profile):
+    return [f"--profile={profile}", "--seconds-between-status-checks", "2", *FLAGS[profile]]
+
+
+def states_since(before):
+    known = {job.split()[0] for job in before}
+    return [job.split()[1] for job in slurm_jobs() if job.split()[0] not in known]
+
+
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     folder = set_up(tmp_path_factory.mktemp("local"), models=MODELS)
@@ -38,11 +52,14 @@ def local(tmp_path_factory):
 
 
 @pytest.mark.parametrize("profile", FLAGS)
-def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(tmp_path, local, profile):
+def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(
+    tmp_path, local, profile, monkeypatch
+):
+    monkeypatch.setattr(runs, "PERILNET", runs.installed_in(tmp_path / "my tools"))
+    tmp_path /= "my study"
     before = {job.split()[0] for job in slurm_jobs()}
     set_up(tmp_path, models=MODELS, tracking={"live": True})
-    flags = ["--profile", profile, "--seconds-between-status-checks", "2", *FLAGS[profile]]
-    output = run(tmp_path, *flags)
+    output = run(tmp_path, *flags_for(profile), "--config", "seed=1")
     assert "fold 1 took" not in output  # or a job has trained outside its allocation
 
     jobs = [job.split() for job in slurm_jobs() if job.split()[0] not in before]
@@ -57,3 +74,31 @@ def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(tmp_path, loc
     assert all(
         run.info.start_time / 1000 > report for run in runs.tracked(tmp_path)
     )  # no node wrote to SQLite
+
+
+@pytest.mark.parametrize("profile", FLAGS)
+def test_a_mistake_fails_after_one_job(tmp_path, profile):
+    before = slurm_jobs()
+    set_up(tmp_path, models={"b": GLM | {"family": "binomial", "trials": 2}})
+    output = run(tmp_path, *flags_for(profile), succeeds=False)
+    assert "Error: The study: models.b: `trials` is 2" in output
+    assert "Missing files" not in output
+    assert states_since(before) == ["FAILED"]
+
+
+@pytest.mark.parametrize("profile", FLAGS)
+def test_no_job_runs_twice_when_the_scheduler_is_silent_for_a_minute(tmp_path, profile):
+    settings = Path("/etc/slurm/slurm.conf").read_text()  # which `with-slurm` wrote
+    controller = int(Path(re.findall("SlurmctldPidFile=(.*)", settings)[0]).read_text())
+    before = slurm_jobs()
+    process = start(
+        set_up(tmp_path), "run", "study.yaml", *flags_for(profile), "--until", "describe"
+    )
+    wait_for(lambda: "RUNNING" in states_since(before))
+    os.kill(controller, signal.SIGSTOP)
+    try:
+        time.sleep(60)
+    finally:
+        os.kill(controller, signal.SIGCONT)
+    finish(process)
+    assert states_since(before) == ["COMPLETED"] * 2

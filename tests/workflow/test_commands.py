@@ -83,7 +83,7 @@ def test_snakemake_itself_names_a_misspelt_key(tmp_path):
 
 def test_a_profile_brings_small_blocks_unless_the_study_has_its_own(tmp_path):
     flags = ["--profile", "slurm", "--dry-run"]
-    assert "folds_2-2" in run(set_up(tmp_path), *flags)
+    assert "folds_2-2" in run(set_up(tmp_path), "--profile=slurm", "-n", "--config", "seed=2")
     assert "folds_2-2" not in run(set_up(tmp_path, compute={"folds_per_job": 2}), *flags)
 
 
@@ -92,3 +92,9 @@ def test_bundled_studies_and_profiles_are_found_by_name(tmp_path, monkeypatch):
     command = snakemake_command(["lim_2021", "--profile", "profiles/generic"])
     assert str(workflow_home() / "config/examples/lim_2021.yaml") in command
     assert command[-1] == str(workflow_home() / "profiles/generic")
+
+
+def test_a_mistake_in_the_study_is_not_retried(tmp_path):
+    set_up(tmp_path, models={"b": GLM | {"family": "binomial", "trials": 2}})
+    output = run(tmp_path, "--retries", "2", succeeds=False)
+    assert output.count("  prepare: ") == 1

@@ -1,55 +1,25 @@
 """Stores and servers that are missing, locked or down."""
 
-import os
 import shutil
-import signal
 import socket
 import sqlite3
-import subprocess
-import sys
-from contextlib import closing, contextmanager
+import urllib.request
+from contextlib import closing
 
 import pytest
 
 from tests.workflow import runs
 from tests.workflow.runs import GLM, finish, run, set_up, stamps, start, wait_for
+from tests.workflow.servers import free_port, mlflow_server, serving
 
 pytestmark = pytest.mark.slow
 
 PASSWORD = "s3cr%40t-Pa55"
 
 
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
 @pytest.fixture
 def port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
-@contextmanager
-def serving(folder, port, command):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    env = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    server = subprocess.Popen(
-        [*command, "--port", str(port)], cwd=folder, env=env, start_new_session=True, **quiet
-    )
-    try:
-        wait_for(lambda: is_listening(port))
-        yield
-    finally:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
-        wait_for(lambda: not is_listening(port))
-
-
-def mlflow_server(folder, port):
-    folder.mkdir(exist_ok=True)
-    flags = ["--host", "127.0.0.1", "--workers", "1", "--backend-store-uri", "sqlite:///server.db"]
-    return serving(folder, port, [sys.executable, "-m", "mlflow", "server", *flags])
+    return free_port()
 
 
 def test_a_server_that_goes_down_and_stays_down_gets_everything_later(tmp_path, port):
@@ -124,3 +94,18 @@ def test_eight_jobs_start_at_once_without_a_store(tmp_path):
     runs.assert_mirrored(tmp_path, tmp_path)
     assert len(logged) == 8 * 3
     assert logged < {run.info.run_id for run in runs.tracked(tmp_path)}
+
+
+def test_a_moved_folder_shows_its_artifacts_in_the_ui_and_runs_without_training(tmp_path, port):
+    run(old := set_up(tmp_path / "old"))
+    fits = list(stamps(new := old.rename(tmp_path / "new")).values())
+    with serving(new, port, [*runs.PERILNET, "ui"]):
+        (report,) = runs.tracked(f"http://127.0.0.1:{port}", filter_string="tags.kind = 'report'")
+        page = (
+            f"http://127.0.0.1:{port}/get-artifact?path=report.html&run_uuid={report.info.run_id}"
+        )
+        with urllib.request.urlopen(page) as response:
+            assert b"<html" in response.read()
+    assert f"Report: {new}/" in run(new)
+    assert list(stamps(new).values()) == fits
+    assert not old.exists()

@@ -15,7 +15,8 @@ def workflow_home() -> Path:
 
 def snakemake_command(arguments: Sequence[str]) -> list[str]:
     """The command line for `perilnet run ARGUMENTS`, with bundled studies and profiles resolved."""
-    home, flags = workflow_home(), list(arguments)
+    home = workflow_home()
+    flags = [x for f in arguments for x in (f.split("=", 1) if f.startswith("--profile=") else [f])]
     command = [sys.executable, "-m", "snakemake"]
     if flags and not flags[0].startswith("-"):
         study = _own_or_bundled(flags.pop(0), home / "config" / "examples", ".yaml")

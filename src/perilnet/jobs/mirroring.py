@@ -5,6 +5,8 @@ from contextlib import suppress
 
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
+from perilnet.tracking.failures import warning_for
+from perilnet.tracking.ownership import owner_in
 from perilnet.tracking.runs import Run, contestant_runs, final_runs
 from perilnet.tracking.store import Receipt, Store
 
@@ -23,7 +25,8 @@ def track(job: Job, token: str) -> None:
     store = Store.of(job.study)
     runs = [run for name in job.study.contestants for run in contestant_runs(job.plan, name)]
     warning = _try_mirror(job, store, [*runs, *final_runs(job.plan)], complete=True)
-    Receipt(token, store.identity(job.study.study), warning).write(job.layout.receipt)
+    receipt = Receipt(token, store.identity(job.study.study), warning, owner_in(store))
+    receipt.write(job.layout.receipt)
 
 
 def _try_mirror(job: Job, store: Store, runs: Iterable[Run], *, complete: bool) -> str | None:
@@ -31,13 +34,8 @@ def _try_mirror(job: Job, store: Store, runs: Iterable[Run], *, complete: bool) 
     from perilnet.tracking.mirror import mirror  # late, since most jobs do without MLflow
 
     try:
-        mirror(store, job.study.study, runs, complete=complete)
+        mirror(store, job.plan, runs, complete=complete)
     except Exception as error:  # MLflow passes on those of SQLAlchemy, requests and the system
-        cause = store.scrub(f"{type(error).__name__}: {error}").splitlines()[0][:300]
-        warning = (
-            f"MLflow at {store} could not be updated ({cause}). All results are in "
-            f"{job.layout.root}. Run the same command again to deliver them, without training."
-        )
-        log.warning(warning)
+        log.warning(warning := warning_for(error, store, job.layout.root))
         return warning
     return None

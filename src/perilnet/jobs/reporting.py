@@ -47,4 +47,4 @@ def report(job: Job) -> None:
     for stale in set(layout.published_files()) - set(files):
         stale.unlink(missing_ok=True)
     write_file(layout.manifest, "\n".join(str(path.relative_to(layout.root)) for path in files))
-    write_file(layout.summary, f"{ranking_text(results)}\n\nReport: {layout.report.resolve()}")
+    write_file(layout.summary, ranking_text(results))

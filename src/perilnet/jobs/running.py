@@ -43,9 +43,12 @@ def running(snakemake: Any) -> Iterator["Job"]:
     job = Job.from_config(snakemake.config, snakemake.threads)
     try:
         yield job
-    except (PerilnetError, MemoryError) as error:
-        too_large = f"Out of memory. {_USE_LESS_MEMORY}"
-        _fail(job.layout, str(error) if isinstance(error, PerilnetError) else too_large)
+    except PerilnetError as error:
+        with suppress(OSError):
+            job.layout.hopeless.touch()
+        _fail(job.layout, str(error))
+    except MemoryError:
+        _fail(job.layout, f"Out of memory. {_USE_LESS_MEMORY}")
     except Exception as error:
         log.debug("", exc_info=True)
         where = f"The traceback is in {snakemake.log[0]}."

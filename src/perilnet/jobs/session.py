@@ -1,5 +1,6 @@
 """What Snakemake's own process does around the jobs."""
 
+import logging
 import os
 import sys
 from contextlib import ExitStack
@@ -11,13 +12,20 @@ import filelock
 
 from perilnet.errors import PerilnetError
 from perilnet.files import remove
+from perilnet.jobs.snakemake_fixes import (
+    StopRetrying,
+    allow_spaces_in_profile,
+    allow_spaces_in_python,
+)
 from perilnet.jobs.warm.client import warm_server
 from perilnet.study.needs import Needs
 from perilnet.study.plan import Plan
 from perilnet.study.study_file import merge, parse_study, read_yaml
+from perilnet.tracking.ownership import note_inheritance, owner_in
 from perilnet.tracking.store import Receipt, Store
 
 PROFILE_KEY = "profile_defaults"  # settings that a profile offers, and a study may override
+_BLOCK_SIZES = ("folds_per_job", "seeds_per_job")
 
 
 @dataclass
@@ -36,12 +44,15 @@ class Session:
         home = Path(workflow.basedir)
         files = [Path(path) for path in workflow.overwrite_configfiles or []]
         try:
-            plan = Plan(parse_study(*_settings(files, config, home / default_study)))
+            settings, source = _settings(files, config, home / default_study)
+            plan = Plan(parse_study(merge(_block_sizes(workflow), settings), source))
             _ = plan.data_fingerprint  # which refuses a missing file
         except PerilnetError as error:
             _stop(error)
         if plan.layout.root.exists() and not os.access(plan.layout.root, os.W_OK):
             _stop_unwritable(plan.layout.root, "it is read-only")
+        allow_spaces_in_python()
+        os.environ["PERILNET_PACKAGE"] = str(Path(__file__).parents[1])  # for a conda environment
         config.clear()
         config |= {
             "study": plan.study.model_dump(exclude_unset=True),
@@ -50,7 +61,7 @@ class Session:
         token = Receipt.token_for(plan.layout.receipt, Store.of(plan.study), plan.study.study)
         return cls(plan, str(home / "envs" / "environment.yaml"), token)
 
-    def begin(self, *, jobs_are_local: bool) -> None:
+    def begin(self, workflow: Any) -> None:
         layout = self.layout
         try:
             layout.work.mkdir(parents=True, exist_ok=True)
@@ -60,11 +71,17 @@ class Session:
             layout.failures.mkdir(parents=True)
             for partial in list(layout.root.rglob(".*.partial")):
                 remove(partial)
+            note_inheritance(layout)
+            owner_in(Store.of(self.plan.study))  # settled now, before jobs could race for it
         except filelock.Timeout:
             _stop(f"Another run of this study is at work in {layout.root}. Let it end first.")
         except OSError as error:
             _stop_unwritable(layout.root, error.strerror)
-        if jobs_are_local:  # a scheduler's job must stay within the limits that it was given
+        except PerilnetError as error:
+            _stop(error)
+        allow_spaces_in_profile(workflow.executor_settings)
+        logging.getLogger("snakemake.logging").addHandler(StopRetrying(workflow, layout))
+        if workflow.local_exec:  # a scheduler's job must stay within the limits that it was given
             self._held.enter_context(warm_server())
 
     def succeed(self) -> None:
@@ -74,6 +91,7 @@ class Session:
             stale.unlink()
         if layout.summary.exists():
             print(f"\n{layout.summary.read_text(encoding='utf-8')}")
+            print(f"\nReport: {layout.report.resolve()}")
         if (receipt := Receipt.read(layout.receipt)) and receipt.warning:
             print(f"\nWarning: {receipt.warning}", file=sys.stderr)
         self._held.close()
@@ -84,6 +102,13 @@ class Session:
         for reason in dict.fromkeys(path.read_text(encoding="utf-8") for path in reasons):
             print(f"\nError: {reason}", file=sys.stderr)
         self._held.close()
+
+
+def _block_sizes(workflow: Any) -> dict[str, Any]:
+    """A profile gives them under `set-scatter`, since any `--config` replaces its `config`."""
+    scatter = workflow.resource_settings.overwrite_scatter
+    sizes = {key: scatter[key] for key in _BLOCK_SIZES if key in scatter}
+    return {"compute": sizes} if sizes else {}
 
 
 def _settings(

@@ -7,8 +7,10 @@ which checking a study must not wait for, so the declarations are read here with
 import ast
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from functools import cache
-from pathlib import Path
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Literal, get_args
 
 from perilnet.errors import PerilnetError, suggest
@@ -22,7 +24,7 @@ FAMILY_KEYS = (
 """The keys of a model that only some families take."""
 
 _PREDICTORS = ("glm", "network", "boosting")
-_FOLDER = Path(__file__).parents[1] / "families"
+_FOLDER = files("perilnet") / "families"  # which in a logged model lies in a zip
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,13 @@ def declared_families() -> Mapping[str, Declaration]:
 
 def module_of(family: str) -> str:
     """The name of the module in `perilnet.families` that declares `family`."""
-    return _declarations()[family][1].stem
+    return _declarations()[family][1].name.removesuffix(".py")
 
 
 @cache
-def _declarations() -> dict[str, tuple[Declaration, Path]]:
-    found: dict[str, tuple[Declaration, Path]] = {}
-    for path in sorted(_FOLDER.glob("[!.]*.py")):
+def _declarations() -> dict[str, tuple[Declaration, Traversable]]:
+    found: dict[str, tuple[Declaration, Traversable]] = {}
+    for path in sorted((x for x in _FOLDER.iterdir() if fnmatch(x.name, "[!.]*.py")), key=str):
         for declaration in _declared_in(path):
             if (name := declaration.name) in found:
                 raise PerilnetError(f"{found[name][1]} and {path} both declare '{name}'.")
@@ -83,8 +85,8 @@ def _declarations() -> dict[str, tuple[Declaration, Path]]:
     return found
 
 
-def _declared_in(path: Path) -> Iterator[Declaration]:
-    for statement in ast.parse(path.read_bytes(), path).body:
+def _declared_in(path: Traversable) -> Iterator[Declaration]:
+    for statement in ast.parse(path.read_bytes(), str(path)).body:
         for call in getattr(statement, "decorator_list", []):
             if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] == "declare":
                 try:

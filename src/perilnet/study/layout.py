@@ -59,6 +59,11 @@ class Layout:
         return self.work / "tracked.json"
 
     @property
+    def inheritance(self) -> Path:
+        """The fingerprint of the last report that release 1.1 sent to MLflow from here."""
+        return self.work / "inherited.txt"
+
+    @property
     def this_run(self) -> Path:
         """Messages between the jobs of one run, cleared when the next begins."""
         return self.work / "this_run"
@@ -66,6 +71,11 @@ class Layout:
     @property
     def failures(self) -> Path:
         return self.this_run / "failures"
+
+    @property
+    def hopeless(self) -> Path:
+        """Exists once a job has failed in a way that no retry can mend."""
+        return self.this_run / "hopeless"
 
     @property
     def manifest(self) -> Path:

@@ -3,9 +3,8 @@
 import logging
 import os
 import socket
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -13,9 +12,9 @@ import filelock
 from mlflow import MlflowClient
 
 from perilnet.files import remove, replacing
+from perilnet.tracking.relocation import relocate
 from perilnet.tracking.store import Store
 
-_PATIENCE = 5  # seconds
 _DATABASE_PORTS = {"postgresql": 5432, "mysql": 3306, "mssql": 1433}
 
 
@@ -27,7 +26,10 @@ def connect(store: Store) -> Iterator[MlflowClient]:
     if store.file:
         store.file.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(f"{store.file}.lock", timeout=300):
-            _create_or_probe(store.file)
+            if store.file.exists() and store.file.stat().st_size:
+                relocate(store)  # which also finds a lock far sooner than MLflow would
+            else:
+                _create(store.file)
             yield MlflowClient(store.uri)
     elif store.is_http:
         address, credentials = store.without_credentials()
@@ -39,16 +41,12 @@ def connect(store: Store) -> Iterator[MlflowClient]:
         where = urlsplit(store.without_credentials()[0])
         port = where.port or _DATABASE_PORTS.get(where.scheme.split("+")[0])
         if where.hostname and port:  # MLflow itself would keep trying for minutes
-            socket.create_connection((where.hostname, port), _PATIENCE).close()
+            socket.create_connection((where.hostname, port), store.patience).close()
         yield MlflowClient(store.uri)
 
 
-def _create_or_probe(file: Path) -> None:
+def _create(file: Path) -> None:
     """A store appears only once its migrations are through, so a kill leaves no half of one."""
-    if file.exists() and file.stat().st_size:
-        with closing(sqlite3.connect(file, timeout=_PATIENCE)) as database:
-            database.execute("BEGIN IMMEDIATE")
-        return
     for leftover in [*file.parent.glob(f".{file.name}.*.partial*"), Path(f"{file}-journal")]:
         remove(leftover)
     with replacing(file) as scratch:

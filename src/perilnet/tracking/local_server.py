@@ -1,11 +1,14 @@
 """MLflow's UI on the local store."""
 
 import os
+import sqlite3
 import sys
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, urlencode
 
 from perilnet.errors import PerilnetError
+from perilnet.tracking.relocation import relocate
 from perilnet.tracking.store import DEFAULT_STORE, Store
 
 _STORE = Store(f"sqlite:///{DEFAULT_STORE}")
@@ -15,6 +18,8 @@ def server_command(port: int) -> list[str]:
     """The command that serves this folder's store on 127.0.0.1."""
     if not DEFAULT_STORE.exists():
         raise PerilnetError(f"There is no {DEFAULT_STORE} in {Path.cwd()}. Run a study here first.")
+    with suppress(sqlite3.Error):  # a store that is busy or read-only can still be shown
+        relocate(_STORE)
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     flags = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     return [sys.executable, "-m", "mlflow", "server", *flags, "--backend-store-uri", _STORE.uri]

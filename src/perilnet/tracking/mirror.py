@@ -4,47 +4,78 @@ A run gets its digest last. So one without the right digest is outdated or was c
 is replaced; and mirroring twice changes nothing.
 """
 
+import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import partial
 
 from mlflow import MlflowClient, entities
 from mlflow.exceptions import MlflowException
 
+from perilnet.files import fingerprint
+from perilnet.study.layout import Layout
+from perilnet.study.plan import Plan
 from perilnet.tracking.connection import connect
-from perilnet.tracking.runs import Run
+from perilnet.tracking.ownership import owner_in, place_inside
+from perilnet.tracking.relocation import artifact_folder
+from perilnet.tracking.retirement import Retirer, pages
+from perilnet.tracking.runs import DIGEST, KEY, OWNER, REPORT, Run
 from perilnet.tracking.store import Store
 
-_KEY, _DIGEST = "perilnet.run", "perilnet.digest"
 _BATCH = 800
 
 
-def mirror(store: Store, study: str, runs: Iterable[Run], *, complete: bool) -> None:
-    """Make the experiment of `study` hold `runs`, by replacing those that are outdated.
+def mirror(store: Store, plan: Plan, runs: Iterable[Run], *, complete: bool) -> None:
+    """Make the study's experiment hold `runs`, by replacing those that are outdated.
 
-    If `runs` are `complete`, our other runs go. Runs that others made are never touched.
+    If `runs` are `complete`, this folder's other runs go. Those of others are never touched.
     """
     with connect(store) as client:
-        experiment = _experiment(client, store, study)
-        stored: dict[str, list[entities.Run]] = {}
-        wanted = {run.name: run for run in runs}
-        for key in [None] if complete else wanted:
-            for found in _search(client, experiment, key):
-                stored.setdefault(found.data.tags[_KEY], []).append(found)
-
+        experiment, owner = _experiment(client, store, plan.study.study), owner_in(store)
+        wanted, retirer = {run.name: run for run in runs}, Retirer(client)
+        keys: Iterable[str | None] = [None] if complete else wanted
+        found = [run for key in keys for run in _search(client, experiment, key)]
+        unowned = _by_key(found, None) if complete else {}
+        if unowned and _are_inherited(client, unowned, store, plan.layout):
+            for key in sorted(unowned, key=lambda key: key == REPORT):  # the proof goes last
+                retirer.retire(unowned[key])
+        stored = _by_key(found, owner)
         for key in stored.keys() - wanted.keys():
-            _retire(client, stored[key])
+            retirer.retire(stored[key])
         for key, run in wanted.items():
             digest, present = run.digest(), stored.get(key, [])
-            is_sealed = any(found.data.tags.get(_DIGEST) == digest for found in present)
+            is_sealed = any(own.data.tags.get(DIGEST) == digest for own in present)
             if not is_sealed or len(present) != 1 + len(run.children):
-                _retire(client, present)
-                client.set_tag(_create(client, experiment, run, {_KEY: key}), _DIGEST, digest)
+                retirer.retire(present)
+                run_id = _create(client, experiment, run, {KEY: key, OWNER: owner})
+                client.set_tag(run_id, DIGEST, digest)
+
+
+def _by_key(runs: list[entities.Run], owner: str | None) -> dict[str, list[entities.Run]]:
+    grouped: dict[str, list[entities.Run]] = {}
+    for run in runs:
+        if run.data.tags.get(OWNER) == owner:
+            grouped.setdefault(run.data.tags[KEY], []).append(run)
+    return grouped
+
+
+def _are_inherited(
+    client: MlflowClient, runs: dict[str, list[entities.Run]], store: Store, layout: Layout
+) -> bool:
+    """Release 1.1 kept only the runs of the last folder to finish, whose report is among them."""
+    if not (layout.inheritance.exists() and REPORT in runs):
+        return place_inside(store) is not None
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            report = client.download_artifacts(runs[REPORT][0].info.run_id, "report.html", scratch)
+        except (MlflowException, OSError):
+            return False
+        return fingerprint(report) == layout.inheritance.read_text()
 
 
 def _experiment(client: MlflowClient, store: Store, name: str) -> str:
     if (found := client.get_experiment_by_name(name)) is None:
-        beside = store.file and store.file.resolve().parent / "mlartifacts" / name
-        artifacts = beside.as_uri() if beside else None
+        artifacts = artifact_folder(store.file, name).as_uri() if store.file else None
         tags = {"mlflow.experimentKind": "custom_model_development"}
         try:
             return client.create_experiment(name, artifacts, tags)
@@ -56,25 +87,9 @@ def _experiment(client: MlflowClient, store: Store, name: str) -> str:
     return found.experiment_id
 
 
-def _search(client: MlflowClient, experiment: str, key: str | None) -> Iterator[entities.Run]:
-    query, token = f"tags.`{_KEY}` " + (f"= '{key}'" if key else "LIKE '%'"), None
-    while True:
-        page = client.search_runs([experiment], query, max_results=200, page_token=token)
-        yield from page
-        if not (token := page.token):
-            return
-
-
-def _retire(client: MlflowClient, runs: list[entities.Run]) -> None:
-    """MLflow keeps deleted runs, and its UI can show and restore them."""
-    for run in sorted(runs, key=lambda run: _DIGEST not in run.data.tags):
-        if run.info.status == "RUNNING":
-            client.set_terminated(run.info.run_id, "KILLED")
-        if run.data.tags.get("split") == "all":
-            query = f"source_run_id = '{run.info.run_id}'"
-            for model in client.search_logged_models([run.info.experiment_id], query):
-                client.delete_logged_model(model.model_id)
-        client.delete_run(run.info.run_id)
+def _search(client: MlflowClient, experiment: str, key: str | None) -> Iterable[entities.Run]:
+    query = f"tags.`{KEY}` " + (f"= '{key}'" if key else "LIKE '%'")
+    return pages(partial(client.search_runs, [experiment], query))
 
 
 def _create(client: MlflowClient, experiment: str, run: Run, tags: dict[str, str]) -> str:
@@ -88,7 +103,7 @@ def _create(client: MlflowClient, experiment: str, run: Run, tags: dict[str, str
     for name, text in run.texts.items():
         client.log_text(run_id, text, name)
     if run.tariff:
-        from perilnet.tracking.pyfunc import log_tariff  # late, since it is slow to import
+        from perilnet.tracking.logged_model import log_tariff  # late, since it is slow to import
 
         log_tariff(client, experiment, run_id, run.tariff)
     for child in run.children:

@@ -1,19 +1,20 @@
-"""A tariff as an MLflow model. Logged models name this module as their loader: keep its path."""
+"""A tariff as MLflow calls it. Logged models name this module as their loader: keep its path."""
 
-import tempfile
-import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import mlflow.pyfunc
-from mlflow import MlflowClient
-from mlflow.entities import LoggedModelOutput
-from mlflow.models import ModelSignature
-from mlflow.types.schema import AnyType, ColSpec, Schema
+import numpy as np
+import pandas as pd
+from mlflow.exceptions import MlflowException
+from mlflow.protos.databricks_pb2 import INVALID_PARAMETER_VALUE
 
+from perilnet.errors import PerilnetError
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.saved_tariff import load_tariff
+
+
+class RefusedInputError(MlflowException, PerilnetError):
+    """MLflow's server passes on the messages of its own errors, and hides all others."""
 
 
 @dataclass(frozen=True)
@@ -21,37 +22,15 @@ class _Pricer:
     tariff: Tariff
 
     def predict(self, members: Any, params: dict[str, Any] | None = None) -> Any:
-        return self.tariff.price(members)
+        if isinstance(members, dict):  # as the server makes of `inputs` and `instances`
+            members = pd.DataFrame(members if any(map(np.ndim, members.values())) else [members])
+        try:
+            return self.tariff.price(
+                pd.DataFrame(members) if isinstance(members, list) else members
+            )
+        except PerilnetError as error:
+            raise RefusedInputError(str(error), INVALID_PARAMETER_VALUE) from None
 
 
 def _load_pyfunc(path: str) -> _Pricer:
     return _Pricer(load_tariff(path))
-
-
-def log_tariff(client: MlflowClient, experiment: str, run_id: str, directory: Path) -> None:
-    tariff = load_tariff(directory)
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
-        saved = str(Path(scratch) / "model")
-        mlflow.pyfunc.save_model(
-            saved,
-            loader_module=__name__,
-            data_path=str(directory),
-            signature=_signature(tariff),
-            # Not perilnet: an index may hold a stranger's package under that name.
-            pip_requirements=[f"mlflow=={mlflow.__version__}"],
-        )
-        client.log_artifacts(run_id, saved, "model")
-        name = tariff.name.replace(".", "_")
-        model_id = client.create_logged_model(experiment, name, source_run_id=run_id).model_id
-        client.log_model_artifacts(model_id, saved)
-    client.finalize_logged_model(model_id, "READY")
-    client.log_outputs(run_id, [LoggedModelOutput(model_id, step=0)])
-
-
-def _signature(tariff: Tariff) -> ModelSignature:
-    """Inputs may have any type, since MLflow would refuse whole numbers for a `double`."""
-    features = tariff.feature_names
-    optional = [n for n in dict.fromkeys([tariff.id, tariff.exposure]) if n and n not in features]
-    inputs = [ColSpec(AnyType(), name, required=name in features) for name in optional + features]
-    outputs = [ColSpec("double", name) for name in [*tariff.perils, "total"]]
-    return ModelSignature(Schema([*inputs]) if features else None, Schema([*outputs]))

@@ -18,6 +18,9 @@ from perilnet.study.layout import ALL_ROWS
 from perilnet.study.models import FamilyModel
 from perilnet.study.plan import Plan
 
+KEY, DIGEST, OWNER = "perilnet.run", "perilnet.digest", "perilnet.folder"
+REPORT = "report"
+OUR_TAGS = {KEY, DIGEST, OWNER, "split", "model", "kind", "data", "level", "fold"}
 _CURVE_POINTS = 10
 _QUOTES_ROWS = ("data_quality.csv",)
 
@@ -96,9 +99,7 @@ def final_runs(plan: Plan) -> Iterator[Run]:
     ]
     files: list[tuple[str | None, Path]] = [(None, layout.shareable_report)]
     files += [(p.parent.name, p) for p in shared if p.name not in _QUOTES_ROWS and p.exists()]
-    yield Run(
-        "report", {"kind": "report"}, {"data_fingerprint": plan.data_fingerprint}, files=files
-    )
+    yield Run(REPORT, {"kind": "report"}, {"data_fingerprint": plan.data_fingerprint}, files=files)
 
 
 def _labels(plan: Plan, name: str, split: str) -> tuple[dict[str, str], dict[str, str]]:

@@ -16,7 +16,7 @@ from perilnet.study.layout import RESULTS
 from perilnet.study.schema import Study
 
 DEFAULT_STORE = RESULTS / "mlflow.db"
-_SQLITE = "sqlite:///"
+_SQLITE = re.compile(r"sqlite(?:\+\w+)?:///(?:file:)?(?P<path>[^?]+)(?:\?.*)?")
 _CREDENTIALS = re.compile(r"(?<=://)([^:/\s]*):(\S*)@")
 
 
@@ -37,7 +37,7 @@ class Store:
     @classmethod
     def of(cls, study: Study | None) -> Self:
         named = (study and study.tracking.uri) or os.environ.get("MLFLOW_TRACKING_URI")
-        return cls(named or f"{_SQLITE}{DEFAULT_STORE}")
+        return cls(named or f"sqlite:///{DEFAULT_STORE}")
 
     def __str__(self) -> str:
         return str(self.file or redacted(self.uri))
@@ -45,7 +45,14 @@ class Store:
     @property
     def file(self) -> Path | None:
         """The database, if the store is SQLite."""
-        return Path(self.uri.removeprefix(_SQLITE)) if self.uri.startswith(_SQLITE) else None
+        found = _SQLITE.fullmatch(self.uri)
+        return Path(found["path"]) if found else None
+
+    @property
+    def patience(self) -> float:
+        """The seconds to wait for a lock: SQLite's own `timeout`, if the address has one."""
+        given = re.search(r"[?&]timeout=(\d+\.?\d*)", self.uri)
+        return float(given[1]) if given else 5
 
     @property
     def is_http(self) -> bool:
@@ -65,11 +72,11 @@ class Store:
         return text
 
     def identity(self, experiment: str) -> str | None:
-        """Something that changes when a SQLite store, or the experiment in it, is deleted."""
+        """It changes when this folder moves, or a SQLite store or its experiment is deleted."""
         if self.file is None:
-            return str(self)
+            return f"{Path.cwd()} {self}"
         found = self.experiments().get(experiment)
-        return f"{self} {found[1]}" if found else None
+        return f"{Path.cwd()} {self} {found[1]}" if found else None
 
     def experiments(self) -> dict[str, tuple[int, int]]:
         """By name, the id and the creation time of each one in a SQLite store that can be read."""
@@ -92,6 +99,7 @@ class Receipt:
     token: str
     identity: str | None
     warning: str | None = None
+    owner: str | None = None  # release 1.1 had none
 
     @classmethod
     def read(cls, path: Path) -> Self | None:

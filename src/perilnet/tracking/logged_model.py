@@ -1,0 +1,78 @@
+"""Logging a saved tariff as an MLflow model that brings its own code and requirements."""
+
+import tempfile
+import warnings
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+
+import mlflow.pyfunc
+from mlflow import MlflowClient
+from mlflow.entities import LoggedModelOutput
+from mlflow.exceptions import MlflowException
+from mlflow.models import ModelSignature
+from mlflow.types.schema import ColSpec, Schema
+
+from perilnet.predictors.boosting import Boosting
+from perilnet.pricing.tariff import Tariff
+from perilnet.storage.saved_tariff import load_tariff
+from perilnet.tracking import perilnet_loader
+from perilnet.tracking.retirement import is_unknown_call
+
+# Not perilnet itself: an index may hold a stranger's package under that name.
+_REQUIRED = ["mlflow", "numpy", "pandas", "polars", "pyarrow", "pydantic", "safetensors", "scipy"]
+_REQUIRED += ["threadpoolctl"]
+
+
+def log_tariff(client: MlflowClient, experiment: str, run_id: str, directory: Path) -> None:
+    """As the run's artifact `model`, and where the server has them as a logged model too."""
+    tariff = load_tariff(directory)
+    with tempfile.TemporaryDirectory() as scratch:
+        saved = _save_model(tariff, directory, Path(scratch))
+        client.log_artifacts(run_id, saved, "model")
+        try:
+            name = tariff.name.replace(".", "_")
+            model_id = client.create_logged_model(experiment, name, source_run_id=run_id).model_id
+        except MlflowException as error:
+            if is_unknown_call(error):
+                return
+            raise
+        client.log_model_artifacts(model_id, saved)
+    client.finalize_logged_model(model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(model_id, step=0)])
+
+
+def _save_model(tariff: Tariff, directory: Path, scratch: Path) -> str:
+    loader, saved = Path(perilnet_loader.__file__), str(scratch / "model")
+    outputs = Schema([ColSpec("double", name) for name in [*tariff.perils, "total"]])
+    with warnings.catch_warnings(action="ignore"):
+        mlflow.pyfunc.save_model(
+            saved,
+            loader_module=loader.stem,
+            data_path=str(directory),
+            code_paths=[str(loader), str(_zip_package(scratch / perilnet_loader.PACKAGE))],
+            # Given the inputs, MLflow would drop each column that is spelt in another way.
+            signature=ModelSignature(outputs=outputs),
+            metadata={
+                "id": tariff.id,
+                "exposure": tariff.exposure,
+                "features": tariff.feature_names,
+            },
+            pip_requirements=_requirements(tariff),
+        )
+    return saved
+
+
+def _requirements(tariff: Tariff) -> list[str]:
+    predictors = (part.predictor for source in tariff.sources() for part in source.parts)
+    has_trees = any(isinstance(predictor, Boosting) for predictor in predictors)
+    return [f"{name}=={version(name)}" for name in _REQUIRED + ["lightgbm"] * has_trees]
+
+
+def _zip_package(path: Path) -> Path:
+    package = Path(__file__).parents[1]
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+        for file in sorted(package.rglob("*.py")):
+            if not file.is_relative_to(package / "bundled"):
+                archive.write(file, file.relative_to(package.parent))
+    return path
