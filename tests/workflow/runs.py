@@ -79,8 +79,8 @@ def start(folder, *arguments, env=None):
     )
 
 
-def finish(process, succeeds=True):
-    output = process.communicate(timeout=1500)[0]
+def finish(process, succeeds=True, seconds=1500):
+    output = process.communicate(timeout=seconds)[0]
     assert (process.returncode == 0) == succeeds, output[-6000:]
     assert "Traceback" not in output, output[-6000:]
     return output

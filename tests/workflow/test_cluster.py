@@ -81,7 +81,7 @@ def test_a_mistake_fails_after_one_job(tmp_path, profile):
     before = slurm_jobs()
     set_up(tmp_path, models={"b": GLM | {"family": "binomial", "trials": 2}})
     output = run(tmp_path, *flags_for(profile), succeeds=False)
-    assert "Error: The study: models.b: `trials` is 2" in output
+    assert "Error: models.b: `trials` is 2" in output
     assert "Missing files" not in output
     assert states_since(before) == ["FAILED"]
 
@@ -94,11 +94,11 @@ def test_no_job_runs_twice_when_the_scheduler_is_silent_for_a_minute(tmp_path, p
     process = start(
         set_up(tmp_path), "run", "study.yaml", *flags_for(profile), "--until", "describe"
     )
-    wait_for(lambda: "RUNNING" in states_since(before))
+    wait_for((tmp_path / "results/tiny/logs/prepare.log").exists)  # `srun` needs the controller
     os.kill(controller, signal.SIGSTOP)
     try:
         time.sleep(60)
     finally:
         os.kill(controller, signal.SIGCONT)
-    finish(process)
+    finish(process, seconds=300)
     assert states_since(before) == ["COMPLETED"] * 2

@@ -16,6 +16,7 @@ from perilnet.jobs.snakemake_fixes import (
     StopRetrying,
     allow_spaces_in_profile,
     allow_spaces_in_python,
+    outlast_silent_slurm,
 )
 from perilnet.jobs.warm.client import warm_server
 from perilnet.study.needs import Needs
@@ -80,6 +81,7 @@ class Session:
         except PerilnetError as error:
             _stop(error)
         allow_spaces_in_profile(workflow.executor_settings)
+        outlast_silent_slurm()
         logging.getLogger("snakemake.logging").addHandler(StopRetrying(workflow, layout))
         if workflow.local_exec:  # a scheduler's job must stay within the limits that it was given
             self._held.enter_context(warm_server())

@@ -34,6 +34,20 @@ def allow_spaces_in_profile(executor_settings: Any) -> None:
             setattr(executor_settings, key, shlex.quote(script))
 
 
+def outlast_silent_slurm() -> None:
+    """If no status query is answered, Slurm's executor forgets its jobs and waits for ever."""
+    plugin = sys.modules.get("snakemake_executor_plugin_slurm")
+    if plugin is None or not hasattr(plugin, "query_job_status"):
+        return
+    query = plugin.query_job_status
+
+    async def no_news_if_unanswered(*arguments: Any) -> tuple[dict[str, str], float]:
+        states, seconds = await query(*arguments)
+        return states or {}, seconds or 0.0
+
+    plugin.query_job_status = no_news_if_unanswered  # type: ignore[attr-defined]
+
+
 class StopRetrying(logging.Handler):
     """Retries bring more memory and time, which cannot mend a mistake in the study or the data."""
 
