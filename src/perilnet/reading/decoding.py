@@ -29,7 +29,7 @@ _NOT_WESTERN = re.compile(
 
 def as_utf8(content: bytes, request: Request) -> tuple[bytes, str | None]:
     """The text, and the code page if that was a guess. What the file marks beats the setting."""
-    encoding, guess = _wide_encoding(content), None
+    encoding, guess = wide_encoding(content), None
     if not encoding:
         content = content.removeprefix(codecs.BOM_UTF8)
         head = content[:_SAMPLE_BYTES]
@@ -46,7 +46,8 @@ def as_utf8(content: bytes, request: Request) -> tuple[bytes, str | None]:
     return content.rstrip(b"\x1a"), guess
 
 
-def _wide_encoding(content: bytes) -> str | None:
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the text starts as one of those."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -68,6 +69,7 @@ def _decode(content: bytes, encoding: str, request: Request) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         row = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        row += request.lines_before
         raise request.error(
             f"row {row} is not valid {encoding} text. Retype its special characters, "
             f"or name the right encoding in {request.setting('encoding')}."
@@ -101,7 +103,7 @@ def _guess_code_page(content: bytes, request: Request) -> str:
     likely = [m.encoding for m in charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)]
     pages = list(dict.fromkeys([*likely[:3], WESTERN]))
     readings = ", ".join(f"'{odd[:40].decode(page, 'replace')}' in {page}" for page in pages)
-    row = content.count(b"\n", 0, content.find(odd)) + 1
+    row = content.count(b"\n", 0, content.find(odd)) + 1 + request.lines_before
     raise request.error(
         f"it is not UTF-8, and its code page is ambiguous: row {row} has {readings}. "
         f"Name the code page in {request.setting('encoding')}, or save the file as UTF-8."

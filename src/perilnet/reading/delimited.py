@@ -1,6 +1,6 @@
 """CSV and its kin, with every cell as text.
 
-polars reads a file in which every line is one well-formed row. Any other file goes through
+polars reads text in which every line is one well-formed row. Any other text goes through
 the `csv` module, which is slower, forgives stray quotes and knows the line of every fault.
 """
 
@@ -8,8 +8,8 @@ import csv
 import io
 import itertools
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Self
 
@@ -68,32 +68,46 @@ class _Body:
     last: list[str]
 
 
-def read_delimited(content: bytes, request: Request) -> Table:
-    content, guessed_encoding = as_utf8(content, request)
+def read_delimited(blocks: Iterable[bytes], request: Request) -> Iterator[Table]:
+    """A table for each of the `blocks` of whole rows that the file is read in."""
+    shape = None
+    above: Cells = []
+    for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
+        content, guessed_encoding = as_utf8(block or b"", request)
+        lines = content.count(b"\n")
+        request.limit_rows(lines - 1)
+        try:
+            shape = replace(shape, top=0) if shape else _find_shape(content, request)
+            places = headers.match_columns(shape.header, request)
+            chosen = sorted(set(places.values()))
+            body = _read_plain(content, shape, chosen) or _read_regular(content, shape, chosen)
+            body = body or _read_any(content, shape, chosen, request)
+        except csv.Error as error:
+            raise request.error(
+                f"this is no table, or a quote is never closed ({error})."
+            ) from None
+        numbers = body.row_numbers + request.lines_before
+        if len(numbers) and following is None:
+            above = above or shape.sample[: len(numbers) - 1]
+            headers.refuse_totals_row(body.last, numbers[-1], above, request)
+        yield Table(
+            request,
+            [headers.tidy_name(name) for name in shape.header],
+            {name: body.columns[chosen.index(place)].alias("") for name, place in places.items()},
+            numbers,
+            sample=shape.sample,
+            separator=shape.separator if shape.width > 1 else "",
+            guessed_encoding=guessed_encoding,
+        )
+        above, request = shape.sample, replace(request, lines_before=request.lines_before + lines)
+
+
+def _find_shape(content: bytes, request: Request) -> _Shape:
     if not content or content.isspace():
         raise request.error("the file is empty. Export it again.")
-    request.limit_rows(content.count(b"\n") - 1)
-    try:
-        separators = request.format.separator or SEPARATORS
-        shapes = [_Shape.under(separator, content, request) for separator in separators]
-        shape = max(shapes, key=lambda shape: shape.score(request))
-        places = headers.match_columns(shape.header, request)
-        chosen = sorted(set(places.values()))
-        body = _read_regular(content, shape, chosen) or _read_any(content, shape, chosen, request)
-    except csv.Error as error:
-        raise request.error(f"this is no table, or a quote is never closed ({error}).") from None
-    if len(body.row_numbers):
-        above = shape.sample[: len(body.row_numbers) - 1]
-        headers.refuse_totals_row(body.last, body.row_numbers[-1], above, request)
-    return Table(
-        request,
-        [headers.tidy_name(name) for name in shape.header],
-        {name: body.columns[chosen.index(place)].alias("") for name, place in places.items()},
-        body.row_numbers,
-        sample=shape.sample,
-        separator=shape.separator if shape.width > 1 else "",
-        guessed_encoding=guessed_encoding,
-    )
+    separators = request.format.separator or SEPARATORS
+    shapes = [_Shape.under(separator, content, request) for separator in separators]
+    return max(shapes, key=lambda shape: shape.score(request))
 
 
 def _records(content: bytes, separator: str) -> Iterator[tuple[int, int, list[str]]]:
@@ -104,6 +118,40 @@ def _records(content: bytes, separator: str) -> Iterator[tuple[int, int, list[st
     for cells in reader:
         yield first, reader.line_num, cells
         first = reader.line_num + 1
+
+
+def _read_plain(content: bytes, shape: _Shape, chosen: list[int]) -> _Body | None:
+    """The quickest way, for text without a quote in which each line has all its cells."""
+    if not (shape.sample and chosen and shape.separator.isascii()) or b'"' in content:
+        return None
+    marks = shape.separator.encode() + b"\n"
+    skeleton = content.translate(None, bytes(set(range(256)) - set(marks)))
+    skeleton = skeleton.split(b"\n", shape.top)[-1]
+    row = marks[:1] * (shape.width - 1) + b"\n"
+    rows = len(skeleton) // len(row)
+    if not (rows and content.endswith(b"\n") and skeleton == row * rows):
+        return None
+    cells = _scan(content, shape, chosen).collect()
+    maybe_blank = cells
+    for name in cells.columns:
+        maybe_blank = maybe_blank.filter(pl.col(name).str.strip_chars().fill_null("") == "")
+    if len(maybe_blank):
+        return None
+    return _Body(cells.get_columns(), np.arange(rows) + shape.top + 1, _last_row(content, shape))
+
+
+def _scan(content: bytes, shape: _Shape, chosen: list[int]) -> pl.LazyFrame:
+    cells = pl.scan_csv(
+        content,
+        has_header=False,
+        separator=shape.separator,
+        skip_lines=shape.top,
+        schema={str(place): pl.String for place in range(shape.width)},
+        truncate_ragged_lines=True,
+        missing_columns="insert",
+        extra_columns="ignore",
+    )
+    return cells.select(map(str, chosen))
 
 
 def _read_regular(content: bytes, shape: _Shape, chosen: list[int]) -> _Body | None:
@@ -121,25 +169,16 @@ def _read_regular(content: bytes, shape: _Shape, chosen: list[int]) -> _Body | N
         filled = ~lines["blank"]
         if not (lines["blank"] | lines["whole"]).all():
             return None
-        cells = pl.scan_csv(
-            content,
-            has_header=False,
-            separator=shape.separator,
-            skip_lines=shape.top,
-            schema={str(place): pl.String for place in range(shape.width)},
-            truncate_ragged_lines=True,
-            missing_columns="insert",
-            extra_columns="ignore",
-        )
-        frame = cells.select(map(str, chosen)).collect().filter(filled)
+        frame = _scan(content, shape, chosen).collect().filter(filled)
     except pl.exceptions.PolarsError:
         return None
-    last = next(
-        row
-        for _, _, row in _records(_last_line(content, shape.separator), shape.separator)
-        if not headers.is_blank(row)
-    )
-    return _Body(frame.get_columns(), np.flatnonzero(filled.to_numpy()) + shape.top + 1, last)
+    numbers = np.flatnonzero(filled.to_numpy()) + shape.top + 1
+    return _Body(frame.get_columns(), numbers, _last_row(content, shape) if len(numbers) else [])
+
+
+def _last_row(content: bytes, shape: _Shape) -> list[str]:
+    records = _records(_last_line(content, shape.separator), shape.separator)
+    return next(row for _, _, row in records if not headers.is_blank(row))
 
 
 def _last_line(content: bytes, separator: str) -> bytes:
@@ -173,6 +212,8 @@ def _read_any(content: bytes, shape: _Shape, chosen: list[int], request: Request
 def _refuse_broken_rows(
     batch: list[tuple[int, int, list[str]]], width: int, shape: _Shape, request: Request
 ) -> None:
+    before = request.lines_before
+    batch = [(first + before, last + before, cells) for first, last, cells in batch]
     for first, last, cells in batch:
         swallowed = (line for cell in cells for line in cell.split("\n")[1:])
         if last > first and any(line.count(shape.separator) >= width - 1 > 0 for line in swallowed):

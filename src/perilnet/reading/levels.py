@@ -23,14 +23,14 @@ _DECIMAL_COMMA = r"^(-?(?:0|[1-9][0-9]*)),([0-9]+)$"
 
 def read_text(table: Table, column: str) -> pl.Series:
     """Trimmed text in one Unicode form, and null where it is missing."""
+    table = table.home(column)
     cells = table.columns[column]
     if cells.dtype.is_decimal():
         cells = as_text(cells).str.replace(r"\.0*$|(\.[0-9]*[1-9])0+$", "${1}")
     text = as_text(cells)
     given = table.request.format.missing
-    spellings = text.drop_nulls().unique()
-    if given is None:
-        spellings = spellings.filter(~spellings.str.contains(_PLAIN_CODE))
+    is_plain = text.str.contains(_PLAIN_CODE)
+    spellings = text.filter(~is_plain | is_among(text, given) if given else ~is_plain).unique()
     tidy = trimmed(spellings).str.normalize("NFC").str.replace_all(r"\s\s+|[^\S ]", " ")
     tidy = tidy.str.normalize("NFKC").zip_with(tidy.str.contains(_FULL_WIDTH), tidy)
     if tidy.str.contains(_DECIMAL_COMMA).any() and file_mark(table) == ",":

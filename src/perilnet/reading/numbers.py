@@ -35,6 +35,7 @@ class Numbers:
 
 def read_numbers(table: Table, column: str) -> Numbers:
     """A column's numbers in whatever notation the file has, and the cells that are none."""
+    table = table.home(column)
     cells, missing = table.columns[column], table.request.format.missing or []
     nowhere = np.zeros(len(cells), dtype=bool)
     if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):

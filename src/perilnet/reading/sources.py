@@ -4,7 +4,9 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -12,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from perilnet import limits
+from perilnet.reading.decoding import wide_encoding
 from perilnet.reading.delimited import read_delimited
 from perilnet.reading.headers import match_columns, tidy_name
 from perilnet.reading.table import Request, Table
@@ -23,6 +26,8 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
 
 DETECT = FileFormat()
+BATCH_ROWS, BATCH_BYTES = 2**21, 2**26
+_LONGEST_CELL = 200  # lines
 _PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -43,13 +48,8 @@ def read_table(
     names = None if wanted is None else list(dict.fromkeys(wanted))
     if isinstance(source, str | os.PathLike):
         request = Request(os.fspath(source), names, format, section)
-        try:
+        with _plain_errors(request):
             return _read_file(Path(source), request)
-        except (gzip.BadGzipFile, EOFError, zlib.error):
-            raise request.error("this gzip file is damaged or cut short. Copy it again.") from None
-        except OSError as error:
-            where = "" if Path(source).is_absolute() else f" Paths start from {Path.cwd()}."
-            raise request.error(f"cannot read it ({error.strerror or error}).{where}") from None
     request = Request(name, names, format, section)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return _from_polars(source.lazy(), request)
@@ -58,20 +58,64 @@ def read_table(
     raise TypeError(f"Expected a path or a polars or pandas frame, not {type(source).__name__}.")
 
 
+def read_batches(
+    path: str, wanted: Iterable[str] | None, format: FileFormat, *, section: str, share: float = 1
+) -> Iterator[Table]:
+    """As `read_table`, in parts that have a `share` of the usual size.
+
+    Workbooks and UTF-16 text come whole.
+    """
+    names, size = None if wanted is None else list(dict.fromkeys(wanted)), int(share * BATCH_BYTES)
+    request = Request(path, names, format, section)
+    with _plain_errors(request), Path(path).open("rb") as file:
+        if file.peek(4).startswith(_PARQUET):
+            yield from _read_parquet(Path(path), request, int(share * BATCH_ROWS))
+            return
+        stream = gzip.open(file) if file.peek(4).startswith(_GZIP) else file  # noqa: SIM115
+        head = stream.read(size)
+        if head.startswith((_PARQUET, *_WORKBOOKS)) or wide_encoding(head) or b"\n" not in head:
+            yield _read_file(Path(path), request)
+        else:
+            yield from read_delimited(_blocks(head, stream, size), request)
+
+
+def _blocks(block: bytes, stream: io.BufferedIOBase, size: int) -> Iterator[bytes]:
+    """Each ends with a line, and where a stray quote does not hide that, with a whole row."""
+    while block:
+        lines = [block, stream.readline()]
+        quotes = sum(line.count(b'"') for line in lines if b'"' in line)
+        while quotes % 2 and lines[-1] and len(lines) < _LONGEST_CELL:
+            lines.append(stream.readline())
+            quotes += lines[-1].count(b'"')
+        yield b"".join(lines)
+        block = stream.read(size)
+
+
+@contextmanager
+def _plain_errors(request: Request) -> Iterator[None]:
+    try:
+        yield
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise request.error("this gzip file is damaged or cut short. Copy it again.") from None
+    except OSError as error:
+        where = "" if Path(request.name).is_absolute() else f" Paths start from {Path.cwd()}."
+        raise request.error(f"cannot read it ({error.strerror or error}).{where}") from None
+
+
 def _read_file(path: Path, request: Request) -> Table:
     with path.open("rb") as file:
         start = file.peek(4)
         if start.startswith(_PARQUET):
-            return _read_parquet(path, request)
+            return next(_read_parquet(path, request))
         request.limit_bytes(path.stat().st_size)
         content = _unzip(file, request) if start.startswith(_GZIP) else file.read()
     if content.startswith(_PARQUET):
-        return _read_parquet(content, request)
+        return next(_read_parquet(content, request))
     if content.startswith(_WORKBOOKS):
         from perilnet.reading.excel import read_workbook
 
         return read_workbook(content, request)
-    return read_delimited(content, request)
+    return next(read_delimited([content], request))
 
 
 def _unzip(file: io.BufferedReader, request: Request) -> bytes:
@@ -83,9 +127,15 @@ def _unzip(file: io.BufferedReader, request: Request) -> bytes:
     return content.getvalue()
 
 
-def _read_parquet(source: Path | bytes, request: Request) -> Table:
+def _read_parquet(
+    source: Path | bytes, request: Request, size: int | None = None
+) -> Iterator[Table]:
+    """In batches of `size` rows, or else in one."""
     try:
-        return _from_polars(pl.scan_parquet(source, glob=False, hive_partitioning=False), request)
+        frame = pl.scan_parquet(source, glob=False, hive_partitioning=False)
+        rows = frame.select(pl.len()).collect().item()
+        for start in range(0, max(rows, 1), size or max(rows, 1)):
+            yield _from_polars(frame.slice(start, size), replace(request, lines_before=start))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         raise request.error("this Parquet file is damaged or cut short. Copy it again.") from None
 
@@ -95,9 +145,15 @@ def _from_polars(frame: pl.LazyFrame, request: Request) -> Table:
     places = match_columns(header, request)
     rows = frame.select(pl.len()).collect().item()
     request.limit_rows(rows)
-    chosen = frame.select(pl.nth(p).alias(str(p)) for p in set(places.values())).collect()
+    query = frame.select(pl.nth(p).alias(str(p)) for p in set(places.values()))
+    chosen = query.collect(engine="streaming")
     columns = {name: chosen[str(place)].alias("") for name, place in places.items()}
-    return Table(request, list(map(tidy_name, header)), columns, np.arange(1, rows + 1))
+    return Table(
+        request,
+        list(map(tidy_name, header)),
+        columns,
+        np.arange(1, rows + 1) + request.lines_before,
+    )
 
 
 def _from_pandas(frame: "pd.DataFrame", request: Request) -> Table:

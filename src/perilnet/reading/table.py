@@ -1,8 +1,9 @@
 """What is asked of a file, and what comes back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
 
 from perilnet import limits
@@ -24,6 +25,7 @@ class Request:
     wanted: Sequence[str] | None
     format: FileFormat
     section: str
+    lines_before: int = 0  # where a part of the file is read
 
     def setting(self, key: str) -> str:
         return f"`{self.section}.{key}`"
@@ -58,6 +60,8 @@ class Table:
         separator: Of a text file.
         sheet: Of a workbook.
         guessed_encoding: The code page, if nothing but the letters pointed to it.
+        joined: For each column that another file has added, that file's matching rows. Their
+            number is 0 where it has none.
     """
 
     request: Request
@@ -68,6 +72,7 @@ class Table:
     separator: str | None = None
     sheet: str | None = None
     guessed_encoding: str | None = None
+    joined: dict[str, "Table"] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -75,3 +80,17 @@ class Table:
     @property
     def name(self) -> str:
         return self.request.name
+
+    def home(self, column: str) -> "Table":
+        """The table whose file holds `column`, and whose notation it is in."""
+        return self.joined.get(column, self)
+
+    def take(self, rows: Ints) -> "Table":
+        """The `rows` in that order, with an empty one for each that is negative."""
+        index = pl.Series(rows).set(pl.Series(rows < 0), None)
+        return replace(
+            self,
+            columns={name: cells.gather(index) for name, cells in self.columns.items()},
+            row_numbers=np.append(self.row_numbers, 0)[rows],
+            joined={name: table.take(rows) for name, table in self.joined.items()},
+        )

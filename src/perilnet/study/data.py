@@ -1,6 +1,5 @@
 """The `data` and `splits` sections: where the portfolio is and what its columns mean."""
 
-import codecs
 import math
 from typing import Annotated, Any, Literal, Self
 
@@ -10,45 +9,18 @@ from pydantic import (
     PlainValidator,
     PositiveFloat,
     PositiveInt,
-    field_validator,
     model_validator,
 )
 
 from perilnet.errors import suggest
 from perilnet.study.examples import EXAMPLE_COLUMNS
+from perilnet.study.extracts import ClaimsTable, Cover, Lookup, Window, YearStart
+from perilnet.study.file_format import FileFormat
 from perilnet.study.settings import OneOrMore, Settings
 
 RESERVED_PERIL_NAMES = ("all", "row", "fold", "total", "std", "member", "feature", "value")
-
-
-class FileFormat(Settings):
-    """How a file is written. Whatever is left out is detected, or asked for if ambiguous."""
-
-    encoding: str | None = None
-    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    decimal: Literal[".", ","] | None = None
-    header_row: PositiveInt | None = None
-    sheet: str | None = None
-    missing: Annotated[list[str], OneOrMore] | None = None
-
-    @field_validator("separator", mode="before")
-    @classmethod
-    def _usable_separator(cls, given: Any) -> Any:
-        if given in ('"', "\n", "\r"):
-            raise ValueError("a quote or a line end cannot separate cells.")
-        return "\t" if given in ("tab", r"\t") else given
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            return name and codecs.lookup(name).name
-        except LookupError:
-            raise ValueError(f"'{name}' is no encoding. Try utf-8, utf-16 or cp1252.") from None
-
-    def shared(self) -> Self:
-        """The settings that also hold for other files from the same source."""
-        return type(self)(encoding=self.encoding, decimal=self.decimal, missing=self.missing)
+PERIOD = "period"  # the column that a dated portfolio gains, and that a split may name
+EXPOSURE_COLUMN = "exposure"  # as `check --output` and `price` call it
 
 
 class Feature(Settings):
@@ -57,11 +29,14 @@ class Feature(Settings):
     type: Literal["numeric", "categorical"]
     transform: Literal["log", "log1p"] | None = None
     missing: Annotated[list[str], OneOrMore] = []
+    years_since: str | None = None
 
     @model_validator(mode="after")
     def _only_numbers_are_transformed(self) -> Self:
-        if (self.transform or self.missing) and self.type == "categorical":
-            raise ValueError("only a numeric feature takes a `transform` or `missing` codes.")
+        if (self.transform or self.missing or self.years_since) and self.type == "categorical":
+            raise ValueError(
+                "only a numeric feature takes `transform`, `missing` or `years_since`."
+            )
         return self
 
 
@@ -93,17 +68,6 @@ class Peril(Settings):
     covered: dict[str, Annotated[list[str] | dict[str, float], PlainValidator(_condition)]] = {}
 
 
-class ClaimsTable(Settings):
-    """A file with a row per claim, and the `key` columns that lead to the members table."""
-
-    path: str
-    key: Annotated[list[str], OneOrMore, Field(min_length=1)]
-    amount: str
-    peril: str | None = None
-    format: FileFormat | None = None
-    unmatched: Literal["stop", "drop"] = "drop"
-
-
 def _type_under(condition: object) -> Literal["numeric", "categorical"]:
     return "numeric" if isinstance(condition, dict) else "categorical"
 
@@ -123,9 +87,14 @@ class DataSettings(Settings):
     group: str | None = None
     exposure: str | None = None
     headcount: str | None = None
+    cover: Cover | None = None
+    period: str | None = None
+    window: Window = Window.model_validate({})
+    year_starts: YearStart = "01-01"
+    lookups: Annotated[list[Lookup], OneOrMore] = []
     features: dict[str, FeatureOrType] = {}
     perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}
-    claims: ClaimsTable | None = None
+    claims: Annotated[list[ClaimsTable], OneOrMore, BeforeValidator(lambda value: value or [])] = []
     premium: str | None = None
     monitor: dict[str, FeatureOrType] = {}
     min_level_rows: PositiveInt = 10
@@ -153,18 +122,35 @@ class DataSettings(Settings):
     @model_validator(mode="after")
     def _perils_can_be_counted(self) -> Self:
         if not self.perils and not self.claims:
-            raise ValueError("name the `perils` with their count columns, or a `claims` table.")
-        if self.claims and not self.claims.peril and len(self.perils) > 1:
+            raise ValueError("name the `perils` with their columns, or a `claims` table.")
+        if len(self.perils) > 1 and not all(x.peril or x.only_peril for x in self.claims):
             raise ValueError(
-                "several perils need `claims.peril`, the column that tells them apart."
+                "several perils need `claims.peril`, the column that tells them apart, or "
+                "`claims.as`, the one peril of a table."
             )
-        for name, peril in self.perils.items():
+        for name in [*self.perils, *filter(None, (table.only_peril for table in self.claims))]:
             if name in RESERVED_PERIL_NAMES or name == self.id:
                 raise ValueError(f"'{name}' names a column of the results. Rename the peril.")
-            if not peril.count and not self.claims:
-                raise ValueError(f"peril '{name}' needs a `count` column, or a `claims` table.")
+        for name, peril in self.perils.items():
+            if not (peril.count or peril.amount or self.claims):
+                raise ValueError(
+                    f"peril '{name}' needs a `count` or an `amount` column, or a `claims` table."
+                )
             if peril.cap and not (peril.amount or self.claims):
                 raise ValueError(f"peril '{name}' has a `cap` but no `amount` to cap.")
+        return self
+
+    @model_validator(mode="after")
+    def _dates_have_their_use(self) -> Self:
+        if self.cover and self.period:
+            raise ValueError("give `cover` for spans, or `period` for years or months, not both.")
+        has_dates = self.is_dated or any(table.date for table in self.claims)
+        if self.births and not (has_dates or self.window.first):
+            raise ValueError(
+                "`years_since` needs a day to count to. Give `cover`, `period` or `window.from`."
+            )
+        if (self.window.first or self.window.last) and not (has_dates or self.births):
+            raise ValueError("a `window` needs dates. Give `cover`, `period` or `claims.date`.")
         return self
 
     @model_validator(mode="after")
@@ -200,17 +186,37 @@ class DataSettings(Settings):
                 columns.setdefault(name, Feature(type=_type_under(condition)))
         return columns
 
+    def peril(self, name: str) -> Peril:
+        """Its settings, or the defaults for a type of claim that the study does not list."""
+        return self.perils.get(name, Peril())
+
+    @property
+    def births(self) -> dict[str, str]:
+        """For each feature that counts years, the column with the date that it counts from."""
+        return {n: x.years_since for n, x in self.read_features.items() if x.years_since}
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether each row of the members table says when it was covered."""
+        return bool(self.cover or self.period)
+
+    @property
+    def countless(self) -> list[str]:
+        """The perils that have a cost and no count."""
+        return [] if self.claims else [n for n, peril in self.perils.items() if not peril.count]
+
     @property
     def is_simulated(self) -> bool:
         return (self.example or "").startswith("simulated")
 
     @property
     def has_amounts(self) -> bool:
-        return self.claims is not None or any(peril.amount for peril in self.perils.values())
+        return bool(self.claims) or any(peril.amount for peril in self.perils.values())
 
     @property
     def files(self) -> list[str]:
-        return [path for path in (self.members, self.claims and self.claims.path) if path]
+        others = [*(x.path for x in self.lookups), *(f for x in self.claims for f in x.files)]
+        return [self.members, *others] if self.members else others
 
 
 class Split(Settings):

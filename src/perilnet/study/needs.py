@@ -87,4 +87,5 @@ class Needs:
             rows = data.size or (_LARGEST_EXAMPLE if data.is_simulated else 30_000)
             return Size(rows, claims=11 * rows)
         sizes = [Path(path).stat().st_size // _BYTES_PER_ROW for path in data.files]
-        return Size(sizes[0], claims=sum(sizes[1:]))
+        lines = sum(sizes[1:])  # which pass through in batches, and leave far fewer claims
+        return Size(sizes[0], claims=min(lines, 10**7 + lines // 8))

@@ -151,7 +151,9 @@ def _combination_problems(study: Study, model: BlendSettings | CopulaSettings) -
 def _tariff_problems(study: Study) -> Iterator[str]:
     for name, tariff in study.tariffs.items():
         for role, model in tariff.models.items():
-            if (kind := study.kind(model)) != role:
+            kind, has_no_counts = study.kind(model), study.data.countless == list(study.data.perils)
+            is_first_part = (role, kind) == ("frequency", "probability") and has_no_counts
+            if kind != role and not (is_first_part and study.data.countless):
                 yield f"tariffs.{name}.{role}: '{model}' is a {kind} model."
     for name in filter(study.is_loaded, study.reference):
         yield f"reference: '{name}' has a risk loading, so its deviance is no yardstick."

@@ -12,17 +12,20 @@ from perilnet.errors import suggest
 class Settings(BaseModel):
     """Immutable settings that answer a misspelt key with a suggestion."""
 
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False, serialize_by_alias=True
+    )
 
     @model_validator(mode="wrap")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any, validate: Any) -> Any:
         if not isinstance(given, dict):
             return validate(given)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         problems = [
-            _problem(f"unknown key. {suggest(key, cls.model_fields)}", (str(key),))
+            _problem(f"unknown key. {suggest(key, known)}", (str(key),))
             for key in given
-            if key not in cls.model_fields
+            if key not in known
         ]
         if not problems:
             return validate(given)

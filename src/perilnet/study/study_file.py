@@ -1,7 +1,7 @@
 """From a YAML file to a checked study."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from perilnet.study.schema import Study
 from perilnet.study.settings import Settings
 
 S = TypeVar("S", bound=Settings)
+CHOOSE = "choose"
 
 
 def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -24,6 +25,8 @@ def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> 
 
 def parse_study(settings: Mapping[str, Any], source: str = "The study") -> Study:
     """A checked study, or one error that names `source` and lists every problem."""
+    if choices := list(_open_choices(settings, "")):
+        raise PerilnetError.listing(source, choices)
     study = validated(Study, settings, source)
     if problems := broken_references(study):
         raise PerilnetError.listing(source, problems)
@@ -71,6 +74,20 @@ def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
     return merged
 
 
+def _open_choices(settings: Any, place: str) -> Iterator[str]:
+    """Where `perilnet init` could not tell, and has left the choice to the user."""
+    if (
+        isinstance(settings, dict)
+        and list(settings) == [CHOOSE]
+        and isinstance(settings[CHOOSE], list)
+    ):
+        options = " or ".join(str(option).replace("'", "") for option in settings[CHOOSE])
+        yield f"{place[1:]}: `perilnet init` could not tell. Replace {{{CHOOSE}: …}} by {options}."
+    elif isinstance(settings, dict | list):
+        for key, value in settings.items() if isinstance(settings, dict) else enumerate(settings):
+            yield from _open_choices(value, f"{place}.{key}")
+
+
 class _Loader(yaml.SafeLoader):
     """YAML without its traps: `no`, `0870` and dates stay text, and no key may repeat."""
 
@@ -100,7 +117,8 @@ for _tag, _pattern in {
 
 def _describe(problem: ErrorDetails) -> str:
     noise = ("[key]", "constrained-float", "str")
-    place = ".".join(str(step) for step in problem["loc"] if step not in noise)
+    steps = (str(step) for step in problem["loc"] if step not in noise)
+    place = ".".join(step for step in steps if not step.startswith(("dict[", "literal[")))
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "missing":
         message = "this key is required."
