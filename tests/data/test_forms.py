@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from perilnet.data.assembly import load_portfolio
-from perilnet.data.new_members import read_new_members
+from perilnet.data.new_members import MemberReader
 from perilnet.study.data import DataSettings
 
 MEMBERS = {
@@ -154,7 +154,7 @@ def test_claims_table(saved, save):
 
 def test_new_members(saved):
     features = DataSettings(members="", perils={"p": {"count": "n"}}, **SETTINGS).features
-    new = read_new_members(saved(MEMBERS), features=features, id="id", exposure="years")
+    new = MemberReader(features, "id", "years").read(saved(MEMBERS))
     assert new.features.to_dict(as_series=False) == EXPECTED
     assert new.exposure.tolist() == MEMBERS["years"]
     assert new.ids.name == "id"

@@ -2,7 +2,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from perilnet.data.new_members import read_new_members
+from perilnet.data.new_members import MemberReader
 from perilnet.errors import PerilnetError
 from perilnet.study.data import Feature
 
@@ -11,7 +11,7 @@ SCHEMA = {"age": pl.Float64, "plan": pl.String}
 
 
 def read(source):
-    return read_new_members(source, features=FEATURES, id="id", exposure="years")
+    return MemberReader(FEATURES, "id", "years").read(source)
 
 
 @pytest.mark.parametrize("frame", [pl.DataFrame, pl.LazyFrame, pd.DataFrame])

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from perilnet import limits
-from perilnet.data.new_members import read_new_members
+from perilnet.data.new_members import MemberReader
 from perilnet.errors import PerilnetError
 from perilnet.reading import DETECT, read_table
 from perilnet.study.data import Feature, FileFormat
@@ -31,9 +31,7 @@ def read(save):
     def read(content, type="numeric", column="x", **format):
         source = content if isinstance(content, pl.DataFrame) else save(content)
         features = {column: Feature(type=type)}
-        new = read_new_members(
-            source, features=features, id=None, exposure=None, format=FileFormat(**format)
-        )
+        new = MemberReader(features, None, None).read(source, FileFormat(**format))
         return new.features[column].to_list()
 
     return read

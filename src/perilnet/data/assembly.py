@@ -1,51 +1,114 @@
 """From the `data` section of a study to a checked portfolio."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from perilnet import limits
-from perilnet.arrays import Floats, Mask
+from perilnet.arrays import Ints, Mask
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
 from perilnet.data.cells import read_headcount
-from perilnet.data.claims import Claims, read_claims
+from perilnet.data.claims.lines import ClaimLines
+from perilnet.data.claims.piles import Piles
+from perilnet.data.claims.placing import Targets, place_claims
 from perilnet.data.clusters import group_codes, member_codes
 from perilnet.data.eligibility import covered_rows
 from perilnet.data.examples import load_example
+from perilnet.data.examples.columns import single_claims, true_means
 from perilnet.data.examples.example import Example
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
+from perilnet.data.keys import KeyIndex, keys_of
+from perilnet.data.lookups import add_lookups
+from perilnet.data.member_rows import MemberRows
 from perilnet.data.outcomes import Outcome
 from perilnet.data.plausibility import report_implausible
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.reconciliation import Ledger, book_members
 from perilnet.data.splits import check_perils, check_splits
+from perilnet.data.window import LinesByDay, report_thin_ends, window_of
 from perilnet.errors import PerilnetError
-from perilnet.reading.levels import read_text
-from perilnet.study.data import DataSettings, Peril, Split
+from perilnet.reading import read_table
+from perilnet.study.data import EXPOSURE_COLUMN, PERIOD, DataSettings, Split
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A portfolio, and how it came from the files.
+
+    Attributes:
+        findings: The data-quality table.
+        reconciliation: Each file's lines and money, by what became of them.
+        labels: Each row's id and group, under their own names.
+        repeated: By claims table, the perils whose lines seem to repeat their claim's amount.
+        dated: By claims table, its lines by day of service.
+    """
+
+    portfolio: Portfolio
+    findings: pl.DataFrame
+    reconciliation: pl.DataFrame
+    labels: pl.DataFrame
+    repeated: dict[str, list[str]]
+    dated: dict[str, LinesByDay]
+
+    def as_table(self, data: DataSettings) -> pl.DataFrame:
+        """For people: labels, period, exposure, features, and each peril's count and amount."""
+        portfolio = self.portfolio
+        columns: dict[str, Any] = self.labels.to_dict()
+        columns |= {} if portfolio.period is None else {PERIOD: portfolio.period}
+        columns |= {EXPOSURE_COLUMN: portfolio.exposure} | portfolio.features.to_dict()
+        for peril, counts in portfolio.counts.items():
+            if peril not in data.countless:
+                columns[f"{peril}_count"] = counts.astype(int)
+            if peril in portfolio.amounts:
+                columns[f"{peril}_amount"] = portfolio.amounts[peril].round(9)
+        return pl.DataFrame(columns)
 
 
 def load_portfolio(
     data: DataSettings, splits: Mapping[str, Split], seed: int
 ) -> tuple[Portfolio, pl.DataFrame]:
     """The portfolio and its data-quality table, or one error that lists every problem."""
+    prepared = prepare_portfolio(data, splits, seed)
+    return prepared.portfolio, prepared.findings
+
+
+def prepare_portfolio(data: DataSettings, splits: Mapping[str, Split], seed: int) -> Prepared:
+    """As `load_portfolio`, with all else that reading the files brings to light."""
     _refuse_past_limits(data)
     example = load_example(data.example, data.size, seed) if data.example else None
-    table = rules.read_members(example.members if example else data.members, data, splits.values())
+    source, wanted = (
+        example.members if example else data.members,
+        rules.wanted_columns(data, splits.values()),
+    )
+    table = read_table(source, wanted, data.format, name=data.example or "")
     if not len(table):
         raise table.request.error("it has no rows below its header.")
-    findings = Findings()
-    members = Inspector(table, findings, data.invalid_rows)
-
-    portfolio = _assemble(members, data, splits, example)
-    if portfolio is not None:
-        folds = check_splits(portfolio, splits, seed, findings)
-        check_perils(portfolio, folds, members)
+    assembly = _Assembly(
+        data, splits, example, Inspector(table, findings := Findings(), data.invalid_rows)
+    )
+    assembly.ledger.read(table.name, len(table), 0)
+    add_lookups(assembly.in_file, data.lookups, wanted, assembly.ledger)
+    with Piles() as piles:
+        built = assembly.build(piles)
+    if built:
+        portfolio, members = built
+        check_perils(portfolio, check_splits(portfolio, splits, seed, findings), members)
         report_implausible(portfolio, data, members)
+    elif not findings.problems:
+        columns = {found.finding: f" in '{found.column}'" for found in findings.found}
+        reasons = " or ".join({x + columns.get(x, ""): 0 for x, _ in assembly.in_file.left_out})
+        assembly.in_file.refuse(
+            "", f"every row is left out, for {reasons or 'the rules that apply'}."
+        )
     findings.stop_at_problems()
-    assert portfolio is not None
-    return portfolio, findings.to_table()
+    labels = {x: members.keys(x).gather(portfolio.row) for x in filter(None, [data.id, data.group])}
+    tables = findings.to_table(), assembly.ledger.to_table(), pl.DataFrame(labels)
+    return Prepared(portfolio, *tables, assembly.repeated, assembly.dated)
 
 
 def _refuse_past_limits(data: DataSettings) -> None:
@@ -57,108 +120,115 @@ def _refuse_past_limits(data: DataSettings) -> None:
         raise PerilnetError(f"data.size: the limit is {limits.MAX_SIMULATED_ROWS:,} rows.")
 
 
-def _assemble(
-    members: Inspector, data: DataSettings, splits: Mapping[str, Split], example: Example | None
-) -> Portfolio | None:
-    """The portfolio of the valid rows, or None if a recorded problem leaves nothing to build."""
-    exposure = rules.read_exposure(members, data.exposure)
-    features = members.features(data.read_features)
-    perils = _read_outcomes(members, data, example)
-    covered = covered_rows(members, data, features)
-    for name in (name for name in perils if name in covered):
-        perils[name] = outcomes.within_cover(members, name, perils[name], covered[name])
-    if data.exposure:
-        claimed = np.any([outcome.has_claims for outcome in perils.values()], axis=0)
-        rules.leave_out_unexposed(members, data.exposure, exposure, claimed)
-    premium = rules.read_premium(members, data.premium) if data.premium else None
-    marking = [split.column for split in splits.values() if split.column]
-    markers = {name: read_text(members.table, name) for name in marking if members.has(name)}
+@dataclass
+class _Assembly:
+    """`in_file` inspects the members table as it was read, with the columns of its lookups."""
 
-    counts = [outcome.count for outcome in perils.values()]
-    rules.refuse_unlabelled_totals(members, [exposure, *counts] if data.exposure else counts)
-    rated = pl.DataFrame({name: features[name] for name in data.features})
-    claims = np.sum([0 * exposure, *counts], axis=0)
-    headcount = read_headcount(members, data, exposure, rated, claims)
-    heads = np.ones(len(exposure)) if headcount is None else headcount
-    member = member_codes(members, data.id)
-    group = group_codes(members, data.group, member)
-    for name, values in features.items():
-        rules.check_feature(members, name, values, heads, data.min_level_rows)
-    perils = {
-        name: outcomes.settle(members, name, data.perils.get(name, Peril()), outcome)
-        for name, outcome in perils.items()
-    }
-    kept = members.kept
-    if not kept.any() and not members.findings.problems:
-        reasons = [
-            f"{f.finding} in '{f.column}'" for f in members.findings.found if "Left" in f.rule
-        ]
-        members.refuse("", f"every row is left out, for {' or '.join(reasons)}.")
-    if not (members.is_sound and perils and kept.any()):
-        return None
-    rows = slice(None) if kept.all() else kept
-    return Portfolio(
-        row=np.flatnonzero(kept),
-        member=member,
-        group=group,
-        covered={name: is_covered[rows] for name, is_covered in covered.items()},
-        headcount=None if headcount is None else headcount[rows],
-        exposure=exposure[rows],
-        features=_frame(features, kept),
-        counts={name: o.count[rows] for name, o in perils.items()},
-        amounts={name: o.amount[rows] for name, o in perils.items() if o.amount is not None},
-        capped={name: o.capped[rows] for name, o in perils.items() if o.capped is not None},
-        claims=_claims_frame(perils, kept),
-        premium=None if premium is None else premium[rows],
-        markers=_frame(markers, kept) if markers else None,
-        truth={
-            name: (mean * covered.get(name.partition("/")[2], True))[rows]
-            for name, mean in _truth(example, data).items()
-        },
-    )
+    data: DataSettings
+    splits: Mapping[str, Split]
+    example: Example | None
+    in_file: Inspector
+    ledger: Ledger = field(default_factory=Ledger)
+    repeated: dict[str, list[str]] = field(default_factory=dict)
+    dated: dict[str, LinesByDay] = field(default_factory=dict)
 
-
-def _read_outcomes(
-    members: Inspector, data: DataSettings, example: Example | None
-) -> dict[str, Outcome]:
-    if data.claims:
-        for peril in data.perils.values():
-            for column in filter(None, [peril.count, peril.amount]):
-                members.has(column)
-        return {
-            name: outcomes.from_claims(members, data.perils.get(name, Peril()), claims)
-            for name, claims in read_claims(members, data, data.claims).items()
+    def build(self, piles: Piles) -> tuple[Portfolio, Inspector] | None:
+        """With the inspector of its rows. None, if a problem is recorded or no row is left."""
+        data, member = self.data, self._first_rows()
+        lines = ClaimLines(self.in_file, data, member, piles, self.ledger)
+        are_claims_read = lines.read()
+        in_claims = lines.perils.names if are_claims_read else data.perils if data.claims else {}
+        known = single_claims(self.example, data)
+        in_file = MemberRows.read(self.in_file, data, self.splits, in_claims, known)
+        self.dated, window = lines.dated, window_of(data, lines.dated.values())
+        if data.is_dated:
+            spans = in_file.read_spans(data)
+            rows = in_file.as_years(data, spans, member, window) if are_claims_read else None
+        else:
+            rows = in_file.within(data, window)
+        if rows is None or not are_claims_read:
+            return None
+        members = rows.members
+        covered = covered_rows(members, data, rows.features)
+        perils = {
+            n: outcomes.with_count(members, data.perils[n], x) for n, x in rows.outcomes.items()
         }
-    known = _example_claims(example, data)
-    return {
-        name: outcomes.from_columns(members, peril, known.get(name))
-        for name, peril in data.perils.items()
-    }
+        if data.claims and (row_of := lines.rows_by_key(rows.row_of)) is not None:
+            usable = members.kept & (rows.exposure > 0)
+            claims, tally = place_claims(
+                lines, Targets(row_of, usable, covered, window, rows.years)
+            )
+            self.repeated = {table.path: tally.repeated_perils(table.path) for table in data.claims}
+            for name in list(claims):
+                peril = data.peril(name)
+                perils[name] = outcomes.from_claims(members, peril, claims.pop(name), rows.stated)
+            if rows.years:
+                report_thin_ends(lines.dated, window, rows.years.pieces, members.findings)
+        perils = {name: perils[name] for name in data.perils or perils if name in perils}
+        if not (portfolio := self._portfolio(rows, perils, covered)):
+            return None
+        book_members(
+            self.ledger,
+            self.in_file,
+            {name: own.amount for name, own in in_file.outcomes.items() if own.amount is not None},
+            members,
+            {name: own.amount for name, own in rows.outcomes.items() if own.amount is not None},
+            portfolio,
+        )
+        return portfolio, members
 
+    def _first_rows(self) -> Ints:
+        """For each row of the file, the first row of its member, where dates make that matter."""
+        if self.data.is_dated and self.data.id and self.in_file.has(self.data.id):
+            return KeyIndex(keys_of(self.in_file, [self.data.id])).first
+        return np.arange(len(self.in_file.table))
 
-def _example_name(peril: Peril) -> str:
-    """What an example calls the peril, which a study may have renamed."""
-    return (peril.count or "").removesuffix("_count")
+    def _portfolio(
+        self, rows: MemberRows, perils: dict[str, Outcome], covered: Mapping[str, Mask]
+    ) -> Portfolio | None:
+        data, members, exposure, features = self.data, rows.members, rows.exposure, rows.features
+        if not (perils and self.in_file.is_sound):
+            return None
+        for name in (name for name in perils if name in covered):
+            perils[name] = outcomes.within_cover(members, name, perils[name], covered[name])
+        if data.exposure:
+            claimed = np.any([outcome.has_claims for outcome in perils.values()], axis=0)
+            rules.leave_out_unexposed(members, data.exposure, exposure, claimed)
+        rated = pl.DataFrame({name: features[name] for name in data.features})
+        claims = np.sum([outcome.count for outcome in perils.values()], axis=0)
+        headcount = read_headcount(members, data, exposure, rated, claims)
+        heads = np.ones(len(exposure)) if headcount is None else headcount
+        member = member_codes(members, data.id)
+        group = group_codes(members, data.group, member)
+        for name, values in features.items():
+            rules.check_feature(members, name, values, heads, data.min_level_rows)
+        for name in perils:
+            perils[name] = outcomes.settle(members, name, data.peril(name), perils[name])
+        if not (members.is_sound and (kept := members.kept).any()):
+            return None
 
-
-def _example_claims(example: Example | None, data: DataSettings) -> dict[str, Claims]:
-    if example is None or example.claims is None:
-        return {}
-    found = {}
-    for name, peril in data.perils.items():
-        if peril.amount == f"{_example_name(peril)}_amount":
-            own = example.claims.filter(pl.col("peril") == _example_name(peril))
-            found[name] = Claims(own["row"].to_numpy(), own["amount"].to_numpy())
-    return found
-
-
-def _truth(example: Example | None, data: DataSettings) -> dict[str, Floats]:
-    return {
-        f"{key.partition('/')[0]}/{name}": mean
-        for name, peril in data.perils.items()
-        for key, mean in (example.truth if example else {}).items()
-        if key.partition("/")[2] == _example_name(peril)
-    }
+        used = slice(None) if kept.all() else kept
+        return Portfolio(
+            row=np.flatnonzero(kept),
+            line=members.table.row_numbers[used],
+            member=member,
+            group=group,
+            period=None if rows.period is None else rows.period[used],
+            covered={name: is_covered[used] for name, is_covered in covered.items()},
+            headcount=None if headcount is None else headcount[used],
+            exposure=exposure[used],
+            features=_frame(features, kept),
+            counts={name: o.count[used] for name, o in perils.items()},
+            amounts={name: o.amount[used] for name, o in perils.items() if o.amount is not None},
+            capped={name: o.capped[used] for name, o in perils.items() if o.capped is not None},
+            claims=_claims_frame(perils, kept),
+            premium=None if rows.premium is None else rows.premium[used],
+            markers=_frame(rows.markers, kept) if rows.markers else None,
+            truth={
+                name: (mean * covered.get(name.partition("/")[2], True))[used]
+                for name, mean in (true_means(self.example, data) if not rows.years else {}).items()
+            },
+        )
 
 
 def _frame(columns: Mapping[str, pl.Series], kept: Mask) -> pl.DataFrame:
@@ -166,12 +236,14 @@ def _frame(columns: Mapping[str, pl.Series], kept: Mask) -> pl.DataFrame:
 
 
 def _claims_frame(perils: Mapping[str, Outcome], kept: Mask) -> pl.DataFrame | None:
-    frames = []
+    frames, names = [], pl.Enum(list(perils))
     for name, outcome in perils.items():
         if outcome.claims is not None:
             frame = pl.DataFrame({"row": outcome.claims.row, "amount": outcome.claims.amount})
             frame = frame if kept.all() else frame.filter(kept[outcome.claims.row])
-            frames.append(frame.select("row", peril=pl.lit(name), amount="amount"))
+            frames.append(
+                frame.select(pl.col("row").cast(int), peril=pl.lit(name, names), amount="amount")
+            )
         elif outcome.amount is not None:
             return None
     return pl.concat(frames) if frames else None

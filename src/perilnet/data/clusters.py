@@ -5,7 +5,6 @@ import polars as pl
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.inspector import Inspector
-from perilnet.reading.levels import read_key
 
 FEW_GROUPS = 30
 _LARGEST_SHARE = 0.2  # of the rows, that groups may reach by being joined
@@ -15,28 +14,28 @@ def member_codes(members: Inspector, column: str | None) -> Ints:
     """Codes for the kept rows, by first appearance, which no kind of file changes."""
     if column is None or not members.has(column):
         return np.arange(np.count_nonzero(members.kept))
-    ids = read_key(members.table, column)
+    ids = members.keys(column)
     rule = "Each such row is a member of its own."
     members.report(column, "a missing id", ids.is_null().to_numpy() & members.kept, rule, "warning")
-    return _codes(ids.filter(members.kept))
+    return codes_of(ids.filter(members.kept))
 
 
 def group_codes(members: Inspector, column: str | None, member: Ints) -> Ints | None:
     """Codes for the kept rows, which the rows of one `member` always share."""
     if column is None or not members.has(column) or not len(member):
         return None
-    names = read_key(members.table, column)
+    names = members.keys(column)
     rule = "Counted with the member's other rows, or else as a group of its own."
     members.report(column, "a missing group", names.is_null().to_numpy() & members.kept, rule)
     names = names.filter(members.kept)
-    given, is_named = _codes(names), names.is_not_null().to_numpy()
+    given, is_named = codes_of(names), names.is_not_null().to_numpy()
     first = pl.DataFrame({"member": member, "group": given, "unnamed": ~is_named}).select(
         pl.col("group").sort_by("unnamed", maintain_order=True).first().over("member")
     )
     group = first.to_series().to_numpy()
     if (moved := is_named & (given != group)).any():
         group = _with_movers(members, column, group, given, moved)
-    group = _codes(pl.Series(group))
+    group = codes_of(pl.Series(group))
     if (groups := group.max() + 1) < FEW_GROUPS:
         rule = "Whole groups share a fold, so scores and intervals rest on these few."
         members.report(column, f"only {groups} groups", members.kept, rule, "warning")
@@ -63,7 +62,7 @@ def _with_movers(members: Inspector, column: str, first: Ints, given: Ints, move
     return first
 
 
-def _codes(keys: pl.Series) -> Ints:
+def codes_of(keys: pl.Series) -> Ints:
     """From 0, by first appearance. Each missing key has a code of its own."""
     rows, row = np.arange(len(keys)), pl.col("row")
     first = pl.when(pl.col("key").is_null()).then(row).otherwise(row.min().over("key"))

@@ -10,6 +10,7 @@ from perilnet.errors import PerilnetError
 
 EXAMPLES = 3
 _LONGEST_VALUE = 40
+Severity = Literal["note", "warning"]
 
 
 class Finding(NamedTuple):
@@ -19,7 +20,7 @@ class Finding(NamedTuple):
     rows: int
     examples: str
     rule: str
-    severity: Literal["note", "warning"]
+    severity: Severity
 
 
 @dataclass

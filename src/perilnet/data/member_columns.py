@@ -8,16 +8,19 @@ import polars as pl
 from perilnet import limits
 from perilnet.arrays import Floats, Mask
 from perilnet.data.inspector import Inspector
-from perilnet.reading import Source, Table, read_table
 from perilnet.study.data import DataSettings, Split
 
 
-def read_members(source: Source, data: DataSettings, splits: Iterable[Split]) -> Table:
-    names = [data.id, data.group, data.exposure, data.headcount, data.premium, *data.read_features]
+def wanted_columns(data: DataSettings, splits: Iterable[Split]) -> list[str]:
+    """All that the study reads from the members table and its lookups."""
+    names = [data.id, data.group, data.exposure, data.headcount, data.premium, data.period]
+    names += [data.cover.start, data.cover.end] if data.cover else []
+    names += [data.births.get(name, name) for name in data.read_features]
     names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
     names += [split.column for split in splits]
-    names += data.claims.key if data.claims else []
-    return read_table(source, filter(None, names), data.format, name=data.example or "")
+    names += [name for table in data.claims for name in table.key]
+    names += [name for lookup in data.lookups for name in lookup.key]
+    return list(filter(None, names))
 
 
 def read_exposure(members: Inspector, column: str | None) -> Floats:
@@ -32,13 +35,13 @@ def leave_out_unexposed(members: Inspector, column: str, exposure: Floats, claim
     members.invalid(column, "zero exposure with claims", (exposure == 0) & claimed)
     idle = (exposure == 0) & members.kept
     members.report(column, "zero exposure without claims", idle, "Left out.")
-    members.kept &= ~idle
+    members.leave_out("zero exposure", idle)
 
 
-def read_premium(members: Inspector, column: str) -> Floats:
+def read_premium(members: Inspector, column: str, exposure: Floats) -> Floats:
     premium = members.numbers(column)
     if column in members.table.columns:
-        unusable = ~(premium > 0) & members.kept
+        unusable = ~(premium > 0) & members.kept & (exposure != 0)
         members.invalid(column, "a premium that is missing, zero or negative", unusable)
     return premium
 
@@ -57,8 +60,6 @@ def check_feature(
     members: Inspector, name: str, values: pl.Series, heads: Floats, min_rows: int
 ) -> None:
     """Count what the encoder will do in each fold. The rules are those of `encoding.py`."""
-    if name not in members.table.columns:
-        return
     is_numeric = values.dtype != pl.String
     missing = values.is_null().to_numpy() & members.kept
     rule = (

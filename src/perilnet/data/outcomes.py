@@ -1,11 +1,12 @@
 """The count and the cost of one peril in every row: refunds netted and large claims capped."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from perilnet.arrays import Floats, Mask
-from perilnet.data.claims import Claims
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.claims.placing import Claims
 from perilnet.data.inspector import Inspector
 from perilnet.study.data import Peril
 
@@ -25,22 +26,50 @@ class Outcome:
     def has_claims(self) -> Mask:
         return (self.count > 0) | (self.amount is not None and self.amount > 0)
 
+    def regrouped(self, summed: Callable[[Floats], Floats], row_of: Ints) -> "Outcome":
+        """For the rows that `row_of` merges these into. A negative one leaves a row out."""
+        claims = self.claims
+        if claims is not None:
+            row = row_of[claims.row]
+            claims = Claims(row[row >= 0], claims.amount[row >= 0])
+        return Outcome(
+            summed(self.count), None if self.amount is None else summed(self.amount), claims
+        )
+
 
 def from_columns(members: Inspector, peril: Peril, claims: Claims | None) -> Outcome:
-    assert peril.count
-    count = members.numbers(peril.count, required=True)
-    members.invalid(peril.count, "a negative count", count < 0)
-    members.invalid(peril.count, "a fractional count", np.abs(count - count.round()) > 1e-9)
+    """A cost without a count gets its count from `with_count`, once the rows are final."""
+    count = _read_count(members, peril.count) if peril.count else np.zeros(len(members.table))
     if not peril.amount:
-        return Outcome(count.round())
+        return Outcome(count)
     amount = members.numbers(peril.amount)
     blank = np.isnan(amount) & members.kept
     members.report(peril.amount, "a missing amount", blank, "Counted as zero.")
-    return Outcome(count.round(), np.nan_to_num(amount), claims)
+    return Outcome(count, np.nan_to_num(amount), claims)
 
 
-def from_claims(members: Inspector, peril: Peril, claims: Claims) -> Outcome:
-    """The claims table wins over the members table's own columns."""
+def with_count(members: Inspector, peril: Peril, outcome: Outcome) -> Outcome:
+    """Without a count column, a row with any cost has one claim: the first of two parts."""
+    if peril.count or not peril.amount or outcome.amount is None:
+        return outcome
+    rule = "Each row with a cost counts as one claim, so a frequency is that of any cost."
+    members.report(
+        peril.amount, "a cost without a count column", outcome.has_claims & members.kept, rule
+    )
+    return replace(outcome, count=1.0 * (outcome.amount > 0))
+
+
+def _read_count(members: Inspector, column: str) -> Floats:
+    count = members.numbers(column, required=True)
+    members.invalid(column, "a negative count", count < 0)
+    members.invalid(column, "a fractional count", np.abs(count - count.round()) > 1e-9)
+    return count.round()
+
+
+def from_claims(
+    members: Inspector, peril: Peril, claims: Claims, stated: Mapping[str, Floats]
+) -> Outcome:
+    """The claims table wins over the columns that the members table has `stated`."""
     size = len(members.table)
     count = np.bincount(claims.row, claims.amount >= 0, size).astype(float)
     amount = np.bincount(claims.row, claims.amount, size).astype(float)
@@ -48,7 +77,7 @@ def from_claims(members: Inspector, peril: Peril, claims: Claims) -> Outcome:
         amount = amount.round(9)  # so that a claim and its refunds cancel exactly
     for column, noun, ours in ((peril.count, "a count", count), (peril.amount, "a total", amount)):
         if column:
-            theirs = np.nan_to_num(members.numbers(column))
+            theirs = stated[column]
             members.report(
                 column,
                 f"{noun} that disagrees with the claims table",

@@ -10,7 +10,7 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.bundle import Tables
 
 _BY_NAME = ("counts", "amounts", "capped", "truth", "covered")
-_BY_ROW = ("row", "member", "exposure", "premium", "group", "headcount")
+_BY_ROW = ("row", "member", "exposure", "premium", "group", "headcount", "line", "period")
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,9 @@ class Portfolio:
     """Rows of members. Outcomes are float64 and never negative, and exposure is positive.
 
     Attributes:
-        row: Position in the user's members table, from 0 and ascending.
+        row: Position in the members table or among its member-years, from 0 and ascending.
+        line: The number of the row in the user's file.
+        period: The year in which each row's year starts, if the members table has dates.
         member: A code from 0 that the rows of one member share.
         features: Features and monitored columns before any transform: Float64 if numeric,
             String if categorical, null where missing.
@@ -47,6 +49,8 @@ class Portfolio:
     truth: dict[str, Floats] = field(default_factory=dict)
     group: Ints | None = None
     headcount: Floats | None = None
+    line: Ints | None = None
+    period: Ints | None = None
     covered: dict[str, Mask] = field(default_factory=dict)
 
     def __len__(self) -> int:

@@ -1,6 +1,5 @@
 """Checks that every fold has something to learn from, and what its test rows hold that is new."""
 
-import functools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -10,7 +9,6 @@ from perilnet.arrays import Ints, Mask
 from perilnet.data.findings import EXAMPLES, Finding, Findings, list_examples
 from perilnet.data.folds import ALWAYS_TRAINS, UNUSED, assign_folds
 from perilnet.data.inspector import Inspector
-from perilnet.data.member_columns import read_members
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import suggest
 from perilnet.study.data import DataSettings, Split
@@ -100,13 +98,7 @@ def split_findings(
     portfolio: Portfolio, data: DataSettings, splits: Mapping[str, Split], seed: int
 ) -> pl.DataFrame:
     """More rows for the data-quality table: each split's test rows against its training rows."""
-
-    @functools.cache
-    def row_numbers() -> Ints:
-        if data.members is None:
-            return portfolio.row + 1
-        return read_members(data.members, data, splits.values()).row_numbers[portfolio.row]
-
+    row_numbers = portfolio.row + 1 if portfolio.line is None else portfolio.line
     file = data.members or data.example or ""
     findings = Findings()
     for name, split in splits.items():
@@ -114,7 +106,7 @@ def split_findings(
         for column, finding, where, values, rule in _oddities(portfolio, data, split, folds):
             if len(rows := np.flatnonzero(where)):
                 first = rows[:EXAMPLES]
-                examples = list_examples(row_numbers()[first], values.gather(first), len(rows))
+                examples = list_examples(row_numbers[first], values.gather(first), len(rows))
                 finding = f"{finding} in split '{name}'"
                 findings.found.append(
                     Finding(file, column, finding, len(rows), examples, rule, "note")

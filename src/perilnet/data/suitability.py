@@ -54,4 +54,5 @@ def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:
 
 
 def _first(portfolio: Portfolio, marked: np.ndarray) -> str:
-    return f"data row {portfolio.row[marked.argmax()] + 1:,}"
+    numbers = portfolio.row + 1 if portfolio.line is None else portfolio.line
+    return f"row {numbers[marked.argmax()]:,}"

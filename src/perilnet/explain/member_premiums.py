@@ -1,6 +1,7 @@
 """Why a given member pays what they pay."""
 
 import warnings
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def explain_members(
     limit: int = 10,
     background: Path | pl.DataFrame | None = None,
     format: FileFormat | None = None,
+    lookups: Sequence[Path] | None = None,
 ) -> pl.DataFrame:
     """Per member: the baseline, each feature's Shapley value and the premium, which is their sum.
 
@@ -37,7 +39,7 @@ def explain_members(
     subject = Subject(tariff)
     if not subject.features:
         raise PerilnetError(f"Tariff '{tariff.name}' uses no feature, so all pay the same rate.")
-    members = tariff.read_members(source, format)
+    members = tariff.read_members(source, format, lookups)
     ids = pl.int_range(1, len(members) + 1, eager=True) if members.ids is None else members.ids
     chosen = (
         np.arange(len(members)) if member is None else (ids.cast(pl.String) == member).arg_true()
@@ -53,7 +55,7 @@ def explain_members(
 
     others = typical_member(tariff.rules)
     if background is not None:
-        others = tariff.read_members(background, format).features
+        others = tariff.read_members(background, format, lookups).features
         others = others.sample(min(len(others), _BACKGROUND_ROWS), seed=0)
     tables = []
     for row in map(int, chosen[:limit]):

@@ -19,10 +19,10 @@ _GROUPED_PAIRS = 3
 
 def describe(job: Job) -> None:
     study, portfolio = job.study, job.portfolio
-    on_reading = read_bundle(job.layout.portfolio, "data_quality")["data_quality"]
+    tables = read_bundle(job.layout.portfolio, "data_quality", "reconciliation")
     in_splits = split_findings(portfolio, study.data, study.splits, study.seed)
-    tables = describe_portfolio(portfolio) | {"data_quality": pl.concat([on_reading, in_splits])}
-    write_bundle(job.layout.stage("description"), tables)
+    tables["data_quality"] = pl.concat([tables["data_quality"], in_splits])
+    write_bundle(job.layout.stage("description"), describe_portfolio(portfolio) | tables)
 
 
 def explain(job: Job, aspect: str) -> None:

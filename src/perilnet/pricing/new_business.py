@@ -10,25 +10,24 @@ from threadpoolctl import threadpool_limits
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Categorical, Numeric
 from perilnet.data.findings import counted, show
-from perilnet.data.new_members import NewMembers, read_new_members
+from perilnet.data.new_members import NewMembers
 from perilnet.models.model import CHUNK_ROWS, Predicting
-from perilnet.reading import Source
-from perilnet.study.data import Feature, FileFormat
+from perilnet.study.data import Feature
 
 _MOST_THREADS = 8
 
 
-def read_under_rules(
-    source: Source,
-    rules: Mapping[str, Numeric | Categorical],
-    *,
-    id: str | None,
-    exposure: str | None,
-    format: FileFormat,
-) -> NewMembers:
-    """The members, with a note for each of the features' `rules` that some rows fall under."""
-    features = {name: _declared(rule) for name, rule in rules.items()}
-    members = read_new_members(source, features=features, id=id, exposure=exposure, format=format)
+def declared(rule: Numeric | Categorical) -> Feature:
+    """The feature that a rule was learned for."""
+    if isinstance(rule, Categorical):
+        return Feature(type="categorical")
+    return Feature.model_validate(
+        {"type": "numeric", "transform": rule.transform, "missing": rule.missing}
+    )
+
+
+def with_rules_noted(members: NewMembers, rules: Mapping[str, Numeric | Categorical]) -> NewMembers:
+    """With a note for each of the features' `rules` that some rows fall under."""
     applied = [
         _rule_applied(rule, members.features[name].alias("")) for name, rule in rules.items()
     ]
@@ -53,14 +52,6 @@ def predict_in_parallel(model: Predicting, members: NewMembers) -> dict[str, Flo
     threads = min(pl.thread_pool_size(), _MOST_THREADS)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
         return model.predict(members.features, members.exposure, mapper=pool.map)
-
-
-def _declared(rule: Numeric | Categorical) -> Feature:
-    if isinstance(rule, Categorical):
-        return Feature(type="categorical")
-    return Feature.model_validate(
-        {"type": "numeric", "transform": rule.transform, "missing": rule.missing}
-    )
 
 
 def _unseen(rule: Categorical, values: pl.Series) -> pl.Series:

@@ -2,23 +2,29 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask, weighted_quantiles
-from perilnet.data.new_members import NewMembers
+from perilnet.data.intake import Intake
+from perilnet.data.new_members import MemberReader, NewMembers, Paths
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
-from perilnet.families.family import Outcome
+from perilnet.families.family import Family, Outcome
 from perilnet.families.tweedie import Tweedie
 from perilnet.models.combined import sole_part
 from perilnet.models.model import Fitted, Model, Predicting, chunks, within
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss, Spread
-from perilnet.pricing.new_business import notes_on_cover, predict_in_parallel, read_under_rules
+from perilnet.pricing.new_business import (
+    declared,
+    notes_on_cover,
+    predict_in_parallel,
+    with_rules_noted,
+)
 from perilnet.reading import Source
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
@@ -49,8 +55,8 @@ class Tariff(Predicting):
         dispersions: Per peril, Pearson's φ of a `cost` model.
         id, exposure: The names of these columns in the members table.
         missing: The study's own spellings of a missing value.
-        usual_exposure: That at which a count's effect on its costs is priced, for all rows pro
-            rata. None prices it at each row's own.
+        usual_exposure: Where a count affects its costs, or a chance stands in for it, all rows are
+            priced pro rata from this exposure. None prices each at its own.
         spread: What corrects the variances, once `spread.with_spread` has measured it.
     """
 
@@ -64,6 +70,7 @@ class Tariff(Predicting):
     missing: list[str] | None
     usual_exposure: float | None = None
     spread: Spread | None = None
+    intake: Intake = field(default_factory=Intake)
 
     @classmethod
     def build(
@@ -74,8 +81,10 @@ class Tariff(Predicting):
         roles = {role: models[model] for role, model in settings.models.items()}
         quantile, factors = roles.pop("quantile", None), dict.fromkeys(portfolio.amounts, 1.0)
         tariff = cls(name, roles, factors, {}, None, data.id, data.exposure, data.format.missing)
+        periods = None if portfolio.period is None else portfolio.period[train]
+        tariff = replace(tariff, intake=Intake.of(data, periods))
         families = (part.family for source in tariff.sources() for part in source.parts)
-        if settings.pro_rata and any(getattr(x, "count_dependent", False) for x in families):
+        if settings.pro_rata and any(map(_is_not_proportional, families)):
             exposure = portfolio.exposure[train]
             (usual,) = weighted_quantiles(exposure, [0.5], exposure).tolist()
             tariff = replace(tariff, usual_exposure=usual)
@@ -109,29 +118,41 @@ class Tariff(Predicting):
             yield from model.sources()
 
     def price(
-        self, members: Any, *, details: bool = False, format: FileFormat | None = None
+        self,
+        members: Any,
+        *,
+        details: bool = False,
+        format: FileFormat | None = None,
+        lookups: Paths | None = None,
     ) -> Any:
         """Price a polars or pandas frame, or a file: the id, a column per peril, and `total`.
 
         `details` adds each peril's frequency (with exposure), its severity, and `std`, the
         standard deviation of the member's total loss. A pandas frame gets one back. Rows that
         fall under a rule, such as unseen levels, raise a `PerilnetWarning`.
+
+        Spans of cover give a row for each member and year, with its `period` and `exposure`.
+        `lookups` are files to use in place of the study's.
         """
-        prices, notes = self._price_table(self.read_members(members, format), details)
+        rows = self.read_members(members, format, lookups)
+        prices, notes = self._price_table(rows, details)
         for note in notes:
             warnings.warn(note, PerilnetWarning, stacklevel=2)
         if type(members).__module__.partition(".")[0] == "pandas":
-            return prices.to_pandas().set_axis(members.index)
+            return prices.to_pandas().set_axis(
+                members.index if rows.source is None else members.index[rows.source]
+            )
         return prices
 
-    def read_members(self, source: Source, format: FileFormat | None = None) -> NewMembers:
+    def read_members(
+        self, source: Source, format: FileFormat | None = None, lookups: Paths | None = None
+    ) -> NewMembers:
         """The members of a frame or a file, read as the tariff's training rows were."""
-        format = format or FileFormat()
-        if format.missing is None:
-            format = format.model_copy(update={"missing": self.missing})
-        return read_under_rules(
-            source, self.rules, id=self.id, exposure=self.exposure, format=format
-        )
+        given = format.model_dump(exclude_none=True) if format else {}
+        format = FileFormat(missing=self.missing, date=self.intake.date).model_copy(update=given)
+        features = {name: declared(rule) for name, rule in self.rules.items()}
+        reader = MemberReader(features, self.id, self.exposure, self.intake)
+        return with_rules_noted(reader.read(source, format, lookups), self.rules)
 
     def _price_table(self, members: NewMembers, details: bool) -> tuple[pl.DataFrame, list[str]]:
         notes = [*members.notes, *notes_on_cover(self, members)]
@@ -152,8 +173,7 @@ class Tariff(Predicting):
                     "because a claim's cost grows with the number of claims faster than large "
                     "counts thin out."
                 )
-        prices = pl.DataFrame(columns, nan_to_null=True)
-        return prices if members.ids is None else prices.insert_column(0, members.ids), notes
+        return pl.DataFrame(members.labels.to_dict() | columns, nan_to_null=True), notes
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:
@@ -221,8 +241,8 @@ class Tariff(Predicting):
         if self.usual_exposure is None:
             return {p: self._checked_mean(loss, p, covered) for p in self.perils}
         usual = replace(loss, exposure=np.full(len(loss.exposure), self.usual_exposure))
-        per_claim = {p: self._checked_mean(usual, p, covered) / usual.count(p) for p in self.perils}
-        return {peril: cost * loss.count(peril) for peril, cost in per_claim.items()}
+        share = loss.exposure / self.usual_exposure
+        return {peril: share * self._checked_mean(usual, peril, covered) for peril in self.perils}
 
     def _checked_mean(self, loss: AggregateLoss, peril: str, covered: Mapping[str, Mask]) -> Floats:
         with np.errstate(all="ignore"):
@@ -238,3 +258,8 @@ class Tariff(Predicting):
                 "`count_dependent`."
             )
         return mean
+
+
+def _is_not_proportional(family: Family) -> bool:
+    """Whether it makes a row's expected cost other than proportional to its exposure."""
+    return family.kind == "probability" or getattr(family, "count_dependent", False)

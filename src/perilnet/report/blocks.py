@@ -62,13 +62,14 @@ class Table:
         best: Mapping[str, float] | None = None,
         unranked: Collection[str] = (),
         digits: int = 4,
+        decimals: int | None = None,
         folded: str | None = None,
         private: str | None = None,
     ) -> "Table":
         """`best` gives each column's ideal. The value nearest to it is marked, among the rows
         whose first cell is not in `unranked`."""
         ranked = [name not in unranked for name in frame.to_series()]
-        columns = [_cells(x, digits, (best or {}).get(x.name), ranked) for x in frame]
+        columns = [_cells(x, digits, decimals, (best or {}).get(x.name), ranked) for x in frame]
         rows = [list(cells) for cells in zip(*columns, strict=True)]
         return cls(
             caption, frame.columns, [x.is_numeric() for x in frame.dtypes], rows, folded, private
@@ -78,13 +79,17 @@ class Table:
 Block = Text | Chart | Table
 
 
-def _cells(column: pl.Series, digits: int, ideal: float | None, ranked: list[bool]) -> list[Cell]:
+def _cells(
+    column: pl.Series, digits: int, decimals: int | None, ideal: float | None, ranked: list[bool]
+) -> list[Cell]:
     """A column's numbers share their decimals, so that they line up."""
     if not column.dtype.is_numeric():
         return [Cell("" if value is None else str(value)) for value in column]
     known = [value for value in column if value is not None and math.isfinite(value)]
     typical = statistics.median(map(abs, known or [1])) or 1
-    decimals = min(max(digits - 1 - math.floor(math.log10(typical)), 0), digits + (typical < 0.1))
+    if decimals is None:
+        decimals = digits - 1 - math.floor(math.log10(typical))
+        decimals = min(max(decimals, 0), digits + (typical < 0.1))
     if all(value == round(value) for value in known):
         decimals = 0
 

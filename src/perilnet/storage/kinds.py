@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from perilnet.data.eligibility import Eligibility
 from perilnet.data.encoding import Categorical, Encoder, Numeric
+from perilnet.data.intake import Intake
 from perilnet.families.family import Family
 from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Part
@@ -43,8 +44,10 @@ _PREDICTOR = "constants notes curves"
 
 KINDS = {
     "Tariff": Kind(
-        Tariff, "name models factors dispersions loading id exposure missing usual_exposure spread"
+        Tariff,
+        "name models factors dispersions loading id exposure missing usual_exposure spread intake",
     ),
+    "Intake": Kind(Intake, "births cover period year_starts lookups date last_period has_exposure"),
     "Loading": Kind(Loading, "model weight floor"),
     "Spread": Kind(Spread, "claims counts total frailty"),
     # Models

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from perilnet.data.findings import counted
+from perilnet.data.reconciliation import money_left_out
 from perilnet.evaluation.rows import ALL
 from perilnet.report.blocks import Block, Text, listed, percent_interval
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
 from perilnet.report.results import KIND_NAMES, Results, metric_name
 
-_MOST_WARNINGS = 6
+_MOST_WARNINGS, _MUCH_MONEY = 6, 0.05
 _SERIOUS_NOTES = "converge|diverged"
 
 
@@ -28,6 +29,7 @@ def warnings(results: Results) -> list[str]:
     found = []
     if study.data.is_simulated:
         found.append("This portfolio is simulated. Nothing here describes real members.")
+    found += _money_left_out(results)
     serious = results.table("notes").filter(pl.col("note").str.contains(_SERIOUS_NOTES))
     first_of_each = serious.unique("model", keep="first", maintain_order=True)
     for model, note in first_of_each["model", "note"].rows():
@@ -43,6 +45,13 @@ def warnings(results: Results) -> list[str]:
     return found[:_MOST_WARNINGS] + [f"{more} more warnings are in the report's tables."] * (
         more > 0
     )
+
+
+def _money_left_out(results: Results) -> Iterator[str]:
+    paid, reasons = money_left_out(results.table("reconciliation"))
+    if paid > 0 and (share := sum(reasons.values()) / paid) > _MUCH_MONEY:
+        parts = [f"{amount:,.0f} for “{reason}”" for reason, amount in reasons.items()]
+        yield f"The study leaves out {share:.0%} of the money in its files: {listed(parts[:3])}."
 
 
 def ranking_text(results: Results) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from perilnet.report.blocks import Block, Chart, Table, Text
+from perilnet.report.blocks import Block, Chart, Table, Text, listed
 from perilnet.report.figures import portfolio as figures
 from perilnet.report.results import Results
 
@@ -15,13 +15,19 @@ def portfolio(results: Results) -> Iterator[Block]:
     yield Table.of(
         _in_words(results.table("perils")),
         "Counts and costs. Frequency is claims per unit of exposure. A Poisson count would have "
-        "a variance near its mean.",
+        "a variance near its mean." + _without_counts(results),
     )
     yield Table.of(
         _overdispersion(results.table("count_fits")),
         "Poisson against negative binomial (NB) without features. A positive gain in AIC or BIC "
         "favours NB. Zeros beyond the NB's share would call for a zero-inflated or hurdle family.",
         digits=3,
+    )
+    yield Text("From the files to the portfolio", "h3")
+    yield Table.of(
+        results.table("reconciliation"),
+        "What was read from each file is what is in the portfolio plus all the steps between.",
+        decimals=2,
     )
     yield Text("Data quality", "h3")
     if len(findings := results.table("data_quality")):
@@ -31,6 +37,12 @@ def portfolio(results: Results) -> Iterator[Block]:
         yield Text("No row needed a rule.")
     yield Text("Features and perils", "h3")
     yield from _figures(results)
+
+
+def _without_counts(results: Results) -> str:
+    if not (perils := results.study.data.countless):
+        return ""
+    return f" The data has no counts for {listed(perils)}, so each row with a cost is one claim."
 
 
 def _figures(results: Results) -> Iterator[Block]:
@@ -68,7 +80,7 @@ def _figures(results: Results) -> Iterator[Block]:
             "frequency_by_exposure",
             figures.exposure_and_frequency(
                 {part["peril"][0]: part for part in by_exposure.partition_by("peril")},
-                f"Exposure of the row ({results.study.data.exposure})",
+                f"Exposure of the row ({results.study.data.exposure or 'years'})",
             ),
             "The observed frequency by the row's exposure. The models take claims to be "
             "proportional to exposure, which holds if the points lie level.",

@@ -1,0 +1,33 @@
+"""What an example knows beyond its table, under the names that a study gives its perils."""
+
+import polars as pl
+
+from perilnet.arrays import Floats
+from perilnet.data.claims.placing import Claims
+from perilnet.data.examples.example import Example
+from perilnet.study.data import DataSettings, Peril
+
+
+def _example_name(peril: Peril) -> str:
+    """What an example calls the peril, which a study may have renamed."""
+    return (peril.count or "").removesuffix("_count")
+
+
+def single_claims(example: Example | None, data: DataSettings) -> dict[str, Claims]:
+    if example is None or example.claims is None:
+        return {}
+    found = {}
+    for name, peril in data.perils.items():
+        if peril.amount == f"{_example_name(peril)}_amount":
+            own = example.claims.filter(pl.col("peril") == _example_name(peril))
+            found[name] = Claims(own["row"].to_numpy(), own["amount"].to_numpy())
+    return found
+
+
+def true_means(example: Example | None, data: DataSettings) -> dict[str, Floats]:
+    return {
+        f"{key.partition('/')[0]}/{name}": mean
+        for name, peril in data.perils.items()
+        for key, mean in (example.truth if example else {}).items()
+        if key.partition("/")[2] == _example_name(peril)
+    }

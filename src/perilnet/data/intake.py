@@ -1,0 +1,48 @@
+"""What a tariff remembers of its study's raw files, to read new members in the same way."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from perilnet.arrays import Ints
+from perilnet.reading.dates import day_of
+from perilnet.study.data import DataSettings
+from perilnet.study.file_format import DateOrder
+
+
+@dataclass(frozen=True)
+class Intake:
+    """The keys of the `data` section that have these names, as plain values.
+
+    Attributes:
+        births: For each feature that counts years, the column with its date.
+        cover: The column of the first day, and any of the last.
+        date: The study's `format.date`.
+        last_period: The last year that was fitted, if the study had dates.
+        has_exposure: Whether a column gave the exposure, whose unit then need not be years.
+    """
+
+    births: dict[str, str] = field(default_factory=dict)
+    cover: list[str] = field(default_factory=list)
+    period: str | None = None
+    year_starts: str = "01-01"
+    lookups: list[dict[str, Any]] = field(default_factory=list)
+    date: DateOrder | None = None
+    last_period: int | None = None
+    has_exposure: bool = False
+
+    @classmethod
+    def of(cls, data: DataSettings, periods: Ints | None) -> Self:
+        """`periods` are those of the training rows."""
+        return cls(
+            data.births,
+            list(filter(None, dict(data.cover or {}).values())),
+            data.period,
+            data.year_starts,
+            [lookup.model_dump(exclude_none=True) for lookup in data.lookups],
+            data.format.date,
+            None if periods is None else int(periods.max()),
+            bool(data.exposure),
+        )
+
+    def first_day(self, period: int) -> int:
+        return day_of(f"{period:04}-{self.year_starts}")

@@ -1,0 +1,163 @@
+"""The members' columns as numbers and levels: as the table has them, and then as member-years."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data import member_columns as rules
+from perilnet.data import outcomes
+from perilnet.data.calendar import year_of
+from perilnet.data.claims.placing import Claims
+from perilnet.data.cover import Coverage, Days, ages, into_years
+from perilnet.data.inspector import Inspector
+from perilnet.data.member_years import NOWHERE, MemberYears
+from perilnet.data.outcomes import Outcome
+from perilnet.data.spans import Spans, read_births, read_cover, read_periods
+from perilnet.reading.levels import read_text
+from perilnet.study.data import PERIOD, DataSettings, Split
+
+
+@dataclass(frozen=True)
+class MemberRows:
+    """One value for each row of `members.table`, of which `members.kept` stay.
+
+    Attributes:
+        outcomes: Of the perils that have columns of their own.
+        stated: The counts and totals that a claims table also has, by column.
+        row_of: For each row of the file, the row here that has all of it, if there is one.
+        years: The rows' days of cover, once spans have become member-years.
+    """
+
+    members: Inspector
+    exposure: Floats
+    features: dict[str, pl.Series]
+    markers: dict[str, pl.Series]
+    premium: Floats | None
+    row_of: Ints
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    stated: dict[str, Floats] = field(default_factory=dict)
+    period: Ints | None = None
+    years: MemberYears | None = None
+
+    @classmethod
+    def read(
+        cls,
+        members: Inspector,
+        data: DataSettings,
+        splits: Mapping[str, Split],
+        in_claims: Mapping[str, object],
+        known: Mapping[str, Claims],
+    ) -> Self:
+        """The perils `in_claims` come from claims tables. An example has its `known` claims."""
+        exposure = rules.read_exposure(members, data.exposure)
+        features = members.features(
+            {n: x for n, x in data.read_features.items() if not x.years_since}
+        )
+        own: dict[str, Outcome] = {}
+        stated: dict[str, Floats] = {}
+        for name, peril in data.perils.items():
+            columns = list(filter(None, [peril.count, peril.amount]))
+            if name in in_claims:
+                stated |= {column: np.nan_to_num(members.numbers(column)) for column in columns}
+            elif columns:
+                own[name] = outcomes.from_columns(members, peril, known.get(name))
+        if data.premium:
+            premium = rules.read_premium(members, data.premium, exposure)
+        marking = [split.column for split in splits.values() if split.column]
+        marking = [
+            x for x in marking if x != PERIOD or x in members.table.columns or not data.is_dated
+        ]
+        markers = {name: read_text(members.table, name) for name in marking if members.has(name)}
+        sums = [
+            x for outcome in own.values() for x in (outcome.count, outcome.amount) if x is not None
+        ]
+        sums = [outcome.count for outcome in own.values() if outcome.count.any()] or sums
+        rules.refuse_unlabelled_totals(members, [exposure, *sums] if data.exposure else sums)
+        rows = np.arange(len(exposure))
+        return cls(
+            members,
+            exposure,
+            features,
+            markers,
+            premium if data.premium else None,
+            rows,
+            own,
+            stated,
+        )
+
+    def within(self, data: DataSettings, window: Days) -> Self:
+        """For rows without dates of their own: they begin with the `window`, and have its year."""
+        if not np.isfinite(first := window.first):
+            return self
+        last, size = window.last if np.isfinite(window.last) else first, len(self.exposure)
+        births = {n: read_births(self.members, x, last + 365) for n, x in data.births.items()}
+        period = np.full(size, year_of(np.array([last]), data.year_starts)[0])
+        features = self._with_ages(data, births, np.full(size, first))
+        return replace(self, features=features, period=period)
+
+    def read_spans(self, data: DataSettings) -> Spans:
+        if data.cover:
+            return read_cover(self.members, data.cover)
+        assert data.period
+        return read_periods(self.members, data.period, data.year_starts)
+
+    def as_years(self, data: DataSettings, spans: Spans, member: Ints, window: Days) -> Self | None:
+        """None, if a problem has been recorded or no row is left."""
+        members = self.members
+        latest = np.minimum(spans.end, np.fmax(window.last, spans.start))
+        births = {
+            name: read_births(members, column, latest) for name, column in data.births.items()
+        }
+        figures = [
+            x for own in self.outcomes.values() for x in (own.count, own.amount) if x is not None
+        ]
+        figures += self.stated.values()
+        if data.exposure:
+            claimed = np.any([self.exposure < 0, *(x > 0 for x in figures)], axis=0)
+            rules.leave_out_unexposed(members, data.exposure, self.exposure, claimed)
+        keys = [data.group, data.headcount, *(x for t in data.claims if not t.date for x in t.key)]
+        traits: list[Floats | pl.Series] = [*self.features.values(), *births.values()]
+        traits += self.markers.values()
+        traits += [members.keys(name) for name in keys if name and members.has(name)]
+        columns = [data.period] if data.period else [*filter(None, dict(data.cover or {}).values())]
+        exposure = self.exposure if data.exposure else None
+        coverage = Coverage(columns, spans, member, traits, figures, exposure)
+        # Only a date can say which year of a span a claim belongs to.
+        cut = not figures and all(table.date for table in data.claims)
+        if (rows := into_years(members, coverage, window, start=data.year_starts, cut=cut)) is None:
+            return None
+
+        years, source = rows.years, rows.years.source
+        row_of = years.rows_of_spans(rows.spans, members.kept, member)
+
+        def summed(values: Floats) -> Floats:
+            return np.bincount(row_of[row_of != NOWHERE], values[row_of != NOWHERE], len(years))
+
+        markers = {name: values.gather(source) for name, values in self.markers.items()}
+        dated = type(self)(
+            members.take(source),
+            rows.exposure,
+            {name: values.gather(source) for name, values in self.features.items()},
+            {PERIOD: pl.Series(years.period).cast(pl.String)} | markers,
+            None if self.premium is None else years.pro_rata(self.premium, rows.span_days),
+            row_of,
+            {name: own.regrouped(summed, row_of) for name, own in self.outcomes.items()},
+            {column: summed(values) for column, values in self.stated.items()},
+            years.period,
+            years,
+        )
+        births = {name: days[source] for name, days in births.items()}
+        return replace(dated, features=dated._with_ages(data, births, years.first_day))
+
+    def _with_ages(
+        self, data: DataSettings, births: Mapping[str, Floats], first_day: Floats
+    ) -> dict[str, pl.Series]:
+        declared = data.read_features
+        found = {
+            name: ages(self.members, declared[name], x, first_day) for name, x in births.items()
+        }
+        return {name: (self.features | found)[name] for name in declared}

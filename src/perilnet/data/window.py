@@ -1,0 +1,73 @@
+"""The days whose cover and claims count."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from perilnet.data.calendar import first_of_month, month_of
+from perilnet.data.cover import Days
+from perilnet.data.findings import Finding, Findings
+from perilnet.data.member_years import Pieces
+from perilnet.reading.dates import day_of, iso
+from perilnet.study.data import DataSettings
+
+_THIN = 0.1  # of a usual month's lines
+_NOTABLE = 0.05  # of the exposure
+
+LinesByDay = Counter[int]
+
+
+def window_of(data: DataSettings, dated: Iterable[LinesByDay]) -> Days:
+    """As given, or else from the first to the last date of service.
+
+    Rows that bring their own period or exposure are not counted in days, so they get whole months.
+    """
+    days = [day for lines in dated for day in lines]
+    first, last = (min(days), max(days)) if days else Days()
+    if days and (data.period or data.exposure):
+        first, after = first_of_month(month_of(np.array([first, last])) + np.array([0, 1])).tolist()
+        last = after - 1
+    given = data.window
+    return Days(
+        day_of(given.first) if given.first else first, day_of(given.last) if given.last else last
+    )
+
+
+def full_months(lines: LinesByDay) -> Days:
+    """The months in which a table has its claims, without the stragglers before and after."""
+    days, counts = np.array(sorted(lines.items())).T
+    months = month_of(days)
+    sizes = np.bincount(months - months[0], counts)[months - months[0]]
+    usual = np.sort(sizes)[np.searchsorted(counts[np.argsort(sizes)].cumsum(), counts.sum() / 2)]
+    first, last = days[sizes >= _THIN * usual][[0, -1]]
+    # Where dates are sparse, as when only the month is known, the edge may lie a gap further out.
+    gap = np.diff(days[(days >= first) & (days <= last)]).max(initial=1)
+    begins, ends = month_of(np.array([first, last]))
+    starts = first_of_month(np.array([begins // 12 * 12, begins, month_of(first + 15)]))
+    afters = first_of_month(np.array([ends // 12 * 12 + 11, ends, month_of(last - 14)]) + 1)
+    start = next((x for x in starts if first - x <= gap), starts[-1])
+    after = next((x for x in afters if x - last <= gap), afters[-1])
+    return Days(int(start), int(after) - 1) if start < after else Days(int(first), int(last))
+
+
+def report_thin_ends(
+    dated: Mapping[str, LinesByDay], window: Days, pieces: Pieces, findings: Findings
+) -> None:
+    """Cover in months for which a table has next to no claims would make every price too low."""
+    for file, lines in dated.items():
+        if lines.total() < 100:
+            continue
+        first, last = full_months(lines)
+        inside = (np.minimum(pieces.end, last) - np.maximum(pieces.start, first) + 1).clip(0)
+        share = 1 - inside.sum() / pieces.days.sum()
+        counted = {day: n for day, n in lines.items() if window.first <= day <= window.last}
+        few = sum(n for day, n in counted.items() if not first <= day <= last)
+        if share > _NOTABLE and few < share / 4 * sum(counted.values()):
+            rule = (
+                f"That is {share:.0%} of the exposure, so prices are too low. If the table has no "
+                f"more, set `data.window: {{from: {iso(first)}, to: {iso(last)}}}`."
+            )
+            rows = int((inside < pieces.days).sum())
+            finding = "cover in months with next to no claims"
+            findings.found.append(Finding(file, "", finding, rows, "", rule, "warning"))
