@@ -59,7 +59,8 @@ def test_columns_get_their_roles(members, save, drafted):
     assert study.models["nb_cann"].base == "nb_glm"
     assert list(study.tariffs) == ["regression", "neural", "trees"]
     assert len(portfolio) == ROWS
-    assert "calendar year" in guesses
+    assert data.period == "year"
+    assert "'year' is taken as the year" in guesses
 
 
 def test_outcomes_and_ids_are_never_features(members, save, drafted):
@@ -106,11 +107,14 @@ def test_without_counts_a_claims_table_is_looked_for(members, save, drafted):
     with pytest.raises(PerilnetError, match="no column looks like a number of claims"):
         draft_study(path)
     claims = members.filter(pl.col("n_dental") > 0).select(
-        "MemberID", "year", type=pl.format("type {}", pl.col("age") % 2), paid="paid_dental"
+        "MemberID",
+        "year",
+        type=pl.format("type {}", pl.int_range(pl.len()) % 2),
+        paid="paid_dental",
     )
     save(claims.write_csv(), "claims.csv")
     study, portfolio, _ = drafted(path)
-    assert study.data.claims.key == ["MemberID", "year"]
+    assert list(study.data.claims[0].key) == ["MemberID", "year"]
     assert list(portfolio.counts) == ["type 0", "type 1"]
     assert portfolio.claims.height == claims.height
 

@@ -4,13 +4,14 @@ It takes the user's arguments, and gives files and messages. A subcommand import
 when it runs, so that `--help` and `run` wait for no numerical library.
 """
 
+import logging
 import sys
 import warnings
 from typing import Annotated
 
 import typer
 
-from perilnet.cli import check, explain, init, price, run, ui
+from perilnet.cli import check, example, explain, init, price, run, ui
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.process import tune_for_numerics
 from perilnet.version import __version__
@@ -23,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(example.example)
 app.command()(init.init)
 app.command()(check.check)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
@@ -36,6 +38,9 @@ def main() -> None:
     tune_for_numerics()
     warnings.simplefilter("always", PerilnetWarning)
     warnings.showwarning = lambda message, *_, **__: typer.echo(f"Note: {message}", err=True)
+    progress = logging.getLogger("perilnet")
+    progress.addHandler(logging.StreamHandler())
+    progress.setLevel(logging.INFO)
     try:
         app(prog_name="perilnet")
     except PerilnetError as error:

@@ -1,30 +1,64 @@
 """`perilnet check`: a study and its data, without a fit."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from perilnet.cli.options import check_output
+from perilnet.cli.screen import aligned
 
-def check(study: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
+if TYPE_CHECKING:
+    import polars as pl
+
+    from perilnet.data.portfolio import Portfolio
+
+
+def check(
+    study: Annotated[Path, typer.Argument(help="The study file.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write the portfolio to a .csv or .parquet file."),
+    ] = None,
+) -> None:
     """Check a study and its data, without fitting anything."""
     import polars as pl
 
-    from perilnet.data.assembly import load_portfolio
+    from perilnet.data.export import write_table
+    from perilnet.data.findings import counted
     from perilnet.data.splits import split_findings
-    from perilnet.data.suitability import check_study
+    from perilnet.jobs.preparing import checked
     from perilnet.study.study_file import load_study
 
     settings = load_study(study)
-    portfolio, findings = load_portfolio(settings.data, settings.splits, settings.seed)
-    check_study(settings, portfolio)
+    check_output(output, [study, *map(Path, settings.data.files)])
+    prepared = checked(settings)
+    portfolio = prepared.portfolio
     in_splits = split_findings(portfolio, settings.data, settings.splits, settings.seed)
-    for row in pl.concat([findings, in_splits]).iter_rows(named=True):
-        typer.echo("{severity}: {file}, {column}: {finding} in {rows:,} rows".format(**row))
-        typer.echo(
-            "".join(f"    {text}\n" for text in (row["examples"], row["rule"]) if text), nl=False
-        )
-    typer.echo(
-        f"{study} is ready to run: {len(portfolio):,} rows, {len(portfolio.counts)} perils, "
-        f"{len(settings.models)} models and {len(settings.tariffs)} tariffs."
-    )
+    for row in pl.concat([prepared.findings, in_splits]).iter_rows(named=True):
+        place, rows = ", ".join(filter(None, [row["file"], row["column"]])), row["rows"]
+        typer.echo(f"{row['severity']}: {place}: {row['finding']} in {counted(rows, 'row')}")
+        for text in filter(None, (row["examples"], row["rule"])):
+            typer.echo(f"    {text}")
+    typer.echo(f"\n{aligned(prepared.reconciliation)}\n\n{aligned(_summary(portfolio))}\n")
+    if output:
+        write_table(output, prepared.as_table(settings.data))
+        typer.echo(f"Wrote the portfolio to {output}.")
+    sizes = {"row": len(portfolio), "peril": len(portfolio.counts), "model": len(settings.models)}
+    listed = ", ".join(counted(size, noun) for noun, size in sizes.items())
+    typer.echo(f"{study} is ready to run: {listed} and {counted(len(settings.tariffs), 'tariff')}.")
+
+
+def _summary(portfolio: "Portfolio") -> "pl.DataFrame":
+    import polars as pl
+
+    rows = []
+    for peril, counts in portfolio.counts.items():
+        exposure = portfolio.exposure[portfolio.covers(peril)].sum()
+        row = {"peril": peril, "exposure": exposure, "claims": int(counts.sum())}
+        row["frequency"] = f"{counts.sum() / exposure:.4g}"
+        if peril in portfolio.amounts:
+            paid = portfolio.amounts[peril].sum()
+            row |= {"paid": paid, "paid per exposure": paid / exposure}
+        rows.append(row)
+    return pl.DataFrame(rows)

@@ -7,13 +7,16 @@ import typer
 
 from perilnet.cli.options import (
     Data,
+    Date,
     Decimal,
     Encoding,
     HeaderRow,
+    Lookups,
     Missing,
     Separator,
     Sheet,
     TariffDir,
+    check_output,
     file_format,
 )
 
@@ -32,9 +35,11 @@ def explain(
         Path | None,
         typer.Option("--output", "-o", help="Also write a table, with a column per peril."),
     ] = None,
+    lookups: Lookups = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
+    date: Date = None,
     header_row: HeaderRow = None,
     sheet: Sheet = None,
     missing: Missing = None,
@@ -44,9 +49,16 @@ def explain(
     from perilnet.explain.member_premiums import as_text, explain_members
     from perilnet.storage.saved_tariff import load_tariff
 
+    check_output(output, [data, background, *(lookups or [])])
     tariff, form = load_tariff(tariff_dir), file_format(context)
     table = explain_members(
-        tariff, data, member=member, limit=limit, background=background, format=form
+        tariff,
+        data,
+        member=member,
+        limit=limit,
+        background=background,
+        format=form,
+        lookups=lookups,
     )
     typer.echo(as_text(table))
     if output:

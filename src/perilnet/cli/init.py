@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from perilnet.cli.options import (
-    Data,
+    Date,
     Decimal,
     Encoding,
     HeaderRow,
@@ -20,7 +20,7 @@ from perilnet.errors import PerilnetError
 
 def init(
     context: typer.Context,
-    data: Data,
+    data: Annotated[list[Path], typer.Argument(help="A table, several tables, or their folder.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="The new study file.")] = Path(
         "study.yaml"
     ),
@@ -28,17 +28,19 @@ def init(
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
+    date: Date = None,
     header_row: HeaderRow = None,
     sheet: Sheet = None,
     missing: Missing = None,
 ) -> None:
-    """Draft a commented study file from a table, and say what was guessed."""
+    """Draft a commented study file from your tables, and say what was guessed."""
     from perilnet.draft import draft_study
     from perilnet.files import write_file
 
     if output.exists() and not force:
         raise PerilnetError(f"{output} exists. Choose another --output, or add --force.")
-    draft = draft_study(data, format=file_format(context))
+    draft = draft_study(*data, format=file_format(context))
     write_file(output, draft.text)
     typer.echo("\n".join(f"- {guess}" for guess in draft.guesses))
-    typer.echo(f"\nWrote {output}. Read it, then run: perilnet run {output}")
+    step = "Replace each {choose: …} in it" if draft.has_choices else "Read it"
+    typer.echo(f"\nWrote {output}. {step}, then run: perilnet run {output}")

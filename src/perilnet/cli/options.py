@@ -1,18 +1,26 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from perilnet.errors import PerilnetError
 
 if TYPE_CHECKING:
     from perilnet.study.data import FileFormat
 
 Data = Annotated[Path, typer.Argument(help="A members table: CSV, TSV, gzip, Parquet or Excel.")]
 TariffDir = Annotated[Path, typer.Argument(help="A folder such as results/STUDY/tariffs/NAME.")]
+Lookups = Annotated[
+    list[Path] | None,
+    typer.Option("--lookup", help="A newer file for each of the study's lookups, in their order."),
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1252.")]
 Separator = Annotated[str | None, typer.Option(help="The character between the file's columns.")]
 Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark: . or ,")]
+Date = Annotated[str | None, typer.Option(help="The order in its dates: day_first or month_first.")]
 HeaderRow = Annotated[int | None, typer.Option(help="The row with the column names, from 1.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 Missing = Annotated[list[str] | None, typer.Option(help="A spelling of a missing value.")]
@@ -25,3 +33,14 @@ def file_format(context: typer.Context) -> "FileFormat":
 
     given = {key: value for key in FileFormat.model_fields if (value := context.params[key])}
     return validated(FileFormat, given, source="The options")
+
+
+def check_output(output: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work, a table that cannot be written or would replace an input."""
+    if output is None:
+        return
+    for path in filter(None, inputs):
+        if output.exists() and path.exists() and output.samefile(path):
+            raise PerilnetError(f"The result would overwrite {path}. Choose another --output.")
+    if output.suffix.lower() in (".xlsx", ".xls", ".gz"):
+        raise PerilnetError(f"{output}: tables are written as .csv or .parquet.")

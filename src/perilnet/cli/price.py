@@ -7,16 +7,18 @@ import typer
 
 from perilnet.cli.options import (
     Data,
+    Date,
     Decimal,
     Encoding,
     HeaderRow,
+    Lookups,
     Missing,
     Separator,
     Sheet,
     TariffDir,
+    check_output,
     file_format,
 )
-from perilnet.errors import PerilnetError
 
 
 def price(
@@ -31,9 +33,11 @@ def price(
         bool,
         typer.Option("--details", help="Add frequencies, severities and the standard deviation."),
     ] = False,
+    lookups: Lookups = None,
     encoding: Encoding = None,
     separator: Separator = None,
     decimal: Decimal = None,
+    date: Date = None,
     header_row: HeaderRow = None,
     sheet: Sheet = None,
     missing: Missing = None,
@@ -42,12 +46,9 @@ def price(
     from perilnet.data.export import csv_text, write_table
     from perilnet.storage.saved_tariff import load_tariff
 
-    if output and output.exists() and data.exists() and output.samefile(data):
-        raise PerilnetError(f"The prices would overwrite {data}. Choose another --output.")
-    if output and output.suffix.lower() in (".xlsx", ".xls", ".gz"):
-        raise PerilnetError(f"{output}: prices are written as .csv or .parquet.")
+    check_output(output, [data, *(lookups or [])])
     tariff = load_tariff(tariff_dir)
-    prices = tariff.price(data, details=details, format=file_format(context))
+    prices = tariff.price(data, details=details, format=file_format(context), lookups=lookups)
     if output:
         write_table(output, prices)
         typer.echo(f"Wrote {len(prices):,} prices to {output}.")

@@ -1,8 +1,7 @@
 """What the name and the values of a column suggest that it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import polars as pl
@@ -13,33 +12,75 @@ from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.draft import vocabulary as says
 from perilnet.reading import Table
+from perilnet.reading.dates import Dates, day_of, read_dates
 from perilnet.reading.levels import merge_cases, read_text
 from perilnet.reading.numbers import read_numbers
 
 _NEARLY_ALL = 0.95  # a few faulty cells do not change what a column is
-_DATE = r"^([0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4})\b"
+_NO_DATE = r"^-?(\d{1,5}|\d*[.,]\d*[1-9]\d*|\d{1,5}[.,]0+)$"  # but a plain number
+_FIRST_DATE, _LAST_DATE = day_of("1890-01-01"), day_of("2100-12-31")
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`numbers` is None for a column of words or of codes such as 0870."""
+    """One of a table's columns, which is read only as far as it is asked about."""
 
+    table: Table
     name: str
-    text: pl.Series
-    numbers: Floats | None
 
-    @classmethod
-    def of(cls, table: Table, name: str) -> Self:
-        text = read_text(table, name)
-        read = read_numbers(table, name)
-        is_code = text.str.contains("^0[0-9]+$").any()
-        if is_code or read.unreadable.sum() > (1 - _NEARLY_ALL) * text.count():
-            return cls(name, merge_cases(text), None)
+    @cached_property
+    def text(self) -> pl.Series:
+        return merge_cases(read_text(self.table, self.name))
+
+    @cached_property
+    def numbers(self) -> Floats | None:
+        """None for a column of words, or of codes such as 0870."""
+        if self.text.str.contains("^0[0-9]+$").any():
+            return None
+        read = read_numbers(self.table, self.name)
+        if read.unreadable.sum() > (1 - _NEARLY_ALL) * self.text.count():
+            return None
         if read.ambiguous.any():
             findings = Findings()
-            Inspector(table, findings, None).numbers(name)
+            Inspector(self.table, findings, None).numbers(self.name)
             findings.stop_at_problems()
-        return cls(name, text, np.where(np.isinf(read.values), np.nan, read.values))
+        return np.where(np.isinf(read.values), np.nan, read.values)
+
+    @cached_property
+    def dates(self) -> Dates | None:
+        """None unless it holds days or months. If their order is open, the day is taken first."""
+        (filled,) = np.nonzero(self.text.is_not_null().to_numpy())
+        head = self.text.gather(filled[:200]).replace("0", None).drop_nulls()
+        is_named = self.words & (says.DATE | says.BIRTH | says.DEATH | says.START | says.END)
+        are_serials = is_named and _nearly_all(np.abs(self.known - 30_000) < 29_000)  # Excel's
+        if head.is_empty() or (head.str.contains(_NO_DATE).any() and not are_serials):
+            return None
+        first = read_dates(self.table.take(filled[:200]), self.name)
+        if not _nearly_all(~first.unreadable):
+            return None
+        read = read_dates(self.table, self.name)
+        if read.ambiguous.any():
+            read = replace(read_dates(self.table, self.name, "day_first"), ambiguous=read.ambiguous)
+        days = read.days[~np.isnan(read.days)]
+        are_usual = np.mean((days >= _FIRST_DATE) & (days <= _LAST_DATE)) if len(days) else 0
+        if self.numbers is not None and not is_named and (read.unreadable.any() or are_usual < 1):
+            return None  # ids, of which some happen to spell a date
+        return read if are_usual > 0.01 or is_named else None
+
+    @property
+    def days(self) -> Floats:
+        """Of a column of dates."""
+        assert self.dates
+        return self.dates.days
+
+    @cached_property
+    def is_filled(self) -> bool:
+        return _nearly_all(self.text.is_not_null().to_numpy())
+
+    def is_settled_by(self, other: "Column") -> bool:
+        """Whether nearly every value of `other` goes with just one value of this column."""
+        pairs = pl.DataFrame({"own": self.text, "other": other.text}).drop_nulls().unique()
+        return 0 < len(pairs) <= 1.02 * pairs["other"].n_unique()
 
     @cached_property
     def words(self) -> frozenset[str]:
@@ -67,12 +108,12 @@ class Column:
 
     @property
     def is_date(self) -> bool:
-        return _nearly_all(self.text.drop_nulls().head(1000).str.contains(_DATE).to_numpy())
+        return self.dates is not None
 
     @property
     def is_calendar_year(self) -> bool:
         is_year = self.is_whole and _nearly_all(np.abs(self.known - 2030) < 60)
-        return is_year and self.distinct <= 30 and not self.words & {"birth", "born", "built"}
+        return is_year and self.distinct <= 30 and not self.words & (says.BIRTH | {"built"})
 
     @property
     def is_named_as_id(self) -> bool:
@@ -85,9 +126,11 @@ class Column:
         if not (self.numbers is None or self.is_whole) or self.is_date or self.is_outcome:
             return False
         if self.is_named_as_id:
-            return self.distinct > rows / 20 and (self.distinct > 50 or self.distinct > rows / 5)
-        if self.distinct < max(100, rows / 10):
+            return self.distinct > rows / 150 and (self.distinct > 50 or self.distinct > rows / 5)
+        if self.distinct < max(100, rows / 60):
             return False
+        if self.numbers is None and self.distinct == rows:
+            return not self.is_personal
         is_in_runs = self.text.rle().len() == self.distinct
         is_ordered = self.numbers is None or bool(np.all(np.diff(self.known) >= 0))
         return is_in_runs and (is_ordered or self.distinct < rows / 2)
@@ -106,6 +149,7 @@ class Column:
     @property
     def is_exposure(self) -> bool:
         is_time = self.words & says.TIME and self.words <= says.TIME | says.AT_RISK
+        is_time = is_time or (self.words & says.TIME and self.words & says.COVER)
         is_named = bool(is_time or self.words & says.EXPOSURE) and not self.words & says.DERIVED
         return is_named and _nearly_all(self.known >= 0) and not self.is_calendar_year
 
@@ -115,8 +159,47 @@ class Column:
         return bool(is_named) and _nearly_all(self.known > 0)
 
     @property
+    def may_be_money(self) -> bool:
+        """Whether nothing says that it is a code, an id, a date or a rate."""
+        is_other = self.words & (says.LABEL | says.NUMBER | says.DERIVED) or self.is_named_as_id
+        return not is_other and self.distinct > 2 and len(self.known) > 0 and not self.is_date
+
+    @cached_property
+    def has_cents(self) -> bool:
+        cents = 100 * self.known[self.known != 0]
+        return _nearly_all(np.abs(cents - cents.round()) < 1e-3) and np.mean(cents % 100 != 0) > 0.2
+
+    @cached_property
+    def may_be_a_cost(self) -> bool:
+        """Whatever its name: zero for some, and any of many large values for the rest."""
+        if self.words & (says.WEALTH | says.KNOWN_BEFORE) or not self.may_be_money:
+            return False
+        paid = self.known[self.known > 0]
+        if (
+            self.distinct < 30
+            or not _nearly_all(self.known >= 0)
+            or len(paid) > 0.95 * len(self.known)
+        ):
+            return False
+        return bool(paid.mean() > 100)
+
+    @property
+    def is_spread_like_costs(self) -> bool:
+        paid = self.known[self.known > 0]
+        return self.may_be_a_cost and bool(paid.mean() > 1.2 * np.median(paid))
+
+    @property
+    def is_personal(self) -> bool:
+        is_name = self.words & says.NAME and self.words <= says.NAME | says.ID_OWNER | {
+            "full",
+            "given",
+        }
+        return bool(is_name or self.words & says.CONTACT)
+
+    @property
     def is_outcome(self) -> bool:
-        return bool(self.words & (says.CLAIM | says.MONEY)) and not self.words & says.KNOWN_BEFORE
+        is_named = self.words & (says.CLAIM | says.MONEY | says.DEATH)
+        return bool(is_named) and not self.words & says.KNOWN_BEFORE
 
     @property
     def is_named_as_count(self) -> bool:

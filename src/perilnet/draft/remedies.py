@@ -2,13 +2,34 @@
 
 import re
 
+from perilnet.data.assembly import Prepared
 from perilnet.data.findings import show
 from perilnet.data.plausibility import far_in_feature, never_claiming
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.window import full_months
 from perilnet.draft.roles import Roles
+from perilnet.reading.dates import iso
 from perilnet.study.data import DataSettings
 
 _CODE_FOR_NONE = re.compile(r"-?9+[789]|-[19]")
+
+
+def mend_claims(roles: Roles, prepared: Prepared) -> bool:
+    """Add what only all the lines can show. Gives whether anything has changed."""
+    known = len(roles.guesses)
+    for table in roles.data.get("claims", []):
+        if perils := prepared.repeated.get(table["path"]):
+            table["lines"] = dict.fromkeys(perils, "repeated") if "peril" in table else "repeated"
+            roles.guesses.append(
+                f"In {table['path']}, each line of a claim of {' or '.join(map(repr, perils))} has "
+                "the same amount, so `lines: repeated` counts it once."
+            )
+    if prepared.dated and roles.data.keys() & {"cover", "period"} and "window" not in roles.data:
+        firsts, lasts = zip(*map(full_months, filter(None, prepared.dated.values())), strict=True)
+        if (first := max(firsts)) < (last := min(lasts)):
+            roles.data["window"] = {"from": iso(first), "to": iso(last)}
+            roles.guesses.append("The `window` holds the months for which every table has claims.")
+    return len(roles.guesses) > known
 
 
 def add_remedies(roles: Roles, data: DataSettings, portfolio: Portfolio) -> None:

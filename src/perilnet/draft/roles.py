@@ -1,6 +1,7 @@
 """Gives each column of a members table its role in a study, or a reason to leave it out."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,12 +10,14 @@ import polars as pl
 
 from perilnet.arrays import Mask
 from perilnet.draft import vocabulary as says
+from perilnet.draft.claim_columns import MIN_CLAIM_ROWS, by_preference
 from perilnet.draft.columns import Column
 from perilnet.study.data import RESERVED_PERIL_NAMES
 
-MIN_CLAIM_ROWS = 5
 MAX_LEVELS = 200
 SPLINE_VALUES = 20
+_PERSONAL = "it names or locates a person"
+_PROTECTED = "it is a protected trait"
 
 
 @dataclass
@@ -27,6 +30,10 @@ class Roles:
     splines: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
     outcomes: list[Mask] = field(default_factory=list)
+    withheld: dict[str, str] = field(default_factory=dict)
+    id: Column | None = None
+    birth: Column | None = None
+    longest_exposure: float = 1
 
     def take(self, key: str, candidates: list[Column], found: str, lacking: str = "") -> None:
         if candidates:
@@ -37,19 +44,24 @@ class Roles:
             self.guesses.append(lacking)
 
 
-def guess_frame(roles: Roles) -> None:
-    """The id, the exposure, the current premium and a given split."""
-    groups = [column for column in roles.free if column.is_group]
+def guess_frame(roles: Roles, keys: list[Column]) -> None:
+    """The group, the id, the exposure and a given split. Claims name a member by the `keys`."""
+    groups = [column for column in roles.free if column.is_group and column not in keys]
     roles.take("group", groups, "a household or employer, whose members share a fold")
     ids = sorted((c for c in roles.free if c.is_id), key=lambda c: not c.is_named_as_id)
+    ids = [*keys, *ids]
+    roles.id = next(iter(ids), None)
     roles.take("id", ids, "the member's id", "No id was found, so each row is a member.")
     times = sorted(
-        (c for c in roles.free if c.is_exposure), key=lambda c: not c.words & says.EXPOSURE
+        (c for c in roles.free if c.is_exposure),
+        key=lambda c: (not c.words & says.EXPOSURE, -c.is_set.sum()),
     )
     heads = [] if ids else [column for column in roles.free if column.is_headcount]
     roles.take("headcount", heads if times else [], "the members in each rating cell")
     times = times or heads
-    roles.take("exposure", times, "the exposure", "No exposure was found, so each row counts as 1.")
+    roles.take("exposure", times, "the exposure")
+    if times and not times[0].words & (says.MONTHS | {"days"}):
+        roles.longest_exposure = max(float(times[0].known.max()), 1)
     for column in roles.free:
         if test := column.test_values():
             roles.splits["given"] = {"column": column.name, "test": test}
@@ -65,6 +77,9 @@ def guess_perils(roles: Roles) -> None:
         named = [c for c in roles.free if c.is_named_as_count and c.words & says.CLAIM]
         counts = counts or [c for c in named if c.words & says.NUMBER or has_money]
     roles.free = [column for column in roles.free if column not in counts]
+    for flag in [c for c in counts if any(_is_flag_for(c, other) for other in counts)]:
+        counts.remove(flag)
+        roles.guesses.append(f"'{flag.name}' is left out: it only says whether there is a claim.")
     amounts = _pair_amounts(counts, roles.free)
     roles.free = [column for column in roles.free if column not in amounts.values()]
     roles.outcomes = [column.is_set for column in [*counts, *amounts.values()]]
@@ -81,8 +96,7 @@ def guess_perils(roles: Roles) -> None:
         name = count.name if len(counts) > 1 else "claims"
         if count in amounts and count.stem and count.stem == amounts[count].stem:
             name = count.stem
-        while name in (*RESERVED_PERIL_NAMES, *perils, roles.data.get("id")):
-            name += "_claims"
+        name = _unused(name, perils, roles)
         perils[name] = {"count": count.name}
         cost = "no amount was found for it"
         if count in amounts:
@@ -93,11 +107,40 @@ def guess_perils(roles: Roles) -> None:
         roles.data["perils"] = perils
 
 
+def guess_costs(roles: Roles) -> None:
+    """Perils that have a cost and no count."""
+    own = [c for c in roles.free if not c.words & (says.OTHERS_MONEY | says.DEATH)]
+    named = [c for c in own if c.is_outcome and c.may_be_money and not c.words & says.WEALTH]
+    costs = by_preference(named)[0] if named else [c for c in own if c.is_spread_like_costs]
+    total = np.sum([np.nan_to_num(np.array(c.numbers)) for c in costs], axis=0)
+    parts = [
+        c for c in costs if not np.allclose(2 * np.nan_to_num(np.array(c.numbers)), total, 0, 0.1)
+    ]
+    perils: dict[str, dict[str, str]] = {}
+    for cost in parts or costs[:1]:
+        roles.free.remove(cost)
+        perils[_unused(cost.stem or "claims", perils, roles)] = {"amount": cost.name}
+        reason = "" if named else ", since its values are spread as costs are"
+        roles.guesses.append(f"'{cost.name}' is taken as a cost without a count{reason}.")
+    if perils:
+        roles.data["perils"], roles.outcomes = perils, [column.is_set for column in parts]
+
+
+def _unused(name: str, perils: Container[str], roles: Roles) -> str:
+    while name in perils or name in (*RESERVED_PERIL_NAMES, roles.data.get("id")):
+        name += "_claims"
+    return name
+
+
+def _is_flag_for(flag: Column, count: Column) -> bool:
+    return flag.known.max() == 1 < count.known.max() and flag.overlap(count) > 0.98
+
+
 def _pair_amounts(counts: list[Column], others: list[Column]) -> dict[Column, Column]:
-    """Pair by name, or else by being zero in the same rows. A total beats an average."""
+    """Pair by name, or else by being zero in the same rows. Paid comes before billed."""
     ranked = []
     for amount in others:
-        if amount.numbers is None or amount.words & (says.DERIVED | says.KNOWN_BEFORE):
+        if not amount.may_be_money or amount.words & says.KNOWN_BEFORE:
             continue
         is_money = bool(amount.words & says.MONEY)
         for count in counts:
@@ -106,7 +149,8 @@ def _pair_amounts(counts: list[Column], others: list[Column]) -> dict[Column, Co
             is_alike = overlap > 0.8 and is_money
             is_twin = overlap > 0.98 and amount.distinct > 2 and not amount.is_set.all()
             if (is_namesake and not amount.is_set.all()) or is_alike or is_twin:
-                ranked.append(((is_namesake, overlap, amount.known.sum()), count, amount))
+                is_paid = bool(amount.words & says.PAID) - bool(amount.words & says.BILLED)
+                ranked.append(((is_namesake, is_paid, overlap, amount.known.sum()), count, amount))
     pairs: dict[Column, Column] = {}
     for _, count, amount in sorted(ranked, key=lambda entry: entry[0], reverse=True):
         if count not in pairs and amount not in pairs.values():
@@ -118,8 +162,15 @@ def guess_features(roles: Roles) -> None:
     features: dict[str, Any] = {}
     left_out = defaultdict(list)
     orders: dict[int, str] = {}
+    if roles.birth:
+        roles.free = [column for column in roles.free if column.name.lower() != "age"]
+        features["age"] = {"type": "numeric", "years_since": roles.birth.name}
+        roles.splines.append("age")
+        roles.guesses.append(f"'{roles.birth.name}' is taken as the date of birth, for the `age`.")
     for column in roles.free:
         reason = _reason_against(column, roles.outcomes)
+        if reason in (_PERSONAL, _PROTECTED):
+            roles.withheld[column.name] = reason
         if not reason and (twin := orders.setdefault(_order(column), column.name)) != column.name:
             reason = f"it says the same as '{twin}'"
         if reason:
@@ -141,14 +192,16 @@ def _reason_against(column: Column, outcomes: list[Mask]) -> str | None:
     rows = len(column.text)
     if column.distinct <= 1:
         return "it is empty or never varies"
-    if column.is_outcome or any(map(column.betrays, outcomes)):
+    if column.is_personal or column.words & says.PROTECTED:
+        return _PERSONAL if column.is_personal else _PROTECTED
+    if column.is_outcome or column.may_be_a_cost or any(map(column.betrays, outcomes)):
         return "it looks like an outcome, which is unknown when a member is priced"
     if column.words & says.PREMIUM:
         return "it looks like a premium"
     if column.is_exposure:
         return "it looks like another exposure"
     if column.is_date:
-        return "it is a date, which must first become an age or a duration"
+        return "it is a date, which `years_since` can turn into an age or a duration"
     if column.is_calendar_year:
         return "it is a calendar year, which suits a split by `column` better"
     if column.is_id or (column.words & says.ID and not column.words & says.CODE):

@@ -1,4 +1,4 @@
-"""From a table to a study that is known to load."""
+"""From the user's tables to a study that is known to load."""
 
 import os
 import re
@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from perilnet.data.assembly import load_portfolio
-from perilnet.data.portfolio import Portfolio
+from perilnet.data.assembly import Prepared, prepare_portfolio
 from perilnet.draft import roles as guess
-from perilnet.draft.columns import Column
-from perilnet.draft.neighbours import find_claims
-from perilnet.draft.remedies import add_remedies
+from perilnet.draft.choices import likeliest
+from perilnet.draft.extract import Extract, guess_claims, sort_out
+from perilnet.draft.remedies import add_remedies, mend_claims
 from perilnet.draft.roles import Roles
+from perilnet.draft.timeline import guess_timeline
 from perilnet.draft.yaml_text import write_study
 from perilnet.errors import PerilnetError
-from perilnet.reading import DETECT, read_table
+from perilnet.reading import DETECT
 from perilnet.study.data import DataSettings, FileFormat
 from perilnet.study.study_file import parse_study
 
@@ -26,35 +26,22 @@ class Draft:
 
     text: str
     guesses: list[str]
+    has_choices: bool
 
 
-def draft_study(path: str | os.PathLike[str], *, format: FileFormat = DETECT) -> Draft:
-    """Draft a study of the members table at `path`, which the study names as it is given."""
-    path = Path(path)
-    table = read_table(path, None, format, section="format")
-    if not len(table):
-        raise table.request.error("it has no rows below its header.")
-    columns = [Column.of(table, name) for name in table.columns]
-    written = format.model_dump() | {"sheet": table.sheet}
-    written["encoding"] = format.encoding or table.guessed_encoding
-    roles = Roles(list(columns), {"members": str(path)})
-    roles.data["format"] = {key: value for key, value in written.items() if value is not None}
-
-    guess.guess_frame(roles)
-    guess.guess_perils(roles)
-    if "perils" not in roles.data:
-        claims = find_claims(path, columns, roles.data.get("id"), format)
-        if claims is None:
-            raise table.request.error(
-                "no column looks like a number of claims, and no claims table lies beside it. "
-                "Give the column a name such as `claims` or `dental_count`, or put a table with "
-                "the id and the `amount` of each claim in the same folder, as claims.csv. "
-                f"The columns are: {', '.join(list(table.columns)[:50])}."
-            )
-        roles.data["claims"] = claims
-        roles.guesses.append(
-            f"{claims['path']} is taken as the claims table, with '{claims['amount']}' as the cost."
-        )
+def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> Draft:
+    """Draft a study of the tables or folders at `paths`, which it names as they are given."""
+    extract = sort_out(list(map(Path, paths)), format)
+    roles = extract.roles
+    guess.guess_frame(roles, [files.keys[0].ours for files in extract.claims])
+    period = guess_timeline(extract)
+    if not roles.data.keys() & {"exposure", "cover", "period"}:
+        roles.guesses.append("No exposure was found, so each row counts as 1.")
+    if extract.claims:
+        roles.outcomes += [column.is_set for column in roles.free if column.is_count]
+        guess_claims(extract, period)
+    else:
+        _guess_own_perils(extract)
     has_costs = all("amount" in peril for peril in roles.data.get("perils", {}).values())
     if has_costs:
         roles.take("premium", [c for c in roles.free if c.is_premium], "the current premium")
@@ -62,15 +49,36 @@ def draft_study(path: str | os.PathLike[str], *, format: FileFormat = DETECT) ->
         roles.guesses.append("There are no tariffs, as they need an `amount` for every peril.")
     guess.guess_features(roles)
 
-    name = re.sub(r"\W+", "_", path.name.partition(".")[0])[:100].strip("_") or "my_study"
+    source = Path(paths[0]).resolve() if Path(paths[0]).is_dir() else Path(extract.members.path)
+    name = re.sub(r"\W+", "_", source.name.partition(".")[0])[:100].strip("_") or "my_study"
     study = {"study": name, "data": roles.data, "splits": roles.splits}
     study |= _models(roles, has_costs=has_costs)
-    add_remedies(roles, *_make_it_load(study, roles))
-    return Draft(write_study(study, roles.guesses), roles.guesses)
+    data, prepared = _make_it_load(study, roles)
+    if mend_claims(roles, prepared):
+        data, prepared = _make_it_load(study, roles)
+    add_remedies(roles, data, prepared.portfolio)
+    text = write_study(study, roles.guesses, roles.withheld)
+    return Draft(text, roles.guesses, likeliest(study) != study)
+
+
+def _guess_own_perils(extract: Extract) -> None:
+    roles, table = extract.roles, extract.members.table
+    guess.guess_perils(roles)
+    if "perils" not in roles.data:
+        guess.guess_costs(roles)
+    if "perils" not in roles.data:
+        raise table.request.error(
+            "no column looks like a number of claims or a cost, and no claims table belongs to it. "
+            "Give the column a name such as `claims` or `dental_paid`, or put a table with the id "
+            "and the `amount` of each claim in the same folder, as claims.csv. "
+            f"The columns are: {', '.join(list(table.columns)[:50])}."
+        )
 
 
 def _models(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
     glm = {"predictor": "glm"} | ({"splines": roles.splines} if roles.splines else {})
+    if any("count" not in peril for peril in roles.data.get("perils", {}).values()):
+        return _cost_models(glm, has_features=bool(roles.data["features"]))
     models = {"nb_glm": {"family": "negative_binomial", **glm}}
     tariffs = {"regression": "nb_glm"}
     if roles.data["features"]:
@@ -89,11 +97,26 @@ def _models(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
     }
 
 
-def _make_it_load(study: dict[str, Any], roles: Roles) -> tuple[DataSettings, Portfolio]:
+def _cost_models(glm: dict[str, Any], *, has_features: bool) -> dict[str, Any]:
+    models = {f"{family}_glm": {"family": family, **glm} for family in ("tweedie", "logistic")}
+    models["gamma_glm"] = {"family": "gamma", "predictor": "glm"}
+    tariffs = {
+        "regression": {"cost": "tweedie_glm"},
+        "two_part": {"frequency": "logistic_glm", "severity": "gamma_glm"},
+    }
+    if has_features:
+        models["tweedie_trees"] = {"family": "tweedie", "predictor": "boosting"}
+        tariffs["trees"] = {"cost": "tweedie_trees"}
+    return {"models": models, "tariffs": tariffs}
+
+
+def _make_it_load(study: dict[str, Any], roles: Roles) -> tuple[DataSettings, Prepared]:
     """Leave invalid rows out if there are any. Other problems are the user's to mend."""
     try:
         return _load(study)
-    except PerilnetError:
+    except PerilnetError as error:
+        if "invalid_rows: drop" not in str(error):
+            raise
         roles.data["invalid_rows"] = "drop"
         roles.guesses.append(
             "Some rows cannot be priced, and `invalid_rows: drop` leaves them out. "
@@ -102,6 +125,6 @@ def _make_it_load(study: dict[str, Any], roles: Roles) -> tuple[DataSettings, Po
         return _load(study)
 
 
-def _load(settings: dict[str, Any]) -> tuple[DataSettings, Portfolio]:
-    study = parse_study(settings, source="The draft")
-    return study.data, load_portfolio(study.data, study.splits, study.seed)[0]
+def _load(settings: dict[str, Any]) -> tuple[DataSettings, Prepared]:
+    study = parse_study(likeliest(settings), source="The draft")
+    return study.data, prepare_portfolio(study.data, study.splits, study.seed)

@@ -9,12 +9,17 @@ def _words(text: str) -> frozenset[str]:
 
 
 ID = _words("id key uid uuid ref")
-ID_OWNER = _words("member policy pol insured customer client contract person patient")
+ID_OWNER = _words(
+    "member mbr policy pol insured customer client contract person patient pat beneficiary bene "
+    "enrollee employee"
+)
 GROUP = _words("household hh hhid family employer company firm scheme group subscriber")
 NUMBER = _words("n num nb nr no number count counts cnt freq frequency anzahl nombre")
 HEADS = _words("members lives heads headcount insureds policies persons")
 EXPOSURE = _words("exposure exposures expo expos exposition")
-TIME = _words("years yrs time duration months days")
+TIME = _words("years yrs time duration months mons mos mths days")
+MONTHS = _words("months mons mos mths")
+COVER = _words("cover covered coverage cvrg cvrage enrolled enrollment eligible")
 AT_RISK = _words("policy member person insured covered cover earned at risk in force of n")
 CLAIM = _words(
     "claim claims clm clms numclaims nclaims freq frequency visit visits vis adm admission "
@@ -22,8 +27,18 @@ CLAIM = _words(
 )
 MONEY = _words(
     "amount amounts amt paid cost costs cst loss losses incurred dol dollars payment payments "
-    "charges expenses spend severity montant betrag kosten importo"
+    "charge charges expense expenses expenditure spend spending severity montant betrag kosten "
+    "importo pd pmt pymt reimb reimbursed reimbursement allowed billed"
 )
+PAID = _words("paid pd payment payments pmt pymt reimb reimbursed reimbursement net payer")
+ALLOWED = _words("allowed allow alwd approved eligible")
+BILLED = _words("billed bill charge charges charged chrg submitted requested claimed gross")
+# Money that the insurer does not pay.
+OTHERS_MONEY = _words(
+    "copay copayment coinsurance coins deductible deduct ded oop pocket responsibility resp "
+    "liability share patient member bene other primary prmry cob third premium limit discount unit"
+)
+WEALTH = _words("income salary wage wages earnings wealth sum value density distance population")
 PREMIUM = _words("premium premiums prem prime pramie premio prima")
 DERIVED = _words("avg average mean ln log per ratio rate")
 # With one of these, a number or a sum describes the member or the cover, not the year's claims.
@@ -32,12 +47,37 @@ KNOWN_BEFORE = _words(
     "limit deductible excess child children kids dependents dependants family household members "
     "persons people adults employees drivers vehicles doors seats rooms chronic conditions years"
 )
-CODE = _words("code zip postcode site plan region zone area class type group category state")
-PERIL = _words("peril type category benefit kind")
+CODE = _words(
+    "code cd zip postcode site plan region zone area class type group category state county"
+)
+LABEL = ID | _words("code cd zip postcode county npi no nr num number line seq flag ind status")
+PERIL = _words("peril type category benefit kind class setting")
+SERVICE = _words("claim clm service svc srvc benefit care encounter treatment of")
+MEMBERS = _words(
+    "member members membership eligibility enrollment enrolment policy policies cover coverage "
+    "insured beneficiary beneficiaries roster census"
+)
+
+DATE = _words("date dt dob dod day datum since")
+BIRTH = _words("birth birthdate birthday born dob yob geburtsdatum naissance nacimiento nascita")
+DEATH = _words("death deathdate died dead deceased dod")
+START = _words("start from begin effective eff inception enrolled joined entry beginn debut")
+END = _words("end to thru through until stop term termination expiry discharge exit left ende fin")
+PAYMENT_DATE = _words("paid pd pay payment pmt settled settlement check processed adjudicated")
+PAPERWORK = _words("received reported entered created loaded load updated submitted file extract")
+PERIOD = _words("period year yr month mth mo ym yyyymm yearmonth quarter jahr monat annee")
+OF_PERIOD = _words("policy calendar cover coverage plan member eligibility enrollment of date")
+
+NAME = _words("name surname firstname lastname fullname forename first last middle maiden")
+CONTACT = _words(
+    "address addr street phone telephone mobile email mail ssn passport iban lat lon latitude "
+    "longitude birthplace"
+)
+PROTECTED = _words("race ethnicity ethnic hispanic religion nationality caste orientation")
 TEST = _words("test holdout")
 TRAIN = _words("train training learn learning")
 
-_ENDINGS = re.compile(r"(?<=[a-z]{2})(vis|adm|dol)$")  # as in mdvis and inpdol
+_ENDINGS = re.compile(r"(?<=[a-z]{2})(vis|adm|dol|amt|cst|pymt|reimb)$")  # as in mdvis and inpdol
 _WORD = re.compile(r"ID(?![A-Z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\x00-\x7f]+")
 
 

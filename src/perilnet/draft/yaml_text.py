@@ -16,28 +16,24 @@ _COMMENTS = {
     "premium": "scored as the current tariff",
     "invalid_rows": "`stop` lists such rows instead",
     "format": "how the file is written",
-    "claims": "one row per claim",
+    "cover": "both days count; an empty end means still covered",
+    "period": "the year or month of each row",
+    "window": "cover and claims count only between these days",
+    "lookups": "each adds its columns to the members",
+    "claims": "lines that share an `id` are one claim",
     "perils": "`amount` is the row's total; add `cap: 50000` to cap large claims",
     "features": "numeric or categorical",
     "splits": "out of time: {column: year, test: [2025]}",
     "models": "a model is a family times a predictor",
     "tariffs": "premium = frequency × severity, summed over the perils",
 }
-_DATA_KEYS = [
-    "members",
-    "format",
-    "id",
-    "group",
-    "exposure",
-    "headcount",
-    "premium",
-    "invalid_rows",
-]
-_DATA_KEYS += ["claims", "perils", "features"]
+_DATA_KEYS = ["members", "format", "id", "group", "exposure", "headcount", "cover", "period"]
+_DATA_KEYS += ["window", "premium", "invalid_rows", "lookups", "claims", "perils", "features"]
 _KEYWORDS = {"true", "false", "null", "yes", "no", "on", "off"}
 
 
-def write_study(study: dict[str, Any], guesses: list[str]) -> str:
+def write_study(study: dict[str, Any], guesses: list[str], withheld: dict[str, str]) -> str:
+    """`withheld` has the columns that are no features on principle, each with its reason."""
     lines = ["# Drafted by `perilnet init`. Check these guesses, then try `perilnet check`."]
     for guess in guesses:
         printable = "".join(c if c.isprintable() else "?" for c in guess)
@@ -48,17 +44,24 @@ def write_study(study: dict[str, Any], guesses: list[str]) -> str:
             lines.append("data:")
             for name in filter(value.get, _DATA_KEYS):
                 lines += _entry(name, value[name], "  ")
+            lines += [
+                f"    # {_inline(name)}: categorical  # {why}" for name, why in withheld.items()
+            ]
         else:
             lines += _entry(key, value, "")
     return "\n".join(lines) + "\n"
 
 
 def _entry(key: str, value: Any, indent: str) -> Iterator[str]:
-    is_section = isinstance(value, dict)
-    line = f"{indent}{key}:" if is_section else f"{indent}{key}: {_inline(value)}"
+    is_list = isinstance(value, list)
+    is_section = isinstance(value, dict) and key not in ("cover", "window")
+    line = f"{indent}{key}:" if is_section or is_list else f"{indent}{key}: {_inline(value)}"
     yield f"{line:<30}  # {_COMMENTS[key]}" if key in _COMMENTS else line
     for name, item in value.items() if is_section else []:
         yield f"{indent}  {_inline(name)}: {_inline(item)}"
+    for table in value if is_list else []:
+        for place, (name, item) in enumerate(table.items()):
+            yield f"{indent}  {' ' if place else '-'} {name}: {_inline(item)}"
 
 
 def _inline(value: Any) -> str:
@@ -68,6 +71,9 @@ def _inline(value: Any) -> str:
         return f"[{', '.join(map(_inline, value))}]"
     if not isinstance(value, str):
         return str(value)
-    if re.fullmatch(r"([^\W\d]|/)[\w./-]*", value) and value.lower() not in _KEYWORDS:
+    if (
+        re.fullmatch(r"([^\W\d]|/)[\w./*-]*|\d{4}-\d\d-\d\d", value)
+        and value.lower() not in _KEYWORDS
+    ):
         return value
     return yaml.safe_dump(value, default_style='"', allow_unicode=True, width=10**9).strip()

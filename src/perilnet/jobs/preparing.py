@@ -1,23 +1,36 @@
 """The job before any training: reading the data, and holding the study against it."""
 
 import json
+from dataclasses import replace
 
-from perilnet.data.assembly import load_portfolio
+import polars as pl
+
+from perilnet.data.assembly import Prepared, prepare_portfolio
 from perilnet.data.bundle import write_bundle
 from perilnet.data.suitability import check_study
+from perilnet.draft.overlooked import overlooked
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
 from perilnet.study.needs import Size
+from perilnet.study.schema import Study
+
+
+def checked(study: Study) -> Prepared:
+    """The study's portfolio, once every check has passed. `perilnet check` does just this."""
+    prepared = prepare_portfolio(study.data, study.splits, study.seed)
+    check_study(study, prepared.portfolio)
+    findings = pl.concat([overlooked(study.data).to_table(), prepared.findings])
+    return replace(prepared, findings=findings)
 
 
 def prepare(job: Job) -> None:
-    study = job.study
-    portfolio, findings = load_portfolio(study.data, study.splits, study.seed)
-    check_study(study, portfolio)
+    prepared = checked(job.study)
+    portfolio, findings = prepared.portfolio, prepared.findings
     claims = 0 if portfolio.claims is None else len(portfolio.claims)
     size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims)
-    write_bundle(job.layout.portfolio, portfolio.to_tables() | {"data_quality": findings})
+    tables = {"data_quality": findings, "reconciliation": prepared.reconciliation}
+    write_bundle(job.layout.portfolio, portfolio.to_tables() | tables)
     write_file(job.layout.size, json.dumps(size._asdict()))
     log.info("%s rows, with the perils %s", f"{size.rows:,}", ", ".join(portfolio.counts))
     for finding in findings.filter(severity="warning").iter_rows(named=True):

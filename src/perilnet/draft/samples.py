@@ -1,0 +1,88 @@
+"""The user's files, each known by its first rows."""
+
+import glob
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from perilnet.draft import vocabulary as says
+from perilnet.draft.columns import Column
+from perilnet.reading import Table, read_batches, read_table
+from perilnet.study.file_format import FileFormat
+
+_TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}
+_MANY_ROWS, _SHARE_OF_BATCH = 10_000, 0.5
+_PART = re.compile(r"(?i)\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?![a-z])")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The first rows of the table at `path`, which may be a pattern for several files."""
+
+    path: str
+    table: Table
+
+    @classmethod
+    def of(cls, path: str, format: FileFormat, share: float = _SHARE_OF_BATCH) -> Self:
+        table = next(read_batches(path, None, format, section="format", share=share))
+        if not len(table):
+            raise table.request.error("it has no rows below its header.")
+        return cls(path, table)
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [Column(self.table, name) for name in self.table.columns]
+
+    @property
+    def words(self) -> list[str]:
+        """Of the file's name."""
+        return says.words_of(Path(self.path).name.partition(".")[0])
+
+    def whole(self, column: Column) -> Column:
+        """With all the rows of its file, in case the sample lacks some."""
+        if len(self.table) < _MANY_ROWS or column.table is not self.table:
+            return column
+        request = self.table.request
+        return Column(read_table(request.name, [column.name], request.format), column.name)
+
+    @property
+    def format(self) -> dict[str, object]:
+        """What a study must say of this file."""
+        known = self.table.request.format.model_dump() | {"sheet": self.table.sheet}
+        known["encoding"] = known["encoding"] or self.table.guessed_encoding
+        return {key: value for key, value in known.items() if value is not None}
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """Without hidden files, and those that Excel leaves beside an open workbook."""
+    paths = (x for x in folder.iterdir() if x.suffix.lower() in _TABLES and x.is_file())
+    return sorted(path for path in paths if not path.name.startswith((".", "~")))
+
+
+def in_series(samples: Iterable[Sample]) -> list[list[Sample]]:
+    """Files with the same columns, whose names differ only in a number or a month, go together."""
+    series = defaultdict(list)
+    for sample in samples:
+        name = _PART.sub("*", sample.path)
+        series[name, frozenset(sample.table.header)].append(sample)
+    return list(series.values())
+
+
+def pattern_for(paths: Sequence[str]) -> str | None:
+    """One that matches just these files."""
+    pattern = _PART.sub("*", glob.escape(Path(paths[0]).name))
+    pattern = str(
+        Path(glob.escape(str(Path(paths[0]).parent)), re.sub(r"\*[-_*]*\*", "*", pattern))
+    )
+    return pattern if sorted(glob.glob(pattern)) == sorted(paths) else None  # noqa: PTH207
+
+
+def loosely(column: Column) -> pl.Series:
+    """As keys are matched: without letter case and leading zeros."""
+    return column.text.str.to_lowercase().str.strip_chars_start("0")
