@@ -8,6 +8,7 @@ from benchmarks.harness import THREADS, MissingDataError
 CASES = [
     "regression",
     "claims",
+    "extracts",
     "stacking",
     "scaling",
     "pricing",
