@@ -12,6 +12,7 @@ CASES = [
     "stacking",
     "scaling",
     "pricing",
+    "renewal",
     "shapley",
     "fremtpl2",
     "health",

@@ -58,6 +58,7 @@ def in_duckdb(text: str, folder: str, form: str, members: int = 0) -> Figures:
     import duckdb
 
     database = duckdb.connect(config={"threads": THREADS, "temp_directory": folder})
+    database.execute("SET enable_progress_bar = false")
     names = {"folder": folder, "form": form, "members": members, "lines": LINES_EACH * members}
     with timed() as figures:
         totals = database.execute(text.format(sums=_SUMS, **names)).fetchone() or ()

@@ -5,6 +5,7 @@ seed: 1
 
 data:
   example: rand_hie # 20,190 member-years; outpatient, inpatient and mental-health claims
+  period: year # numbered 1 to 5
 
 splits: # the report's answer rests on the first
   cv5: {folds: 5}
@@ -33,5 +34,6 @@ tariffs:
   independent_perils: {frequency: nb_glm, severity: gamma_glm}
   neural: {frequency: nm_cann, severity: gamma_cann}
   blended: {frequency: blend, severity: gamma_glm}
+  renewal: {frequency: nb_glm, severity: gamma_glm, history: member}
   tweedie: {cost: tweedie_glm}
   loaded: {frequency: nm_glm, severity: gamma_glm, quantile: quantile_glm, weight: 0.1}

@@ -33,3 +33,13 @@ def weighted_quantiles(values: Floats, shares: Floats | list[float], weights: Fl
     reached = np.cumsum(weights[order], dtype=float)
     place = np.searchsorted(reached, np.multiply(shares, reached[-1] * (1 - 1e-10)))
     return values[order[np.where(np.equal(shares, 1), -1, place)]]
+
+
+def ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """Each place `count` times, beside the numbers from its `first` on.
+
+    >>> ranges(np.array([7, 3]), np.array([1, 2]))
+    (array([0, 1, 1]), array([7, 3, 4]))
+    """
+    place = np.repeat(np.arange(len(first)), count)
+    return place, np.arange(len(place)) + (first - (np.cumsum(count) - count))[place]

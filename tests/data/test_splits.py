@@ -1,6 +1,7 @@
 import pytest
 
 from perilnet.data.assembly import load_portfolio
+from perilnet.data.folds import assign_folds, training_rows
 from perilnet.data.splits import split_findings
 from perilnet.errors import PerilnetError
 from perilnet.study.data import DataSettings, Split
@@ -67,3 +68,13 @@ def test_test_rows_are_held_against_training_rows(save):
         ("a row that neither trains nor tests in split 'next'", 1, "row 4: 2023"),
     ]
     assert found.select("column", "rows").rows()[4:] == [("age", 4), ("area", 5)]
+
+
+def test_a_rolling_split_tests_each_of_the_last_periods_on_those_before(load):
+    members = "id,year,n\n" + "".join(f"a,{year},1\n" for year in (2024, 2020, 2021, 2023))
+    portfolio, _ = load(members, {"time": {"rolling": 2}}, id="id", period="year")
+    folds = assign_folds(portfolio, split := Split(rolling=2), 1)
+    assert folds.tolist() == [2, 0, 0, 1]
+    assert [training_rows(folds, k, split).sum() for k in (1, 2)] == [2, 3]
+    with pytest.raises(PerilnetError, match="needs 5 periods or more, and the data has 4"):
+        load(members, {"time": {"rolling": 4}}, id="id", period="year")

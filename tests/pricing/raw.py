@@ -1,12 +1,16 @@
-"""Tariffs that are fitted on a simulated insurer's raw files."""
+"""Tariffs that are fitted on a simulated insurer's raw files, or on simulated member-years."""
 
 import numpy as np
+import polars as pl
 
 from perilnet.data.assembly import prepare_portfolio
 from perilnet.models.fitter import Fitter
+from perilnet.pricing.history.estimation import with_history
 from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
+from perilnet.pricing.trend_estimates import fit_trend
 from perilnet.study.study_file import parse_study
+from tests.data.extracts import prepare
 
 MEDICAL = {"key": {"member_id": "patient"}, "date": "service_date", "amount": "paid_amount"}
 MEDICAL |= {"id": "claim_id", "peril": "claim_type", "lines": {"hospital": "repeated"}}
@@ -46,9 +50,41 @@ def study_of_extract(insurer, folder, claims=None, **more):
 
 
 def fit_tariffs(study, portfolio):
-    fitter, everyone, tariffs = Fitter(study, portfolio), np.ones(len(portfolio), dtype=bool), {}
+    built = build(study, portfolio, np.ones(len(portfolio), dtype=bool))
+    return {name: with_spread(x, x.trend.on_level(portfolio)) for name, (x, _) in built.items()}
+
+
+def build(study, portfolio, train):
+    """As the workflow does in one fold: each tariff, with all rows' premiums."""
+    trend, built = fit_trend(study, portfolio.take(train))[0], {}
+    fitter = Fitter(study, trend.on_level(portfolio.take(train)))
     for name in study.tariffs:
         models = {model: fitter.get(model) for model in study.models_of(name)}
-        tariff, _ = Tariff.build(study, name, models, portfolio, everyone)
-        tariffs[name] = with_spread(tariff, portfolio)
-    return tariffs
+        tariff, manual = Tariff.build(study, name, models, portfolio, train, trend)
+        built[name] = with_history(study, tariff, manual, portfolio, train)
+    return built
+
+
+def panel(members=3000, years=4, frailty=0.6, group_effect=0.0, growth=(0.03, 0.05), seed=0):
+    """Member-years with perils `a` and `b`. `growth` is that of counts and of their costs."""
+    random, member = np.random.default_rng(seed), np.arange(members).repeat(years)
+    year, group = np.tile(np.arange(years), members), member // 40
+    age = random.integers(20, 70, members)[member] + year
+    risk = np.ones(len(member))
+    for variance, owner in ((frailty, member), (group_effect, group)):
+        risk *= random.gamma(1 / variance, variance, members)[owner] if variance else 1
+    columns = {"id": member, "firm": group, "year": 2021 + year, "age": age}
+    for peril, (rate, cost) in {"a": (2, 80), "b": (0.4, 300)}.items():
+        count = random.poisson(rate * risk * np.exp(0.02 * (age - 45)) * (1 + growth[0]) ** year)
+        paid = random.gamma(2 * count, cost / 2 * (1 + growth[1]) ** year)
+        columns |= {f"n_{peril}": count, f"paid_{peril}": paid}
+    return pl.DataFrame(columns)
+
+
+def study_of_panel(rows, counts=True, **more):
+    perils = {x: {"amount": f"paid_{x}"} | ({"count": f"n_{x}"} if counts else {}) for x in "ab"}
+    data = {"id": "id", "group": "firm", "period": "year", "features": {"age": "numeric"}}
+    data |= {"perils": perils}
+    settings = {"study": "panel", "data": data | {"members": "members.csv"}, "models": MODELS}
+    study = parse_study(settings | {"tariffs": {"plain": PLAIN}} | more)
+    return study, prepare(rows, cover=None, claims=None, **data)[1].portfolio

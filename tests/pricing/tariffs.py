@@ -11,6 +11,7 @@ from perilnet.pricing.tariff import Tariff
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.saved_tariff import save_tariff
 from tests.portfolios import portfolio_of, simulated, study_of
+from tests.pricing.raw import PLAIN, fit_tariffs, panel, study_of_panel
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 GLM = {"predictor": "glm", "features": ["age", "gender"]}
@@ -89,6 +90,20 @@ def covered_tariff(portfolio):
     return build_tariffs(rows, tariffs=tariffs, covered={"b": {"gender": ["female"]}})
 
 
+def save_renewals(folder):
+    """With a trend, and each kind of history. `history.csv` is what they are renewed on."""
+    rows, kinds = (
+        panel(400, 3, group_effect=0.1),
+        {x: PLAIN | {"history": x} for x in ("member", "group")},
+    )
+    rows[:9].write_csv(folder / "history.csv")
+    rows[2:9:3].select("id", "firm", "age").write_csv(folder / "members.csv")
+    for name, tariff in fit_tariffs(*study_of_panel(rows, tariffs=kinds)).items():
+        save_tariff(tariff, folder / name)
+        prices = tariff.price(folder / "members.csv", period=2025, history=folder / "history.csv")
+        prices.write_csv(folder / name / "prices.csv")
+
+
 if __name__ == "__main__":
     folder, members = FIXTURES / f"format_{FORMAT_VERSION}", new_members(5)
     folder.mkdir(exist_ok=True)
@@ -96,3 +111,5 @@ if __name__ == "__main__":
     for name, tariff in (build_tariffs(rows := simulated(1500)) | covered_tariff(rows)).items():
         save_tariff(tariff, folder / name)
         tariff.price(members, details=True).write_csv(folder / name / "prices.csv")
+    (renewals := FIXTURES / f"renewals_{FORMAT_VERSION}").mkdir(exist_ok=True)
+    save_renewals(renewals)

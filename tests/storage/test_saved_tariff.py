@@ -44,6 +44,13 @@ def test_tariffs_saved_by_earlier_releases_keep_their_prices(folder):
     assert_frame_equal(prices, pl.read_csv(folder / "prices.csv"), rel_tol=1e-5)
 
 
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("renewals_*/*/")), ids=lambda p: p.name)
+def test_saved_renewal_tariffs_keep_their_prices(folder):
+    members, history = folder.parent / "members.csv", folder.parent / "history.csv"
+    prices = load_tariff(folder).price(members, period=2025, history=history)
+    assert_frame_equal(prices, pl.read_csv(folder / "prices.csv"), rel_tol=1e-6, check_dtypes=False)
+
+
 def test_every_kind_of_tariff_has_a_fixture():
     saved = {folder.name for folder in FIXTURES.glob(f"format_{FORMAT_VERSION}/*/")}
     assert saved == {*TARIFFS, "covered"}

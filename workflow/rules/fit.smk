@@ -1,3 +1,24 @@
+rule trend:
+    """For each fold of a split, the trend of its training rows."""
+    input:
+        portfolio=layout.portfolio,
+    output:
+        trends=layout.trends("{split}"),
+        tables=layout.trend_tables("{split}"),
+    log:
+        layout.log("trend", "{split}"),
+    conda:
+        session.conda_environment
+    threads: 1
+    resources:
+        mem_mb=needs.memory("trend"),
+        runtime=needs.minutes("trend"),
+    params:
+        settings=plan.trend_settings,
+    script:
+        "../scripts/trend.py"
+
+
 rule fit:
     """Fit one model on a block of folds, for a block of seeds."""
     input:

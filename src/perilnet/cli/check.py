@@ -11,6 +11,7 @@ from perilnet.cli.screen import aligned
 if TYPE_CHECKING:
     import polars as pl
 
+    from perilnet.data.bundle import Tables
     from perilnet.data.portfolio import Portfolio
 
 
@@ -40,7 +41,9 @@ def check(
         typer.echo(f"{row['severity']}: {place}: {row['finding']} in {counted(rows, 'row')}")
         for text in filter(None, (row["examples"], row["rule"])):
             typer.echo(f"    {text}")
-    typer.echo(f"\n{aligned(prepared.reconciliation)}\n\n{aligned(_summary(portfolio))}\n")
+    for table in (prepared.reconciliation, _summary(portfolio, prepared.completion)):
+        typer.echo(f"\n{aligned(table)}")
+    typer.echo()
     if output:
         write_table(output, prepared.as_table(settings.data))
         typer.echo(f"Wrote the portfolio to {output}.")
@@ -49,7 +52,7 @@ def check(
     typer.echo(f"{study} is ready to run: {listed} and {counted(len(settings.tariffs), 'tariff')}.")
 
 
-def _summary(portfolio: "Portfolio") -> "pl.DataFrame":
+def _summary(portfolio: "Portfolio", completion: "Tables") -> "pl.DataFrame":
     import polars as pl
 
     rows = []
@@ -60,5 +63,7 @@ def _summary(portfolio: "Portfolio") -> "pl.DataFrame":
         if peril in portfolio.amounts:
             paid = portfolio.amounts[peril].sum()
             row |= {"paid": paid, "paid per exposure": paid / exposure}
+        if peril in portfolio.paid_share:
+            row["still unpaid"] = completion["completion"].filter(peril=peril)["unpaid"].sum()
         rows.append(row)
     return pl.DataFrame(rows)

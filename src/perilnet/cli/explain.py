@@ -11,8 +11,10 @@ from perilnet.cli.options import (
     Decimal,
     Encoding,
     HeaderRow,
+    History,
     Lookups,
     Missing,
+    Period,
     Separator,
     Sheet,
     TariffDir,
@@ -35,6 +37,8 @@ def explain(
         Path | None,
         typer.Option("--output", "-o", help="Also write a table, with a column per peril."),
     ] = None,
+    period: Period = None,
+    history: History = None,
     lookups: Lookups = None,
     encoding: Encoding = None,
     separator: Separator = None,
@@ -49,7 +53,7 @@ def explain(
     from perilnet.explain.member_premiums import as_text, explain_members
     from perilnet.storage.saved_tariff import load_tariff
 
-    check_output(output, [data, background, *(lookups or [])])
+    check_output(output, [data, background, history, *(lookups or [])])
     tariff, form = load_tariff(tariff_dir), file_format(context)
     table = explain_members(
         tariff,
@@ -58,6 +62,8 @@ def explain(
         limit=limit,
         background=background,
         format=form,
+        period=period,
+        history=history,
         lookups=lookups,
     )
     typer.echo(as_text(table))

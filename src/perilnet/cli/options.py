@@ -17,6 +17,13 @@ Lookups = Annotated[
     list[Path] | None,
     typer.Option("--lookup", help="A newer file for each of the study's lookups, in their order."),
 ]
+Period = Annotated[
+    int | None,
+    typer.Option(help="The year to price. Default: the table's own, or the one after the data."),
+]
+History = Annotated[
+    Path | None, typer.Option(help="Past rows with their claims, as `check --output` writes them.")
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1252.")]
 Separator = Annotated[str | None, typer.Option(help="The character between the file's columns.")]
 Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark: . or ,")]

@@ -11,8 +11,10 @@ from perilnet.cli.options import (
     Decimal,
     Encoding,
     HeaderRow,
+    History,
     Lookups,
     Missing,
+    Period,
     Separator,
     Sheet,
     TariffDir,
@@ -33,6 +35,8 @@ def price(
         bool,
         typer.Option("--details", help="Add frequencies, severities and the standard deviation."),
     ] = False,
+    period: Period = None,
+    history: History = None,
     lookups: Lookups = None,
     encoding: Encoding = None,
     separator: Separator = None,
@@ -46,9 +50,16 @@ def price(
     from perilnet.data.export import csv_text, write_table
     from perilnet.storage.saved_tariff import load_tariff
 
-    check_output(output, [data, *(lookups or [])])
+    check_output(output, [data, history, *(lookups or [])])
     tariff = load_tariff(tariff_dir)
-    prices = tariff.price(data, details=details, format=file_format(context), lookups=lookups)
+    prices = tariff.price(
+        data,
+        details=details,
+        format=file_format(context),
+        period=period,
+        history=history,
+        lookups=lookups,
+    )
     if output:
         write_table(output, prices)
         typer.echo(f"Wrote {len(prices):,} prices to {output}.")

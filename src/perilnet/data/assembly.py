@@ -11,11 +11,15 @@ from perilnet import limits
 from perilnet.arrays import Ints, Mask
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
+from perilnet.data.bundle import Tables
 from perilnet.data.cells import read_headcount
 from perilnet.data.claims.lines import ClaimLines
 from perilnet.data.claims.piles import Piles
 from perilnet.data.claims.placing import Targets, place_claims
-from perilnet.data.clusters import group_codes, member_codes
+from perilnet.data.claims.tally import Tally
+from perilnet.data.clusters import codes_of, group_codes, member_codes
+from perilnet.data.completion import Completion
+from perilnet.data.cover import Days
 from perilnet.data.eligibility import covered_rows
 from perilnet.data.examples import load_example
 from perilnet.data.examples.columns import single_claims, true_means
@@ -30,7 +34,7 @@ from perilnet.data.plausibility import report_implausible
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.reconciliation import Ledger, book_members
 from perilnet.data.splits import check_perils, check_splits
-from perilnet.data.window import LinesByDay, report_thin_ends, window_of
+from perilnet.data.window import LinesByDay, report_thin_ends, report_unpaid_months, window_of
 from perilnet.errors import PerilnetError
 from perilnet.reading import read_table
 from perilnet.study.data import EXPOSURE_COLUMN, PERIOD, DataSettings, Split
@@ -46,6 +50,7 @@ class Prepared:
         labels: Each row's id and group, under their own names.
         repeated: By claims table, the perils whose lines seem to repeat their claim's amount.
         dated: By claims table, its lines by day of service.
+        completion: The tables on what is still unpaid, if there are dates of payment.
     """
 
     portfolio: Portfolio
@@ -54,6 +59,7 @@ class Prepared:
     labels: pl.DataFrame
     repeated: dict[str, list[str]]
     dated: dict[str, LinesByDay]
+    completion: Tables
 
     def as_table(self, data: DataSettings) -> pl.DataFrame:
         """For people: labels, period, exposure, features, and each peril's count and amount."""
@@ -97,7 +103,7 @@ def prepare_portfolio(data: DataSettings, splits: Mapping[str, Split], seed: int
         built = assembly.build(piles)
     if built:
         portfolio, members = built
-        check_perils(portfolio, check_splits(portfolio, splits, seed, findings), members)
+        check_perils(portfolio, check_splits(portfolio, splits, seed, findings), splits, members)
         report_implausible(portfolio, data, members)
     elif not findings.problems:
         columns = {found.finding: f" in '{found.column}'" for found in findings.found}
@@ -108,7 +114,8 @@ def prepare_portfolio(data: DataSettings, splits: Mapping[str, Split], seed: int
     findings.stop_at_problems()
     labels = {x: members.keys(x).gather(portfolio.row) for x in filter(None, [data.id, data.group])}
     tables = findings.to_table(), assembly.ledger.to_table(), pl.DataFrame(labels)
-    return Prepared(portfolio, *tables, assembly.repeated, assembly.dated)
+    completion = assembly.completion.to_tables() if assembly.completion else {}
+    return Prepared(portfolio, *tables, assembly.repeated, assembly.dated, completion)
 
 
 def _refuse_past_limits(data: DataSettings) -> None:
@@ -131,6 +138,7 @@ class _Assembly:
     ledger: Ledger = field(default_factory=Ledger)
     repeated: dict[str, list[str]] = field(default_factory=dict)
     dated: dict[str, LinesByDay] = field(default_factory=dict)
+    completion: Completion | None = None
 
     def build(self, piles: Piles) -> tuple[Portfolio, Inspector] | None:
         """With the inspector of its rows. None, if a problem is recorded or no row is left."""
@@ -162,8 +170,8 @@ class _Assembly:
             for name in list(claims):
                 peril = data.peril(name)
                 perils[name] = outcomes.from_claims(members, peril, claims.pop(name), rows.stated)
-            if rows.years:
-                report_thin_ends(lines.dated, window, rows.years.pieces, members.findings)
+            if any(lines.dated.values()):
+                self._judge_months(lines, tally, window, rows)
         perils = {name: perils[name] for name in data.perils or perils if name in perils}
         if not (portfolio := self._portfolio(rows, perils, covered)):
             return None
@@ -176,6 +184,29 @@ class _Assembly:
             portfolio,
         )
         return portfolio, members
+
+    def _judge_months(
+        self, lines: ClaimLines, tally: Tally, window: Days, rows: MemberRows
+    ) -> None:
+        pieces, findings = rows.years.pieces if rows.years else None, rows.members.findings
+        if pieces:
+            report_thin_ends(lines.dated, window, pieces, findings)
+        report_unpaid_months(self.data, lines.dated, window, pieces, findings)
+        self.completion = tally.payments.completion(lines.perils.names, window)
+
+    def _shares(self, rows: MemberRows, used: Mask | slice) -> dict[str, Any]:
+        if not (completion := self.completion):
+            return {}
+        return {
+            part: {
+                p: completion.by_row(x, rows.years, len(rows.exposure))[used]
+                for p, x in own.items()
+            }
+            for part, own in {
+                "paid_share": completion.amounts,
+                "known_share": completion.counts,
+            }.items()
+        }
 
     def _first_rows(self) -> Ints:
         """For each row of the file, the first row of its member, where dates make that matter."""
@@ -214,6 +245,9 @@ class _Assembly:
             member=member,
             group=group,
             period=None if rows.period is None else rows.period[used],
+            time=None if rows.time is None else rows.time[used],
+            named_group=codes_of(members.keys(data.group).filter(kept)) if data.group else None,
+            **self._shares(rows, used),
             covered={name: is_covered[used] for name, is_covered in covered.items()},
             headcount=None if headcount is None else headcount[used],
             exposure=exposure[used],

@@ -6,6 +6,8 @@ import polars as pl
 from perilnet.arrays import Floats, Ints
 from perilnet.reading.dates import day_of
 
+NUMBERED_FROM = 3000  # periods that are numbered 1, 2, … stand for the years after this one
+
 
 def month_of(days: Floats) -> Ints:
     """Months since January 1970. `first_of_month` undoes it."""
@@ -29,7 +31,20 @@ def year_starts(first: float, last: float, start: str) -> tuple[int, Ints]:
     low, high = max(low, 1), min(high, 10_000)
     days = np.array([day_of(f"{year:04}-{start}") for year in range(low, high)])
     begin, end = np.searchsorted(days, [first, last], "right")
-    return low + int(begin) - 1, days[begin - 1 : end + 1]
+    return (low + int(begin) - 1) % NUMBERED_FROM, days[begin - 1 : end + 1]
+
+
+def first_day_of(period: int, start: str) -> int:
+    return day_of(f"{period + NUMBERED_FROM * (period < 1000)}-{start}")
+
+
+def in_years(days: Floats, start: str) -> Floats:
+    """
+    >>> in_years(np.array([day_of("2024-07-02")]), "01-01")
+    array([2024.5])
+    """
+    first, edges = year_starts(days.min(), days.max(), start)
+    return np.interp(days, edges, first + np.arange(len(edges)))
 
 
 def year_of(days: Floats, start: str) -> Ints:

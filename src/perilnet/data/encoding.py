@@ -104,6 +104,8 @@ class Categorical:
         return match_levels(values, [*self.pooled, *self.levels])
 
     def encode(self, values: pl.Series) -> Ints:
+        if isinstance(values.dtype, pl.Enum):  # as `with_coded_levels` makes them
+            return self.encode(values.dtype.categories).take(values.to_physical().to_numpy())
         values = values.alias("").fill_null(MISSING)
         codes, present = {x: code for code, x in enumerate(self.levels)}, values.unique().to_list()
         known = self.recognise(present)
@@ -113,11 +115,15 @@ class Categorical:
 
 @dataclass(frozen=True)
 class Encoded:
-    """Some rows' transformed numbers and level codes: by feature, one value a row."""
+    """Some rows' transformed numbers and level codes: by feature, one value a row.
+
+    Where several perils' regressions will see the same few rows, `bases` keeps their splines.
+    """
 
     rows: int
     numbers: dict[str, Floats]
     codes: dict[str, Ints]
+    bases: dict[tuple[object, ...], Floats] | None = None
 
     def take(self, rows: Ints | slice) -> "Encoded":
         size = len(range(self.rows)[rows]) if isinstance(rows, slice) else len(rows)
@@ -167,6 +173,12 @@ class Encoder:
         for name in (feature.name for feature in self.numeric if feature.flags_missing):
             codes[name] = frame[name].is_null().cast(pl.Int32).to_numpy()
         return Encoded(rows, numbers, codes)
+
+
+def with_coded_levels(features: pl.DataFrame) -> pl.DataFrame:
+    """The same to an `Encoder`, which then need not look at each row's text again."""
+    texts = (x.fill_null(MISSING) for x in features if x.dtype == pl.String)
+    return features.with_columns(x.cast(pl.Enum(x.unique())) for x in texts)
 
 
 def typical_member(rules: Mapping[str, Numeric | Categorical]) -> pl.DataFrame:

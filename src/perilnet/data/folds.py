@@ -44,6 +44,11 @@ def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
         return deal(portfolio.cluster, split.folds, generator) + 1
     if split.test_share:
         return hold_out(portfolio.cluster, split.test_share, generator).astype(int)
+    if split.rolling:
+        assert portfolio.period is not None
+        return np.searchsorted(
+            np.unique(portfolio.period)[-split.rolling :], portfolio.period, "right"
+        )
     assert portfolio.markers is not None
     assert split.column
     marker = portfolio.markers[split.column]
@@ -51,6 +56,9 @@ def assign_folds(portfolio: Portfolio, split: Split, seed: int) -> Ints:
     return np.where(is_level_among(marker, split.test), 1, np.where(trains, ALWAYS_TRAINS, UNUSED))
 
 
-def training_rows(folds: Ints, fold: int) -> Mask:
-    """Which rows train the model that `fold` tests, given each row's fold from `assign_folds`."""
-    return (folds != fold) & (folds != UNUSED)
+def training_rows(folds: Ints, fold: int, split: Split | None = None) -> Mask:
+    """Which rows train the model that `fold` tests, given each row's fold from `assign_folds`.
+
+    In a rolling `split`, only the earlier periods do.
+    """
+    return (folds < fold if split and split.rolling else folds != fold) & (folds != UNUSED)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from perilnet.arrays import Ints
-from perilnet.reading.dates import day_of
+from perilnet.data.calendar import first_day_of
 from perilnet.study.data import DataSettings
 from perilnet.study.file_format import DateOrder
 
@@ -19,6 +19,7 @@ class Intake:
         date: The study's `format.date`.
         last_period: The last year that was fitted, if the study had dates.
         has_exposure: Whether a column gave the exposure, whose unit then need not be years.
+        outcomes: Each peril's count and amount column in the members table, if it has them.
     """
 
     births: dict[str, str] = field(default_factory=dict)
@@ -29,6 +30,8 @@ class Intake:
     date: DateOrder | None = None
     last_period: int | None = None
     has_exposure: bool = False
+    group: str | None = None
+    outcomes: dict[str, list[str | None]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: DataSettings, periods: Ints | None) -> Self:
@@ -42,7 +45,9 @@ class Intake:
             data.format.date,
             None if periods is None else int(periods.max()),
             bool(data.exposure),
+            data.group,
+            {name: [peril.count, peril.amount] for name, peril in data.perils.items()},
         )
 
     def first_day(self, period: int) -> int:
-        return day_of(f"{period:04}-{self.year_starts}")
+        return first_day_of(period, self.year_starts)

@@ -31,23 +31,64 @@ class KeyIndex:
 
     def find(self, other: Inspector, columns: Sequence[str]) -> Ints:
         """For each row of `other`, or NOBODY. Leading zeros and letter case may differ."""
+        cells = pl.DataFrame({str(i): other.table.columns[name] for i, name in enumerate(columns)})
+        row = np.full(len(cells), NOBODY)
+        if cells.schema == self._rows.drop("row").schema:
+            row = self._as_written.find(cells)
+        if (lost := row == NOBODY).any():
+            rest = other.take(np.flatnonzero(lost))
+            row[lost] = self._find_tidied(rest, columns)
+        return row
+
+    def _find_tidied(self, other: Inspector, columns: Sequence[str]) -> Ints:
         keys, rows = keys_of(other, columns), self._rows
         if keys.schema != rows.drop("row").schema:
-            common = (
-                pl.Int64 if all(x.is_integer() for x in [*keys.dtypes, *rows.dtypes]) else pl.String
-            )
+            is_whole = all(x.is_integer() for x in [*keys.dtypes, *rows.dtypes])
+            common = pl.Int64 if is_whole else pl.String
             keys, rows = keys.cast(common), rows.cast(dict.fromkeys(keys.columns, common))
         row = _look_up(keys, rows)
         if (lost := row == NOBODY).any() and pl.String in keys.dtypes:
-            row[lost] = _look_up(keys.filter(lost).select(_LOOSELY), self._loose_rows)
+            row[lost] = self._loosely.find(keys.filter(lost).select(_LOOSELY))
             finding = "a key that differs from its match in leading zeros or letter case"
             other.report(columns, finding, lost & (row != NOBODY), "Matched.", "warning")
         return row
 
     @cached_property
-    def _loose_rows(self) -> pl.DataFrame:
+    def _as_written(self) -> "_Hashes":
+        return _Hashes(self._rows)
+
+    @cached_property
+    def _loosely(self) -> "_Hashes":
         keys = self._rows.drop("row").select(_LOOSELY)
-        return keys.with_columns(self._rows["row"]).unique(keys.columns, keep="none")
+        return _Hashes(keys.with_columns(self._rows["row"]).unique(keys.columns, keep="none"))
+
+
+class _Hashes:
+    """A hash table that outlives a batch of claims. A join would build its own for each."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        hashes = _hashed(rows.drop("row"))
+        order, bits = np.argsort(hashes), len(rows).bit_length() + 1
+        self._hashes = np.append(hashes[order], np.uint64(2**64 - 1))
+        self._rows = np.append(rows["row"].to_numpy()[order].astype("i4"), NOBODY)
+        self._shift = np.uint64(64 - bits)
+        sizes = np.bincount((hashes >> self._shift).view("i8"), minlength=2**bits)
+        self._starts = (sizes.cumsum() - sizes).astype("i4")
+
+    def find(self, keys: pl.DataFrame) -> Ints:
+        hashes = _hashed(keys)
+        place = self._starts.take((hashes >> self._shift).view("i8"))
+        found = self._hashes.take(place)
+        (early,) = np.nonzero(found < hashes)
+        while len(early):
+            place[early] += 1
+            found[early] = self._hashes.take(place[early])
+            early = early[found[early] < hashes[early]]
+        return np.where(found == hashes, self._rows.take(place), NOBODY)
+
+
+def _hashed(keys: pl.DataFrame) -> Ints:
+    return (keys.to_series().hash() if keys.width == 1 else keys.hash_rows()).to_numpy()
 
 
 def _look_up(keys: pl.DataFrame, rows: pl.DataFrame) -> Ints:

@@ -10,7 +10,7 @@ import polars as pl
 from perilnet.arrays import Floats, Ints
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
-from perilnet.data.calendar import year_of
+from perilnet.data.calendar import in_years, year_of
 from perilnet.data.claims.placing import Claims
 from perilnet.data.cover import Coverage, Days, ages, into_years
 from perilnet.data.inspector import Inspector
@@ -41,6 +41,7 @@ class MemberRows:
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     stated: dict[str, Floats] = field(default_factory=dict)
     period: Ints | None = None
+    time: Floats | None = None
     years: MemberYears | None = None
 
     @classmethod
@@ -96,8 +97,10 @@ class MemberRows:
         last, size = window.last if np.isfinite(window.last) else first, len(self.exposure)
         births = {n: read_births(self.members, x, last + 365) for n, x in data.births.items()}
         period = np.full(size, year_of(np.array([last]), data.year_starts)[0])
+        end = window.last + 1 if np.isfinite(window.last) else first + 365
+        time = np.full(size, in_years(np.array([first, end]), data.year_starts).mean())
         features = self._with_ages(data, births, np.full(size, first))
-        return replace(self, features=features, period=period)
+        return replace(self, features=features, period=period, time=time)
 
     def read_spans(self, data: DataSettings) -> Spans:
         if data.cover:
@@ -148,6 +151,7 @@ class MemberRows:
             {name: own.regrouped(summed, row_of) for name, own in self.outcomes.items()},
             {column: summed(values) for column, values in self.stated.items()},
             years.period,
+            years.times(data.year_starts, cut=cut),
             years,
         )
         births = {name: days[source] for name, days in births.items()}

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from perilnet.arrays import Floats, Ints, Mask
-from perilnet.data.calendar import year_starts
+from perilnet.arrays import Floats, Ints, Mask, ranges
+from perilnet.data.calendar import in_years, year_starts
 from perilnet.data.encoding import group_rows
 from perilnet.data.spans import Spans
 
@@ -52,7 +52,7 @@ def without_overlaps(member: Ints, start: Ints, end: Ints) -> Pieces:
     first, after = np.searchsorted(points, opens[order]), np.searchsorted(points, closes[order])
     if (after - first).sum() > 20 * len(order) + 10**6:
         raise TooEntangledError
-    rank, gap = _expand(first, after - first)
+    rank, gap = ranges(first, after - first)
     winner = np.full(len(points), NOWHERE)
     np.maximum.at(winner, gap, rank)
     (won,) = np.nonzero(winner != NOWHERE)
@@ -96,7 +96,7 @@ class MemberYears:
         whole = without_overlaps(member[used], begins, ends)
         first_year, edges = year_starts(begins.min(), ends.max(), start)
         first, last = (np.searchsorted(edges, x, "right") - 1 for x in (whole.start, whole.end))
-        piece, year = _expand(first, last - first + 1)
+        piece, year = ranges(first, last - first + 1)
         span = used[whole.span[piece]]
         pieces = Pieces(
             span,
@@ -120,6 +120,13 @@ class MemberYears:
     def total(self, by_piece: Floats) -> Floats:
         return np.bincount(self.row, by_piece, len(self))
 
+    def times(self, start: str, *, cut: bool) -> Floats:
+        """As in `Portfolio`. A span that was not `cut` has its own middle."""
+        begins, ends = (in_years(x, start) for x in (self.pieces.start, self.pieces.end + 1))
+        if not cut:
+            return self.total((begins + ends) / 2 * self.years) / self.total(self.years)
+        return (self.period.clip(begins.min()) + (self.period + 1.0).clip(max=ends.max())) / 2
+
     def pro_rata(self, values: Floats, days: Floats) -> Floats:
         """Each row's share of the `values` that the table's rows have for all of their `days`."""
         span = self.pieces.span
@@ -140,9 +147,3 @@ class MemberYears:
         lost = kept & (rows == NOWHERE)
         rows[lost] = self.find(member[lost], spans.start[lost])
         return rows
-
-
-def _expand(first: Ints, count: Ints) -> tuple[Ints, Ints]:
-    """Each place `count` times, beside the numbers from its `first` on."""
-    place = np.repeat(np.arange(len(first)), count)
-    return place, np.arange(len(place)) + (first - (np.cumsum(count) - count))[place]

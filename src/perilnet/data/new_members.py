@@ -14,7 +14,7 @@ from perilnet.data.inspector import Inspector
 from perilnet.data.intake import Intake
 from perilnet.data.lookups import add_lookups
 from perilnet.data.member_columns import read_exposure
-from perilnet.data.priced_rows import PricedRows, priced_rows
+from perilnet.data.priced_rows import PricedRows, Schedule
 from perilnet.data.reconciliation import Ledger
 from perilnet.data.spans import read_births
 from perilnet.errors import PerilnetError
@@ -33,7 +33,11 @@ class NewMembers:
     Attributes:
         features: As in `Portfolio`.
         notes: Which rules were applied.
+        table: The cells that each row was read from.
+        start: Each row's first day.
         period: The year of each row, if the tariff knows of years.
+        level: The year at whose cost level each is priced.
+        is_assumed: Whether the table has no dates of its own.
         source: The table's row that each begins with, if spans were cut into member-years.
     """
 
@@ -41,8 +45,12 @@ class NewMembers:
     exposure: Floats
     features: pl.DataFrame
     notes: list[str]
+    table: Inspector
+    start: Floats
     period: Ints | None = None
+    level: Ints | None = None
     source: Ints | None = None
+    is_assumed: bool = False
 
     def __len__(self) -> int:
         return len(self.exposure)
@@ -58,27 +66,43 @@ class NewMembers:
 
 @dataclass(frozen=True)
 class MemberReader:
-    """Reads tables of members for a tariff that has these `features`, `id` and `exposure`."""
+    """Reads tables of members for a tariff that has these `features`, `id` and `exposure`.
+
+    It reads `more` columns as they are. A table that `is_past` keeps its spans whole.
+    """
 
     features: Mapping[str, Feature]
     id: str | None
     exposure: str | None
     intake: Intake = field(default_factory=Intake)
+    more: Sequence[str] = ()
+    is_past: bool = False
 
     def read(
-        self, source: Source, format: FileFormat = DETECT, lookups: Paths | None = None
+        self,
+        source: Source,
+        format: FileFormat = DETECT,
+        lookups: Paths | None = None,
+        period: int | None = None,
     ) -> NewMembers:
         """From a path or a frame. One error lists every problem."""
+        self._check(period)
         members = self._inspector(source, format, lookups or [])
         given = members.table.columns
         births = {n: x for n, x in self._births.items() if x in given or n not in given}
         features = members.features({n: x for n, x in self.features.items() if n not in births})
-        traits = [*features.values(), *(members.keys(x) for x in births.values() if members.has(x))]
-        column = self._exposure_column
+        traits = [members.keys(name) for name in [self.intake.group] if name and name in given]
+        traits += [
+            *features.values(),
+            *(members.keys(x) for x in births.values() if members.has(x)),
+        ]
+        column = next(filter(given.__contains__, self._exposure_columns), self.exposure)
         exposure = read_exposure(members, column) if column in given else None
         members.findings.stop_at_problems()
 
-        rows = priced_rows(members, self.intake, self.id, exposure, traits)
+        rows = Schedule(members, self.intake, self.id, exposure, traits, period).rows(
+            whole=self.is_past
+        )
         since = {n: read_births(members, x, self._latest_day(rows)) for n, x in births.items()}
         if rows.source is not None:
             members = members.take(rows.source)
@@ -95,27 +119,40 @@ class MemberReader:
                 births.get(name, name), "a missing value", values.is_null().to_numpy(), rule
             )
         notes = [*map(_as_sentence, members.findings.found), *rows.notes]
-        if rows.is_assumed and births and rows.period is not None and len(rows.period):
-            notes.append(f"The table has no dates of cover, so it is priced for {rows.period[0]}.")
+        if rows.period is not None and len(rows.period) and period is None and not self.is_past:
+            notes.append(_on_the_period(rows))
         if rows.exposure is None and self.exposure:
             notes.append(
                 f"There is no column '{column}', so each row is priced for an exposure of 1."
             )
         years = np.ones(len(members.table)) if rows.exposure is None else rows.exposure
         frame = pl.DataFrame({name: features[name] for name in self.features})
-        return NewMembers(
-            _ids(members.table, self.id), years, frame, notes, rows.period, rows.source
-        )
+        level = rows.period if period is None else np.full(len(years), period)
+        when = rows.start, rows.period, level, rows.source, rows.is_assumed
+        return NewMembers(_ids(members.table, self.id), years, frame, notes, members, *when)
+
+    def _check(self, period: int | None) -> None:
+        last = self.intake.last_period
+        if period is not None and last is None:
+            raise PerilnetError(
+                "This tariff does not know the year of its costs, so it cannot price a period. "
+                "Give its study a `data.cover`, `data.period` or `data.window`, and run it again."
+            )
+        if (
+            period is not None
+            and last is not None
+            and not (period >= 0 and abs(period - last) < 50)
+        ):
+            raise PerilnetError(f"{period} is no period near the last one fitted, which is {last}.")
 
     @property
     def _births(self) -> dict[str, str]:
         return {name: x for name, x in self.intake.births.items() if name in self.features}
 
     @property
-    def _exposure_column(self) -> str | None:
-        return self.exposure or (
-            EXPOSURE_COLUMN if self.intake.cover or self.intake.period else None
-        )
+    def _exposure_columns(self) -> list[str | None]:
+        """The study's own, and that of `check --output`."""
+        return [self.exposure, EXPOSURE_COLUMN if self.intake.last_period is not None else None]
 
     def _latest_day(self, rows: PricedRows) -> float:
         return float(np.max(rows.first_day, initial=0)) + 366
@@ -130,13 +167,15 @@ class MemberReader:
                 f"{len(paths)} are given. Give one file for each, in the study's order."
             )
         keys = [name for lookup in lookups for name in lookup.key]
-        names = [self.id, self._exposure_column, *self.features, *births.values(), *keys]
-        dates = [*intake.cover, intake.period, PERIOD] if intake.last_period else []
+        names = [self.id, intake.group, *self._exposure_columns, *self.features, *births.values()]
+        names += [*keys, *self.more]
+        dates = [*intake.cover, intake.period, PERIOD] if intake.last_period is not None else []
         wanted = list(filter(None, [*names, *dates]))
         members = Inspector(read_table(source, wanted, format, section="format"), Findings(), None)
         for place, lookup in enumerate(lookups):
             given = members.table.columns
             lacking = [x for x in self.features if x not in given and births.get(x) not in given]
+            lacking += [x for x in self.more if x == intake.group and x not in given]
             if lacking and paths:
                 lookup = lookup.model_copy(update={"path": str(paths[place])})
             elif lacking and not Path(lookup.path).exists():
@@ -148,6 +187,13 @@ class MemberReader:
                 needed = [*(births.get(name, name) for name in lacking), *lacking, *keys]
                 add_lookups(members, [lookup], needed, Ledger())
         return members
+
+
+def _on_the_period(rows: PricedRows) -> str:
+    first, last = np.min(np.asarray(rows.period)), np.max(np.asarray(rows.period))
+    if rows.is_assumed:
+        return f"These prices are for {first}, the year after the last one fitted. See --period."
+    return f"Each row is priced for its own period: {first}{f' to {last}' * int(last > first)}."
 
 
 def _ids(table: Table, column: str | None) -> pl.Series | None:

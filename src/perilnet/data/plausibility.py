@@ -102,12 +102,13 @@ def never_claiming(portfolio: Portfolio, peril: str, names: list[str]) -> tuple[
     claimed, covered = portfolio.counts[peril] > 0, portfolio.covers(peril)
     claimants = portfolio.claimants(peril).sum()
     if portfolio.headcount is None:
-        claimants = len(np.unique(portfolio.cluster[claimed]))
+        claimants = np.count_nonzero(np.bincount(portfolio.cluster[claimed]))
     conditions: Conditions = {}
     left = covered
     features = sorted((portfolio.features[n] for n in names), key=lambda x: x.dtype != pl.String)
     for values in features if claimants else []:
-        shares = portfolio.exposure * left / portfolio.exposure[left].sum()
+        shares = portfolio.exposure * left
+        shares /= shares.sum()
         find = _claiming_levels if values.dtype == pl.String else _claiming_range
         condition, outside = find(values.alias(""), claimed, shares * claimants)
         if shares[outside].sum() >= _LARGE_SHARE:

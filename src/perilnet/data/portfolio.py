@@ -9,8 +9,19 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.bundle import Tables
 
-_BY_NAME = ("counts", "amounts", "capped", "truth", "covered")
-_BY_ROW = ("row", "member", "exposure", "premium", "group", "headcount", "line", "period")
+_BY_NAME = ("counts", "amounts", "capped", "truth", "covered", "paid_share", "known_share")
+_BY_ROW: tuple[str, ...] = (
+    "row",
+    "member",
+    "exposure",
+    "premium",
+    "group",
+    "headcount",
+    "line",
+    "period",
+    "time",
+)
+_BY_ROW += ("named_group",)
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,9 @@ class Portfolio:
         row: Position in the members table or among its member-years, from 0 and ascending.
         line: The number of the row in the user's file.
         period: The year in which each row's year starts, if the members table has dates.
+        time: The middle of the days for which that period has data, as in 2024.5.
+        paid_share, known_share: For the perils with dates of payment, the share of each row's
+            final cost and count that the data holds so far.
         member: A code from 0 that the rows of one member share.
         features: Features and monitored columns before any transform: Float64 if numeric,
             String if categorical, null where missing.
@@ -30,6 +44,7 @@ class Portfolio:
         claims: The single claims with a positive amount, as `row`, `peril` and capped `amount`.
         premium: The current premium.
         group: A code from 0 that the rows of one household or employer share.
+        named_group: The same by each row's own name alone, whatever groups its member is in.
         headcount: The members that each row stands for, if the rows are rating cells.
         covered: For each peril that is not open to all, the rows that it covers.
         markers: The columns that define given splits, as text.
@@ -51,6 +66,10 @@ class Portfolio:
     headcount: Floats | None = None
     line: Ints | None = None
     period: Ints | None = None
+    time: Floats | None = None
+    named_group: Ints | None = None
+    paid_share: dict[str, Floats] = field(default_factory=dict)
+    known_share: dict[str, Floats] = field(default_factory=dict)
     covered: dict[str, Mask] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -87,6 +106,25 @@ class Portfolio:
         """The members that each row stands for: one, unless the rows are rating cells."""
         return np.ones(len(self)) if self.headcount is None else self.headcount
 
+    @property
+    def shows_trend(self) -> bool:
+        """Whether two periods or more have enough exposure for a comparison."""
+        if self.period is None:
+            return False
+        exposure = np.bincount(self.period - self.period.min(), self.exposure)
+        return bool((exposure > exposure.max() / 10).sum() > 1)
+
+    def holder(self, history: str) -> Ints:
+        """Whose past each row is priced on, under `history: member` or `group`."""
+        return self.member if history == "member" else np.asarray(self.named_group)
+
+    def has_past(self, history: str) -> Mask:
+        """The rows whose member or group has a row in an earlier period."""
+        holder, period = self.holder(history), np.asarray(self.period)
+        first = np.full(holder.max() + 1, period.max())
+        np.minimum.at(first, holder, period)
+        return period > first[holder]
+
     def covers(self, peril: str) -> Mask:
         """The rows that may claim for `peril`."""
         return self.covered[peril] if peril in self.covered else np.ones(len(self), dtype=bool)
@@ -100,6 +138,13 @@ class Portfolio:
     def total_paid(self) -> Floats:
         """Per row, over all perils."""
         return np.sum(list(self.amounts.values()), axis=0)
+
+    def mean_paid_share(self, rows: Mask) -> Floats | float:
+        """Over the perils, each weighing what it has cost in `rows`."""
+        if not self.paid_share:
+            return 1.0
+        costs = {peril: amounts[rows].sum() for peril, amounts in self.amounts.items()}
+        return sum(x * self.paid_share.get(p, 1) for p, x in costs.items()) / sum(costs.values())
 
     def evidence(self, peril: str) -> dict[str, Mask]:
         """The kinds of rows without which a peril cannot be fitted."""

@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.calendar import year_of, year_starts
+from perilnet.data.calendar import in_years, year_of
 from perilnet.data.cover import Coverage, Days, into_years
 from perilnet.data.inspector import Inspector
 from perilnet.data.intake import Intake
 from perilnet.data.keys import KeyIndex, keys_of
-from perilnet.data.spans import read_cover, read_periods
+from perilnet.data.spans import Spans, read_cover, read_periods
 from perilnet.reading.dates import iso
 from perilnet.study.data import PERIOD
 from perilnet.study.extracts import Cover
@@ -24,11 +24,13 @@ class PricedRows:
 
     Attributes:
         exposure: None, if neither a column nor dates give it.
+        start: Each row's first day.
         first_day: The day on which ages are counted.
-        is_assumed: Whether the table has no dates, and got the year after the last one fitted.
+        is_assumed: Whether the table has no dates of its own.
     """
 
     exposure: Floats | None
+    start: Floats
     first_day: Floats
     period: Ints | None = None
     source: Ints | None = None
@@ -36,58 +38,79 @@ class PricedRows:
     notes: list[str] = field(default_factory=list)
 
 
-def priced_rows(
-    members: Inspector,
-    intake: Intake,
-    id: str | None,
-    exposure: Floats | None,
-    traits: Sequence[pl.Series],
-) -> PricedRows:
-    """Spans become member-years, as in training. Any other table is priced row by row."""
-    given, size = members.table.columns, len(members.table)
-    if intake.last_period is None:
-        return PricedRows(exposure, np.zeros(size))
-    column, next_year = (
-        next(filter(given.__contains__, [intake.period, PERIOD]), None),
-        intake.last_period + 1,
-    )
-    has_spans = bool(intake.cover) and intake.cover[0] in given
-    if not (size and (has_spans or column)):
-        first_day = np.full(size, intake.first_day(next_year))
-        return PricedRows(exposure, first_day, np.full(size, next_year), is_assumed=True)
-    member = KeyIndex(keys_of(members, [id])).first if id and id in given else np.arange(size)
-    if column and not has_spans:
-        return _by_period(members, intake, column, member, exposure)
-    columns = [name for name in intake.cover if name in given]
-    spans = read_cover(members, Cover(**dict(zip(["start", "end"], columns, strict=False))))
-    members.findings.stop_at_problems()
+@dataclass(frozen=True)
+class Schedule:
+    """Finds the rows of `members`, for the `period` that the user asks for, if any.
 
-    last_year = np.maximum(year_of(spans.start, intake.year_starts), next_year)
-    first, edges = year_starts(
-        spans.start.min(), intake.first_day(last_year.max()), intake.year_starts
-    )
-    is_open, notes = np.isinf(spans.end), []
-    if is_open.any():
-        end = np.where(is_open, edges[last_year - first + 1] - 1, spans.end)
-        spans = spans._replace(end=end)
-        notes.append(f"Cover without an end is priced up to {iso(end[is_open].min())}.")
-    coverage = Coverage(columns, spans, member, traits, exposure=exposure)
-    rows = into_years(members, coverage, Days(), start=intake.year_starts, cut=True)
-    members.findings.stop_at_problems()
-    assert rows
-    years = rows.years
-    return PricedRows(rows.exposure, years.first_day, years.period, years.source, notes=notes)
+    `exposure` is the table's own, and a change in its `traits` begins a new row.
+    """
 
+    members: Inspector
+    intake: Intake
+    id: str | None
+    exposure: Floats | None
+    traits: Sequence[pl.Series]
+    period: int | None
 
-def _by_period(
-    members: Inspector, intake: Intake, column: str, member: Ints, exposure: Floats | None
-) -> PricedRows:
-    start, end = read_periods(members, column, intake.year_starts)
-    members.findings.stop_at_problems()
-    period = year_of(start, intake.year_starts)
-    first, edges = year_starts(start.min(), start.max(), intake.year_starts)
-    if exposure is None and not intake.has_exposure:
-        exposure = (end - start + 1) / np.diff(edges)[period - first]
-    days = pl.DataFrame({"day": start, "member": member, "period": period})
-    first_day = days.select(pl.min("day").over("member", "period")).to_series().to_numpy()
-    return PricedRows(exposure, first_day, period)
+    def rows(self, *, whole: bool) -> PricedRows:
+        """Spans become member-years, unless they stay `whole`. Other tables keep their rows."""
+        intake, given, size = self.intake, self.members.table.columns, len(self.members.table)
+        if intake.last_period is None:
+            return PricedRows(self.exposure, np.zeros(size), np.zeros(size))
+        year = intake.last_period + 1 if self.period is None else self.period
+        column = next((name for name in (intake.period, PERIOD) if name in given), None)
+        if size and intake.cover and intake.cover[0] in given:
+            columns = [name for name in intake.cover if name in given]
+            spans = read_cover(
+                self.members, Cover(**dict(zip(["start", "end"], columns, strict=False)))
+            )
+            self.members.findings.stop_at_problems()
+            return self._by_period(spans) if whole else self._by_year(columns, spans, year)
+        if size and column:
+            spans = read_periods(self.members, column, intake.year_starts)
+            self.members.findings.stop_at_problems()
+            return self._by_period(spans)
+        days = np.full(size, intake.first_day(year))
+        return PricedRows(self.exposure, days, days, np.full(size, year), is_assumed=True)
+
+    @property
+    def _member(self) -> Ints:
+        if self.id and self.id in self.members.table.columns:
+            return KeyIndex(keys_of(self.members, [self.id])).first
+        return np.arange(len(self.members.table))
+
+    def _by_year(self, columns: list[str], spans: Spans, year: int) -> PricedRows:
+        intake, notes, window = self.intake, [], Days()
+        if (is_open := np.isinf(spans.end)).any():
+            last_year = np.maximum(year_of(spans.start, intake.year_starts), year)
+            spans = spans._replace(end=np.where(is_open, self._ends_of(last_year), spans.end))
+            notes.append(f"Cover without an end is priced up to {iso(spans.end[is_open].min())}.")
+        after_data = intake.first_day(int(intake.last_period or 0) + 1)
+        if self.period and intake.first_day(year) >= after_data <= spans.end.max():
+            # The years that were fitted are the past. Nor need those before `year` be priced.
+            is_earlier = (spans.start < after_data) & (spans.end >= intake.first_day(year))
+            window = Days(intake.first_day(year) if is_earlier.any() else after_data)
+        coverage = Coverage(columns, spans, self._member, self.traits, exposure=self.exposure)
+        rows = into_years(self.members, coverage, window, start=intake.year_starts, cut=True)
+        self.members.findings.stop_at_problems()
+        assert rows
+        days, years = rows.years.first_day, rows.years
+        return PricedRows(rows.exposure, days, days, years.period, years.source, notes=notes)
+
+    def _by_period(self, spans: Spans) -> PricedRows:
+        intake, exposure, start = self.intake, self.exposure, spans.start
+        period = year_of(start, intake.year_starts)
+        if exposure is None and not intake.has_exposure:
+            after = np.where(np.isinf(spans.end), self._ends_of(period), spans.end) + 1
+            exposure = in_years(after, intake.year_starts) - in_years(start, intake.year_starts)
+        first_day = start
+        if self.period is not None:
+            first_day = np.where(period == self.period, start, intake.first_day(self.period))
+        if intake.births and len(np.unique(start)) > len(np.unique(period)):
+            days = pl.DataFrame({"day": first_day, "member": self._member, "period": period})
+            first_day = days.select(pl.min("day").over("member", "period")).to_series().to_numpy()
+        return PricedRows(exposure, start, first_day, period)
+
+    def _ends_of(self, period: Ints) -> Ints:
+        years = range(period.min(), period.max() + 1)
+        return np.array([self.intake.first_day(year + 1) - 1 for year in years])[period - years[0]]

@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.calendar import first_of_month, month_of
+from perilnet.data.calendar import first_day_of, first_of_month, month_of
 from perilnet.data.inspector import Inspector
 from perilnet.reading.dates import Dates, day_of, iso
+from perilnet.reading.levels import read_text
 from perilnet.study.extracts import Cover
 
 _LONGEST = 150  # years
@@ -46,7 +47,12 @@ def read_cover(members: Inspector, cover: Cover) -> Spans:
 
 
 def read_periods(members: Inspector, column: str, year_starts: str) -> Spans:
-    """Years, months, or the dates that begin or end each month, quarter or year."""
+    """Years, months, or the dates that begin or end each month, quarter or year.
+
+    Small numbers, as in 1, 2, 3, count years.
+    """
+    if members.has(column) and (numbered := _numbered_years(members, column, year_starts)):
+        return numbered
     read = members.dates(column, required=True)
     days, known = read.days, ~np.isnan(read.days)
     month, length = month_of(np.nan_to_num(days)), read.months.astype(int)
@@ -71,6 +77,17 @@ def read_periods(members: Inspector, column: str, year_starts: str) -> Spans:
         np.where(known, first_of_month(x) + shift, np.nan) for x in (month, month + length)
     )
     return Spans(start, after - 1)
+
+
+def _numbered_years(members: Inspector, column: str, year_starts: str) -> Spans | None:
+    if not read_text(members.table, column).head(100).str.contains(r"^\d\d?$").all():
+        return None
+    numbers = members.numbers(column, required=True)
+    is_odd = ~np.isnan(numbers) & ~np.isin(numbers, np.arange(1000))
+    members.invalid(column, "a period that is not numbered as the others are", is_odd)
+    edges = np.array([first_day_of(number, year_starts) for number in range(1000)], dtype=float)
+    start = np.interp(numbers, np.arange(1000), edges)
+    return Spans(start, np.interp(numbers + 1, np.arange(1000), edges) - 1)
 
 
 def read_births(members: Inspector, column: str, latest: Floats | float) -> Floats:

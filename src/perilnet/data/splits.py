@@ -7,7 +7,7 @@ import polars as pl
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.findings import EXAMPLES, Finding, Findings, list_examples
-from perilnet.data.folds import ALWAYS_TRAINS, UNUSED, assign_folds
+from perilnet.data.folds import ALWAYS_TRAINS, UNUSED, assign_folds, training_rows
 from perilnet.data.inspector import Inspector
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import suggest
@@ -31,6 +31,10 @@ def check_splits(
 
 
 def _split_problem(portfolio: Portfolio, split: Split, folds: Ints) -> str | None:
+    if split.rolling:
+        periods = len(np.unique(np.asarray(portfolio.period)))
+        too_few = f"it needs {split.rolling + 1} periods or more, and the data has {periods}."
+        return too_few if periods <= split.rolling else None
     clusters = int(portfolio.cluster.max()) + 1
     if not split.column:
         needed = split.folds or 2
@@ -60,12 +64,14 @@ def _untestable(portfolio: Portfolio, folds: Ints) -> str | None:
     return None
 
 
-def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspector) -> None:
+def check_perils(
+    portfolio: Portfolio, folds: Mapping[str, Ints], splits: Mapping[str, Split], members: Inspector
+) -> None:
     """Refuse a peril that some fold could not fit, and warn of one that it barely could."""
     for peril, counts in portfolio.counts.items():
         evidence, claimants = portfolio.evidence(peril), portfolio.claimants(peril)
         few = (noun for noun, where in evidence.items() if claimants[where].sum() < FEW_CLAIMS)
-        if problem := unfittable(portfolio, peril, folds):
+        if problem := unfittable(portfolio, peril, folds, splits):
             members.findings.problems.append(f"{members.table.name}: {problem}")
         elif noun := next(few, None):
             shown = np.zeros(len(members.table))
@@ -75,9 +81,11 @@ def check_perils(portfolio: Portfolio, folds: Mapping[str, Ints], members: Inspe
             members.report(peril, finding, shown > 0, rule, "warning", values=[shown])
 
 
-def unfittable(portfolio: Portfolio, peril: str, folds: Mapping[str, Ints]) -> str | None:
+def unfittable(
+    portfolio: Portfolio, peril: str, folds: Mapping[str, Ints], splits: Mapping[str, Split]
+) -> str | None:
     for noun, where in portfolio.evidence(peril).items():
-        for place in _places_without(where, folds):
+        for place in _places_without(where, folds, splits):
             return (
                 f"peril '{peril}' has no {noun} in {place}. "
                 "Merge it into another peril, or leave it out of `data.perils`."
@@ -85,13 +93,16 @@ def unfittable(portfolio: Portfolio, peril: str, folds: Mapping[str, Ints]) -> s
     return None
 
 
-def _places_without(where: Mask, splits: Mapping[str, Ints]) -> Iterator[str]:
+def _places_without(
+    where: Mask, folds: Mapping[str, Ints], splits: Mapping[str, Split]
+) -> Iterator[str]:
     if not where.any():
         yield "any row"
-    for name, folds in splits.items():
-        holding = np.unique(folds[where & (folds != UNUSED)])
-        if len(holding) == 0 or (len(holding) == 1 and holding[0] != ALWAYS_TRAINS):
-            yield f"the training rows of split '{name}', fold {holding.max(initial=1)}"
+    for name, own in folds.items():
+        holding = np.unique(own[where])
+        for fold in splits[name].fold_numbers:
+            if not training_rows(holding, fold, splits[name]).any():
+                yield f"the training rows of split '{name}', fold {fold}"
 
 
 def split_findings(
@@ -121,10 +132,16 @@ def _oddities(
         values = portfolio.features[name].alias("value")
         if feature.type == "numeric":
             rule = "Priced as the nearest end of the training range."
-            yield name, "a value outside the training range", _outside(values, folds), values, rule
+            yield (
+                name,
+                "a value outside the training range",
+                _outside(values, folds, split),
+                values,
+                rule,
+            )
         else:
             rule = "Priced as (other) if there is such a pool, and else as the base level."
-            yield name, "a level unseen in training", _unseen(values, folds), values, rule
+            yield name, "a level unseen in training", _unseen(values, folds, split), values, rule
     if split.column and portfolio.markers is not None:
         marker = portfolio.markers[split.column].alias("value")
         trained = np.isin(portfolio.member, portfolio.member[folds == ALWAYS_TRAINS])
@@ -146,20 +163,21 @@ def _oddities(
         yield split.column, "a missing value", unmarked, marker, "Used for training."
 
 
-def _outside(values: pl.Series, folds: Ints) -> Mask:
+def _outside(values: pl.Series, folds: Ints, split: Split) -> Mask:
     frame = pl.DataFrame({"value": values, "fold": folds}).filter(pl.col("fold") != UNUSED)
     ranges = frame.group_by("fold").agg(low=pl.min("value"), high=pl.max("value"))
     low, high = np.full(folds.max() + 2, -np.inf), np.full(folds.max() + 2, np.inf)
     for fold in range(1, folds.max() + 1):
-        others = ranges.filter(pl.col("fold") != fold)
+        others = ranges.filter(training_rows(ranges["fold"].to_numpy(), fold, split))
         low[fold], high[fold] = others["low"].min(), others["high"].max()
     numbers = values.to_numpy()
     return (numbers < low[folds]) | (numbers > high[folds])
 
 
-def _unseen(values: pl.Series, folds: Ints) -> Mask:
-    """Test rows whose level occurs in no other fold."""
+def _unseen(values: pl.Series, folds: Ints, split: Split) -> Mask:
+    """Test rows whose level none of their training rows has."""
     frame = pl.DataFrame({"value": values, "fold": folds})
-    spread = frame.filter(pl.col("fold") != UNUSED).group_by("value").agg(pl.n_unique("fold"))
-    lonely = spread.filter(pl.col("fold") == 1)["value"].drop_nulls().to_list()
-    return values.is_in(lonely).fill_null(False).to_numpy() & (folds > 0)
+    fold = pl.when(pl.col("fold") != UNUSED).then("fold")
+    is_first, is_last = (fold == end.over("value") for end in (fold.min(), fold.max()))
+    is_new = (is_first if split.rolling else is_first & is_last) & pl.col("value").is_not_null()
+    return frame.select(is_new.fill_null(False)).to_series().to_numpy() & (folds > 0)

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from perilnet.data.findings import Findings
+from perilnet.data.findings import Finding, Findings
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.splits import check_splits, unfittable
+from perilnet.errors import suggest
 from perilnet.study.models import FamilyModel
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study
+from perilnet.study.trend import rate_of
 
 MAX_COUNT = 1_000_000
+NO_TREND = "one period of data gives no fitted trend. Give a yearly rate, as in `trend: 0.06`."
 
 
 def check_study(
@@ -30,9 +33,33 @@ def check_study(
     for name, own in models.items():
         if isinstance(own, FamilyModel):
             findings.problems += [f"models.{name}: {p}" for p in _model_problems(own, portfolio)]
+    findings.problems += _time_problems(study, portfolio)
     folds = check_splits(portfolio, splits, study.seed, findings)
-    findings.problems += filter(None, (unfittable(portfolio, p, folds) for p in portfolio.counts))
+    findings.problems += filter(
+        None, (unfittable(portfolio, p, folds, splits) for p in portfolio.counts)
+    )
     findings.stop_at_problems("The study")
+
+
+def _time_problems(study: Study, portfolio: Portfolio) -> Iterator[str]:
+    for peril in study.trend if isinstance(study.trend, dict) else []:
+        if peril not in portfolio.counts:
+            yield f"trend: there is no peril '{peril}'. {suggest(peril, portfolio.counts)}"
+    asked = study.trend.values() if isinstance(study.trend, dict) else [study.trend]
+    if "fitted" in asked and not portfolio.shows_trend:
+        yield f"trend: {NO_TREND}"
+    for name, tariff in study.tariffs.items():
+        if tariff.history == "member" and not portfolio.has_past("member").any():
+            yield f"tariffs.{name}: no member has rows in two periods, so history cannot be fitted."
+
+
+def trend_findings(study: Study, portfolio: Portfolio) -> Findings:
+    """A warning, if the prices will stay at the cost level of a single period."""
+    lacking = any(rate_of(study.trend, peril) == "fitted" for peril in portfolio.counts)
+    if portfolio.period is None or portfolio.shows_trend or not lacking:
+        return Findings()
+    file, rule = study.data.members or "", f"Prices stay at its cost level: {NO_TREND}"
+    return Findings([Finding(file, "", "a single period", len(portfolio), "", rule, "warning")])
 
 
 def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:

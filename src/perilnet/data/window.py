@@ -14,6 +14,7 @@ from perilnet.study.data import DataSettings
 
 _THIN = 0.1  # of a usual month's lines
 _NOTABLE = 0.05  # of the exposure
+_COMPARED, _FALLEN = 14, 0.75  # months, and a share of their usual lines
 
 LinesByDay = Counter[int]
 
@@ -71,3 +72,32 @@ def report_thin_ends(
             rows = int((inside < pieces.days).sum())
             finding = "cover in months with next to no claims"
             findings.found.append(Finding(file, "", finding, rows, "", rule, "warning"))
+
+
+def report_unpaid_months(
+    data: DataSettings,
+    dated: Mapping[str, LinesByDay],
+    window: Days,
+    pieces: Pieces | None,
+    findings: Findings,
+) -> None:
+    """Without dates of payment, a fall in the last months is all that shows of unpaid claims."""
+    months = np.arange(*month_of(np.array(window)) + np.array([0, 1]))[-_COMPARED:]
+    edges = first_of_month(np.append(months, months[-1] + 1)).clip(window.first, window.last + 1)
+    covered = np.diff(edges)
+    if pieces is not None:
+        covered = np.diff([np.clip(edge - pieces.start, 0, pieces.days).sum() for edge in edges])
+    for table in (x for x in data.claims if x.date and not x.paid_date and len(months) > 4):
+        days, counts = np.array(sorted(dated[table.path].items()) or np.zeros((0, 2))).T
+        lines = np.histogram(days, edges - 0.5, weights=counts)[0]
+        usual = np.median(lines[:-2] / covered[:-2].clip(1)) * covered[-1]
+        if lines[-1] < min(_FALLEN * usual, usual - 5 * np.sqrt(usual)):
+            rule = (
+                f"It has {lines[-1] / usual:.0%} of the usual lines. If some are still unpaid, "
+                "prices and trend are too low: name the column with the date of payment as "
+                "`data.claims.paid_date`, or end `data.window` some months earlier."
+            )
+            finding = f"a thin last month ({iso(edges[-2])[:7]})"
+            findings.found.append(
+                Finding(table.path, table.date or "", finding, int(lines[-1]), "", rule, "warning")
+            )

@@ -151,7 +151,12 @@ def _section(
     years = [x for x in years if period and np.mean(rows_with(x, period) >= 0) > 0.5]
     also = [(period, years[0])] if period and years and not own.service_date else []
     section = {"key": choice([_key([(link.ours, link.theirs), *also]) for link in files.keys])}
-    named = {"date": own.service_date, "id": own.claim_id, "peril": own.peril}
+    named = {
+        "date": own.service_date,
+        "paid_date": own.paid_date,
+        "id": own.claim_id,
+        "peril": own.peril,
+    }
     section |= {key: column.name for key, column in named.items() if column}
     section["amount"] = choice([column.name for column in own.best_amounts])
 

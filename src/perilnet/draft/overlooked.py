@@ -17,7 +17,7 @@ from perilnet.reading.headers import name_key
 from perilnet.study.data import DataSettings
 from perilnet.study.extracts import ClaimsTable
 
-_SHARE_OF_BATCH = 1 / 16
+_SHARE_OF_BATCH = 1 / 8
 
 
 def overlooked(data: DataSettings) -> Findings:

@@ -2,14 +2,17 @@
 
 import re
 
+import numpy as np
+
 from perilnet.data.assembly import Prepared
-from perilnet.data.findings import show
+from perilnet.data.findings import Findings, show
 from perilnet.data.plausibility import far_in_feature, never_claiming
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.splits import check_splits, unfittable
 from perilnet.data.window import full_months
 from perilnet.draft.roles import Roles
 from perilnet.reading.dates import iso
-from perilnet.study.data import DataSettings
+from perilnet.study.data import DataSettings, Split
 
 _CODE_FOR_NONE = re.compile(r"-?9+[789]|-[19]")
 
@@ -54,3 +57,19 @@ def add_remedies(roles: Roles, data: DataSettings, portfolio: Portfolio) -> None
                 f"Nobody outside the `covered` of '{peril}' has claimed for it, so they will pay "
                 "nothing for it. Put the policy's own limits in its place, or delete it."
             )
+
+
+def add_time(roles: Roles, portfolio: Portfolio) -> None:
+    """A test in time, with two periods left to fit a trend on if there are enough."""
+    if not portfolio.shows_trend:
+        return
+    periods = len(np.unique(np.asarray(portfolio.period)))
+    splits = {"in_time": Split(rolling=int(np.clip(periods - 2, 1, 3)))}
+    folds = check_splits(portfolio, splits, 1, Findings())
+    if folds and not any(unfittable(portfolio, p, folds, splits) for p in portfolio.counts):
+        roles.splits["in_time"] = {"rolling": splits["in_time"].rolling}
+    if portfolio.amounts and portfolio.has_past("member").any():
+        roles.guesses.append(
+            "Members stay for several periods. Where the law allows it, a tariff with "
+            "`history: member` or `history: group` prices on their past claims too."
+        )

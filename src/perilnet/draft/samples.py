@@ -17,7 +17,7 @@ from perilnet.reading import Table, read_batches, read_table
 from perilnet.study.file_format import FileFormat
 
 _TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}
-_MANY_ROWS, _SHARE_OF_BATCH = 10_000, 0.5
+_MANY_ROWS, _SHARE_OF_BATCH = 10_000, 1
 _PART = re.compile(r"(?i)\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?![a-z])")
 
 

@@ -10,7 +10,7 @@ from perilnet.data.assembly import Prepared, prepare_portfolio
 from perilnet.draft import roles as guess
 from perilnet.draft.choices import likeliest
 from perilnet.draft.extract import Extract, guess_claims, sort_out
-from perilnet.draft.remedies import add_remedies, mend_claims
+from perilnet.draft.remedies import add_remedies, add_time, mend_claims
 from perilnet.draft.roles import Roles
 from perilnet.draft.timeline import guess_timeline
 from perilnet.draft.yaml_text import write_study
@@ -57,6 +57,7 @@ def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> 
     if mend_claims(roles, prepared):
         data, prepared = _make_it_load(study, roles)
     add_remedies(roles, data, prepared.portfolio)
+    add_time(roles, prepared.portfolio)
     text = write_study(study, roles.guesses, roles.withheld)
     return Draft(text, roles.guesses, likeliest(study) != study)
 

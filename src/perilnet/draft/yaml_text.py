@@ -23,7 +23,7 @@ _COMMENTS = {
     "claims": "lines that share an `id` are one claim",
     "perils": "`amount` is the row's total; add `cap: 50000` to cap large claims",
     "features": "numeric or categorical",
-    "splits": "out of time: {column: year, test: [2025]}",
+    "splits": "the answer rests on the first; `rolling` tests the last periods",
     "models": "a model is a family times a predictor",
     "tariffs": "premium = frequency × severity, summed over the perils",
 }

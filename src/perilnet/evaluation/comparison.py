@@ -16,6 +16,7 @@ from perilnet.evaluation.lift import minimax, ordered_lorenz
 from perilnet.evaluation.metrics import headline
 from perilnet.evaluation.rows import ALL
 from perilnet.evaluation.winners import against_reference, judge_ranking, judge_together
+from perilnet.study.data import Split
 from perilnet.study.schema import Study
 
 _KEYS = ["split", "model", "peril", "metric"]
@@ -63,13 +64,16 @@ def _compare_on(means: pl.DataFrame, references: Mapping[str, str], study: Study
 
 
 def compare_tariffs(
-    premiums: Mapping[str, Mapping[int, Floats]], portfolio: Portfolio, folds: Ints
+    premiums: Mapping[str, Mapping[int, Floats]], portfolio: Portfolio, folds: Ints, split: Split
 ) -> Tables:
     """The Gini of every competitor against every base, and the test curves' mean over folds."""
     ginis, curves, grid = [], [], np.linspace(0, 1, 51)
     paid, folds = portfolio.total_paid, np.where(portfolio.has_cover, folds, UNUSED)
     for fold in next(iter(premiums.values())):
-        for sample, rows in {"train": training_rows(folds, fold), "test": folds == fold}.items():
+        for sample, rows in {
+            "train": training_rows(folds, fold, split),
+            "test": folds == fold,
+        }.items():
             losses, own = paid[rows], {name: x[fold][rows] for name, x in premiums.items()}
             for base, competitor in itertools.permutations(own, 2) if losses.any() else []:
                 lift = ordered_lorenz(losses, own[base], own[competitor])

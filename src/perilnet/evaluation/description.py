@@ -22,6 +22,7 @@ def describe_portfolio(portfolio: Portfolio) -> Tables:
     """The tables that describe a portfolio before any model: its size, perils and features."""
     members = len(np.unique(portfolio.member))
     size = {"rows": len(portfolio), "members": members, "exposure": portfolio.exposure.sum()}
+    size |= {} if portfolio.period is None else {"last_period": portfolio.period.max()}
     tables = {
         "size": pl.DataFrame(size),
         "perils": pl.DataFrame([_peril(portfolio, peril) for peril in portfolio.counts]),

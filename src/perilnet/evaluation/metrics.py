@@ -19,7 +19,7 @@ _GRID = np.linspace(0, 1, 101)
 
 def headline(kind: str, split: Split) -> str:
     """The metric that ranks on `split`. A given split's test rows may have another cost level."""
-    return LEVELLED[kind] if split.column and kind in LEVELLED else HEADLINE[kind]
+    return LEVELLED[kind] if not split.is_random and kind in LEVELLED else HEADLINE[kind]
 
 
 def loss_metrics(scored: Scored) -> dict[str, Estimate]:

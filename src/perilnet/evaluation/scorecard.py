@@ -22,6 +22,8 @@ from perilnet.models.combined import sole_part
 from perilnet.models.model import Model
 from perilnet.models.two_part import TwoPart
 from perilnet.models.uncertainty import effective_clusters
+from perilnet.pricing.trend import Trend
+from perilnet.study.data import Split
 
 
 class _InFold(NamedTuple):
@@ -44,24 +46,34 @@ class Scorecard:
     `folds` gives each row's fold, as `assign_folds` does.
     """
 
-    def __init__(self, portfolio: Portfolio, folds: Ints, seed: int) -> None:
-        self.portfolio, self.folds = portfolio, folds
+    def __init__(
+        self, portfolio: Portfolio, folds: Ints, seed: int, split: Split | None = None
+    ) -> None:
+        self.portfolio, self.folds, self._split = portfolio, folds, split
         self._bucket = buckets_of(portfolio.cluster, seed)
         self._tables: dict[str, list[pl.DataFrame]] = defaultdict(list)
         self._metrics: list[tuple[int, str, str, str, float]] = []
         self._influences: dict[tuple[str, str], list[_InFold]] = defaultdict(list)
         self._predictions: dict[str, Floats] = defaultdict(lambda: np.zeros(len(portfolio)))
 
-    def add_model(self, fold: int, model: Model) -> None:
+    def add_model(self, fold: int, model: Model, trend: Trend | None = None) -> None:
+        """Under a `trend` it is scored at its own cost level, and predicts at each row's."""
+        rows = trend.on_level(self.portfolio) if trend else self.portfolio
         for name, table in describe_fit(model).items():
             self._add(name, table, fold=fold)
         if isinstance(two_part := sole_part(model), TwoPart):
-            self._add_quantiles(fold, two_part)
-            return
-        predictions, scores = score_model(model, self.portfolio)
-        self._add_means(fold, model.kind, predictions, scores)
-        for name, table in loss_by_seeds(model, self.portfolio.take(self.folds == fold)).items():
-            self._add(name, table, fold=fold)
+            predictions = self._add_quantiles(fold, two_part, rows)
+        else:
+            predictions, scores = score_model(model, rows)
+            self._add_means(fold, model.kind, predictions, scores)
+            for name, table in loss_by_seeds(model, rows.take(self.folds == fold)).items():
+                self._add(name, table, fold=fold)
+        if trend and model.kind not in ("frequency", "probability"):
+            factors = trend.of_amounts(self.portfolio)
+            self._keep(fold, {peril: x * factors[peril] for peril, x in predictions.items()})
+
+    def add_table(self, name: str, table: pl.DataFrame) -> None:
+        self._add(name, table)
 
     def add_premiums(self, fold: int, premiums: dict[str, Floats]) -> None:
         """`premiums` are by peril, or for ALL alone, and cover every row."""
@@ -89,7 +101,7 @@ class Scorecard:
         }
 
     def _samples(self, fold: int) -> Iterator[tuple[str, Mask]]:
-        yield "train", training_rows(self.folds, fold)
+        yield "train", training_rows(self.folds, fold, self._split)
         yield "test", self.folds == fold
 
     def _add_means(
@@ -124,9 +136,9 @@ class Scorecard:
         pairs = {peril: (predictions[peril], known[f"{prefix}/{peril}"]) for peril in perils}
         return pairs | ({ALL: tuple(np.sum(list(pairs.values()), axis=0))} if pairs else {})
 
-    def _add_quantiles(self, fold: int, model: TwoPart) -> None:
-        self._keep(fold, model.predict(self.portfolio.features, self.portfolio.exposure))
-        scores = score_quantiles(model, self.portfolio)
+    def _add_quantiles(self, fold: int, model: TwoPart, levelled: Portfolio) -> dict[str, Floats]:
+        self._keep(fold, predictions := model.predict(levelled.features, levelled.exposure))
+        scores = score_quantiles(model, levelled)
         for sample, rows in self._samples(fold):
             index, everyone = np.flatnonzero(rows), np.ones(rows.sum())
             for peril, scored in scores.items():
@@ -149,6 +161,7 @@ class Scorecard:
                 self._record(fold, peril, sample, index, found)
             summed = np.sum([scored.cost_pinball[rows] for scored in scores.values()], axis=0)
             self._record(fold, ALL, sample, index, {"cost_pinball": ratio(summed, everyone)})
+        return predictions
 
     def _keep(self, fold: int, predictions: Mapping[str, Floats]) -> None:
         for column, values in predictions.items():
@@ -168,4 +181,4 @@ class Scorecard:
                     self._influences[peril, metric].append(_InFold(value, by_bucket, shares))
 
     def _add(self, name: str, table: pl.DataFrame, **labels: Any) -> None:
-        self._tables[name].append(labelled(table, **labels))
+        self._tables[name].append(labelled(table, **labels) if labels else table)

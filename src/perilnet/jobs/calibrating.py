@@ -47,7 +47,7 @@ def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
     old = next(n for n in [CURRENT, split.reference, *ranked] if n in ranked and n != new)
     paid, after, exposure = _totals(split, new, tested)[ALL]
     _, before, _ = _totals(split, old, tested)[ALL]
-    if split.study.splits[split.name].column:  # whose test rows may have another cost level
+    if not split.study.splits[split.name].is_random:
         after, before = (x * paid.sum() / x.sum() for x in (after, before))
     rows = tested.has_cover
     changes = price_changes(after[rows], before[rows], paid[rows], exposure[rows])
@@ -77,8 +77,10 @@ def _severity_totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:
     means = {peril: np.empty(len(tested)) for peril in tested.amounts}
     for fold, models in fold_models(split.job, name, split.name):
         rows = split.folds[split.folds > 0] == fold
-        for peril, mean in conditional_means(models[name], tested.take(rows)).items():
-            means[peril][rows] = mean
+        own, trend = tested.take(rows), split.job.trend(split.name, fold)
+        factors = trend.of_amounts(own) if trend else {}
+        for peril, mean in conditional_means(models[name], own).items():
+            means[peril][rows] = mean * factors.get(peril, 1)
     claims = {peril: tested.counts[peril] * tested.has_severity(peril) for peril in means}
     return {p: (tested.capped[p] * (n > 0), n * means[p], n) for p, n in claims.items()}
 

@@ -14,6 +14,8 @@ def compare(job: Job) -> None:
     study, layout = job.study, job.layout
     scores = (read_bundle(layout.scores(name), skip=["premiums"]) for name in study.contestants)
     tables = gather([*(({}, own) for own in scores), *_final_fits(job), *_lorenz_comparisons(job)])
+    if job.study.data.has_periods:
+        tables |= read_bundle(layout.trend_tables(ALL_ROWS))
     influences = tables.pop("influences")
     tables["comparison"] = comparison.compare(tables["metrics"], influences, study)
     tables["metrics"] = tables["metrics"].select("split", "fold", pl.exclude("split", "fold"))
@@ -24,7 +26,7 @@ def compare(job: Job) -> None:
 
 def _final_fits(job: Job) -> list[tuple[dict[str, object], Tables]]:
     parts: list[tuple[dict[str, object], Tables]] = []
-    portfolio = job.portfolio_for(job.plan.final_models())
+    portfolio = job.on_level(job.portfolio_for(job.plan.final_models()), ALL_ROWS, 1)
     for name in job.plan.final_models():
         model = job.models(name, ALL_ROWS)[1]
         parts.append(({"split": ALL_ROWS, "model": name, "fold": 1}, describe_fit(model)))
@@ -38,7 +40,9 @@ def _lorenz_comparisons(job: Job) -> list[tuple[dict[str, object], Tables]]:
     parts: list[tuple[dict[str, object], Tables]] = []
     for split in job.study.splits if tariffs else []:
         premiums = {name: _premiums_by_fold(job, name, split) for name in tariffs}
-        tables = comparison.compare_tariffs(premiums, job.portfolio, job.folds(split))
+        tables = comparison.compare_tariffs(
+            premiums, job.portfolio, job.folds(split), job.study.splits[split]
+        )
         parts.append(({"split": split}, tables))
     return parts
 

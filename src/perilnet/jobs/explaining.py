@@ -15,11 +15,12 @@ from perilnet.jobs.first_split import FirstSplit, Parts
 from perilnet.jobs.job import Job
 
 _GROUPED_PAIRS = 3
+_FROM_READING = ("data_quality", "reconciliation", "completion", "development")
 
 
 def describe(job: Job) -> None:
     study, portfolio = job.study, job.portfolio
-    tables = read_bundle(job.layout.portfolio, "data_quality", "reconciliation")
+    tables = read_bundle(job.layout.portfolio, *_FROM_READING)
     in_splits = split_findings(portfolio, study.data, study.splits, study.seed)
     tables["data_quality"] = pl.concat([tables["data_quality"], in_splits])
     write_bundle(job.layout.stage("description"), describe_portfolio(portfolio) | tables)

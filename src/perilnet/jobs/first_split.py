@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.data.bundle import Tables, read_bundle
-from perilnet.data.folds import random_generator, training_rows
+from perilnet.data.folds import random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.explain import choice
 from perilnet.explain.probing import Subject, mixed
@@ -39,8 +39,8 @@ class FirstSplit:
         _, models = next(fold_models(self.job, name, self.name))
         if name in models:
             return models[name]
-        train = training_rows(self.folds, 1)
-        return Tariff.build(self.study, name, models, self.job.portfolio, train)[0]
+        train, trend = self.job.training_rows(self.name, 1), self.job.trend(self.name, 1)
+        return Tariff.build(self.study, name, models, self.job.portfolio, train, trend)[0]
 
     def subjects(self, names: list[str]) -> Iterator[tuple[str, Subject, pl.DataFrame]]:
         """Those that have features, each with a sample of them."""
@@ -51,4 +51,6 @@ class FirstSplit:
                 log.info("%s is done", name)
 
     def sample(self, rows: int) -> Portfolio:
-        return self.job.portfolio.take(np.isin(np.arange(len(self.folds)), self._order[:rows]))
+        """At the cost level of the first fold's models."""
+        drawn = self.job.portfolio.take(np.isin(np.arange(len(self.folds)), self._order[:rows]))
+        return self.job.on_level(drawn, self.name, 1)

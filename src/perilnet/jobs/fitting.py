@@ -1,13 +1,14 @@
-"""The training job."""
+"""The training jobs."""
 
 import time
 
-from perilnet.data.folds import training_rows
+from perilnet.data.bundle import write_bundle
 from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
 from perilnet.models.fitter import Fitter
+from perilnet.pricing.trend_estimates import fit_trend
 from perilnet.storage.fits import write_fits
 from perilnet.study.plan import numbers
 
@@ -16,13 +17,12 @@ def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
     study = job.study
     portfolio = job.portfolio_for([name])
     check_study(study, portfolio, model=name, split=split)  # either may be newer than the data
-    fold_of = job.folds(split, portfolio)
     ready = {needed: job.models(needed, split, folds) for needed in study.all_models[name].needs}
 
     models = {}
     for fold in numbers(folds):
         started = time.perf_counter()
-        train = portfolio.take(training_rows(fold_of, fold))
+        train = job.on_level(portfolio.take(job.training_rows(split, fold)), split, fold)
         fitter = Fitter(study, train, (split, fold), {n: by[fold] for n, by in ready.items()})
         try:
             models[fold] = fitter.fit(name, numbers(seeds))
@@ -32,3 +32,12 @@ def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
             log.warning("fold %d: %s", fold, note)
         log.info("fold %d took %.1f s", fold, time.perf_counter() - started)
     write_fits(job.layout.fits(name, split, folds, seeds), models)
+
+
+def fit_trends(job: Job, split: str) -> None:
+    study, trends = job.study, {}
+    check_study(study, job.portfolio, split=split)
+    for fold in study.splits[split].fold_numbers if split in study.splits else [1]:
+        trends[fold], tables = fit_trend(study, job.portfolio.take(job.training_rows(split, fold)))
+    write_bundle(job.layout.trend_tables(split), tables)
+    write_fits(job.layout.trends(split), trends)

@@ -1,15 +1,15 @@
 """A job's view of the study and of the files that earlier jobs wrote."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from perilnet.arrays import Ints
+from perilnet.arrays import Ints, Mask
 from perilnet.data.bundle import read_bundle
-from perilnet.data.folds import ALWAYS_TRAINS, assign_folds
+from perilnet.data.folds import ALWAYS_TRAINS, assign_folds, training_rows
 from perilnet.data.portfolio import Portfolio
 from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.plan import Plan
@@ -18,12 +18,14 @@ from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
     from perilnet.models.model import Model
+    from perilnet.pricing.trend import Trend
 
 
 @dataclass(frozen=True)
 class Job:
     study: Study
     on_cluster: bool = False
+    _folds: dict[str, Ints] = field(default_factory=dict)
 
     @classmethod
     def from_config(cls, config: dict[str, Any], threads: int) -> Self:
@@ -52,23 +54,36 @@ class Job:
     @cached_property
     def portfolio(self) -> Portfolio:
         """Without the single claims, which are large and which few models need."""
-        return self._read_portfolio(claims=False)
+        return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=["claims"]))
 
     def portfolio_for(self, models: Iterable[str]) -> Portfolio:
         """With the single claims, if any of these models is fitted on them."""
         lineage = (own for name in models for own in self.study.lineage(name).values())
         needs_claims = any(getattr(model, "needs_claims", False) for model in lineage)
-        return self._read_portfolio(claims=True) if needs_claims else self.portfolio
+        claims = read_bundle(self.layout.portfolio, "claims") if needs_claims else {}
+        return replace(self.portfolio, claims=claims.get("claims"))
 
-    def _read_portfolio(self, *, claims: bool) -> Portfolio:
-        skipped = () if claims else ("claims",)
-        return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=skipped))
-
-    def folds(self, split: str, portfolio: Portfolio | None = None) -> Ints:
-        portfolio = portfolio or self.portfolio
+    def folds(self, split: str) -> Ints:
         if split == ALL_ROWS:
-            return np.full(len(portfolio), ALWAYS_TRAINS)
-        return assign_folds(portfolio, self.study.splits[split], self.study.seed)
+            return np.full(len(self.portfolio), ALWAYS_TRAINS)
+        if split not in self._folds:
+            self._folds[split] = assign_folds(
+                self.portfolio, self.study.splits[split], self.study.seed
+            )
+        return self._folds[split]
+
+    def training_rows(self, split: str, fold: int) -> Mask:
+        return training_rows(self.folds(split), fold, self.study.splits.get(split))
+
+    def trend(self, split: str, fold: int) -> "Trend | None":
+        """That of the fold's training rows, if the study has periods."""
+        from perilnet.storage.fits import read_fits
+
+        return read_fits(self.layout.trends(split))[fold] if self.study.data.has_periods else None
+
+    def on_level(self, rows: Portfolio, split: str, fold: int) -> Portfolio:
+        """As the fold's models see them: completed, and at one cost level."""
+        return trend.on_level(rows) if (trend := self.trend(split, fold)) else rows
 
     def models(self, name: str, split: str, folds: str | None = None) -> dict[int, "Model"]:
         """By fold, with the blocks of seeds nagged into one ensemble."""

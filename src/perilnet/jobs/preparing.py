@@ -7,7 +7,7 @@ import polars as pl
 
 from perilnet.data.assembly import Prepared, prepare_portfolio
 from perilnet.data.bundle import write_bundle
-from perilnet.data.suitability import check_study
+from perilnet.data.suitability import check_study, trend_findings
 from perilnet.draft.overlooked import overlooked
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
@@ -20,7 +20,8 @@ def checked(study: Study) -> Prepared:
     """The study's portfolio, once every check has passed. `perilnet check` does just this."""
     prepared = prepare_portfolio(study.data, study.splits, study.seed)
     check_study(study, prepared.portfolio)
-    findings = pl.concat([overlooked(study.data).to_table(), prepared.findings])
+    more = overlooked(study.data), trend_findings(study, prepared.portfolio)
+    findings = pl.concat([*(x.to_table() for x in more), prepared.findings])
     return replace(prepared, findings=findings)
 
 
@@ -30,7 +31,7 @@ def prepare(job: Job) -> None:
     claims = 0 if portfolio.claims is None else len(portfolio.claims)
     size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims)
     tables = {"data_quality": findings, "reconciliation": prepared.reconciliation}
-    write_bundle(job.layout.portfolio, portfolio.to_tables() | tables)
+    write_bundle(job.layout.portfolio, portfolio.to_tables() | tables | prepared.completion)
     write_file(job.layout.size, json.dumps(size._asdict()))
     log.info("%s rows, with the perils %s", f"{size.rows:,}", ", ".join(portfolio.counts))
     for finding in findings.filter(severity="warning").iter_rows(named=True):

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from perilnet.data.bundle import gather, parquet_bytes, write_bundle
-from perilnet.data.folds import training_rows
+from perilnet.evaluation.history import HistoryWorth
 from perilnet.evaluation.rows import ALL
 from perilnet.evaluation.scorecard import Scorecard
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
 from perilnet.jobs.mirroring import track_live
 from perilnet.models.model import Model
+from perilnet.pricing.history.estimation import with_history
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.plan import numbers
 
@@ -35,19 +36,25 @@ def fold_models(job: Job, name: str, split: str) -> Iterator[tuple[int, dict[str
 
 def _score_split(job: Job, name: str, split: str) -> Scorecard:
     study, portfolio, folds = job.study, job.portfolio, job.folds(split)
-    card = Scorecard(portfolio, folds, study.seed)
+    card, worth = (
+        Scorecard(portfolio, folds, study.seed, study.splits[split]),
+        HistoryWorth(portfolio),
+    )
     for fold, models in fold_models(job, name, split):
-        train = training_rows(folds, fold)
+        train, trend = job.training_rows(split, fold), job.trend(split, fold)
         if name in study.all_models:
-            card.add_model(fold, models[name])
+            card.add_model(fold, models[name], trend)
         elif name in study.all_tariffs:
-            card.add_premiums(fold, Tariff.build(study, name, models, portfolio, train)[1])
+            tariff, manual = Tariff.build(study, name, models, portfolio, train, trend)
+            premiums = with_history(study, tariff, manual, portfolio, train)[1]
+            card.add_premiums(fold, premiums)
+            worth.add(folds == fold, manual, premiums)
         else:
             # The current premium holds expenses and profit, so it is rebased to the claims.
             assert portfolio.premium is not None
-            loss_ratio = (
-                portfolio.total_paid[train].sum()
-                / portfolio.premium[train & portfolio.has_cover].sum()
-            )
-            card.add_premiums(fold, {ALL: portfolio.premium * portfolio.has_cover * loss_ratio})
+            earned = portfolio.premium * portfolio.has_cover * portfolio.mean_paid_share(train)
+            loss_ratio = portfolio.total_paid[train].sum() / earned[train].sum()
+            card.add_premiums(fold, {ALL: earned * loss_ratio})
+    if study.has_history(name):
+        card.add_table("history", worth.table(str(study.tariffs[name].history)))
     return card

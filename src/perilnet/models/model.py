@@ -167,6 +167,7 @@ class Fitted(Model):
     def links(self, features: pl.DataFrame, rows: int) -> list[Links]:
         """Each part's links, as member × row."""
         distinct, repeats = self.encoder.encode(features, rows).distinct()
+        distinct = replace(distinct, bases={})
         offsets = self.base.offsets(features, rows) if self.base else None
         links: list[Links] = []
         for part in self.parts:

@@ -8,7 +8,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from perilnet.arrays import Floats
-from perilnet.data.encoding import Categorical, Numeric
+from perilnet.data.encoding import Categorical, Numeric, with_coded_levels
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers
 from perilnet.models.model import CHUNK_ROWS, Predicting
@@ -45,13 +45,16 @@ def notes_on_cover(model: Predicting, members: NewMembers) -> Iterator[str]:
                 )
 
 
-def predict_in_parallel(model: Predicting, members: NewMembers) -> dict[str, Floats]:
+def predict_in_parallel(
+    model: Predicting, features: pl.DataFrame, exposure: Floats
+) -> dict[str, Floats]:
     """A chunk per thread is faster than every small product on all threads."""
-    if len(members) <= CHUNK_ROWS:
-        return model.predict(members.features, members.exposure)
+    if len(exposure) <= CHUNK_ROWS:
+        return model.predict(features, exposure)
     threads = min(pl.thread_pool_size(), _MOST_THREADS)
+    coded = features if model.eligibility else with_coded_levels(features)
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
-        return model.predict(members.features, members.exposure, mapper=pool.map)
+        return model.predict(coded, exposure, mapper=pool.map)
 
 
 def _unseen(rule: Categorical, values: pl.Series) -> pl.Series:

@@ -57,11 +57,13 @@ class Product:
         factors: The frequency's and the severity's regressions, or that of the cost.
         covariance: The clustered covariance of all their coefficients, and then of the level.
         centre: Their columns' means by premium, if the level is that of all that was paid.
+        trend_error: What carrying the level to its year adds to the error of its logarithm.
     """
 
     factors: list[Factor]
     covariance: Floats | None = None
     centre: Floats | None = None
+    trend_error: float = 0.0
 
     @property
     def terms(self) -> list[Term]:
@@ -101,6 +103,7 @@ class Product:
             level = np.full(rows, sum(sign for sign, _ in signed))
             contrast = np.vstack([contrast - np.outer(self.centre, level), level])
         clustered = (self.covariance @ contrast * contrast).sum(axis=0)
+        clustered += (self.trend_error * sum(sign for sign, _ in signed)) ** 2
         return Effect(value, np.sqrt(variance.clip(0)), np.sqrt(clustered.clip(0)))
 
 

@@ -22,11 +22,16 @@ _SURROGATE_ROWS = 50_000
 
 
 def rate_tables(
-    tariff: Tariff, premiums: dict[str, Floats], portfolio: Portfolio, study: Study
+    tariff: Tariff,
+    premiums: dict[str, Floats],
+    portfolio: Portfolio,
+    study: Study,
+    shown: Portfolio | None = None,
 ) -> Tables:
     """A tariff's base rates and relativities, and how faithful they are if they are not exact.
 
-    `premiums` are the tariff's own for the rows of `portfolio`, by peril.
+    `premiums` are the tariff's own for the rows of `portfolio`, by peril. If that was brought to
+    one cost level, the exposures are `shown` as they were before.
     """
     regressions = [_multiplicative(model) for model in tariff.models.values()]
     priced: Predicting = tariff
@@ -46,8 +51,9 @@ def rate_tables(
     for peril, product in products.items() if is_exact else []:
         is_balanced = study.all_tariffs[tariff.name].balance == "scale"
         balanced = premiums[peril] if is_balanced else None
-        products[peril] = product.judged_on(portfolio, peril, balanced)
-    rates = relativities(priced, products, portfolio)
+        error = tariff.trend.level_error(peril, tariff.trend.level) if tariff.trend else 0
+        products[peril] = replace(product, trend_error=error).judged_on(portfolio, peril, balanced)
+    rates = relativities(priced, products, shown or portfolio)
     return tables | {"rates": rates.with_columns(exact=is_exact)}
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from perilnet.arrays import Floats, Mask, weighted_quantiles
 from perilnet.data.intake import Intake
 from perilnet.data.new_members import MemberReader, NewMembers, Paths
+from perilnet.data.past_rows import read_past
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.families.family import Family, Outcome
@@ -19,12 +20,15 @@ from perilnet.models.combined import sole_part
 from perilnet.models.model import Fitted, Model, Predicting, chunks, within
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss, Spread
+from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.new_business import (
     declared,
     notes_on_cover,
     predict_in_parallel,
     with_rules_noted,
 )
+from perilnet.pricing.renewal import Steps, steps_for
+from perilnet.pricing.trend import Trend
 from perilnet.reading import Source
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
@@ -58,6 +62,8 @@ class Tariff(Predicting):
         usual_exposure: Where a count affects its costs, or a chance stands in for it, all rows are
             priced pro rata from this exposure. None prices each at its own.
         spread: What corrects the variances, once `spread.with_spread` has measured it.
+        trend: If the study had periods. `predict` gives manual rates at its cost level.
+        experience: The rating on history, once `history.estimation.with_history` has fitted it.
     """
 
     name: str
@@ -71,24 +77,39 @@ class Tariff(Predicting):
     usual_exposure: float | None = None
     spread: Spread | None = None
     intake: Intake = field(default_factory=Intake)
+    trend: Trend | None = None
+    experience: Experience | None = None
 
     @classmethod
     def build(
-        cls, study: Study, name: str, models: Mapping[str, Model], portfolio: Portfolio, train: Mask
+        cls,
+        study: Study,
+        name: str,
+        models: Mapping[str, Model],
+        portfolio: Portfolio,
+        train: Mask,
+        trend: Trend | None = None,
     ) -> tuple[Self, dict[str, Floats]]:
-        """Join `models`, which were fitted on the rows `train`. Also gives all rows' premiums."""
+        """Join `models`, which were fitted on the rows `train`. Also gives all rows' premiums.
+
+        Under a `trend`, those are for what each row had paid by the end of the data.
+        """
         settings, data = study.all_tariffs[name], study.data
         roles = {role: models[model] for role, model in settings.models.items()}
         quantile, factors = roles.pop("quantile", None), dict.fromkeys(portfolio.amounts, 1.0)
         tariff = cls(name, roles, factors, {}, None, data.id, data.exposure, data.format.missing)
         periods = None if portfolio.period is None else portfolio.period[train]
-        tariff = replace(tariff, intake=Intake.of(data, periods))
+        tariff = replace(tariff, intake=Intake.of(data, periods), trend=trend)
         families = (part.family for source in tariff.sources() for part in source.parts)
         if settings.pro_rata and any(map(_is_not_proportional, families)):
             exposure = portfolio.exposure[train]
             (usual,) = weighted_quantiles(exposure, [0.5], exposure).tolist()
             tariff = replace(tariff, usual_exposure=usual)
-        expected = tariff.predict(portfolio.features, portfolio.exposure)
+        at_level = tariff.predict(portfolio.features, portfolio.exposure)
+        steps = Steps(
+            {peril: trend.of_costs(peril, portfolio) for peril in factors} if trend else {}
+        )
+        expected = steps.manual(at_level)
 
         if settings.balance == "scale":
             paid = {peril: amounts[train].sum() for peril, amounts in portfolio.amounts.items()}
@@ -100,10 +121,12 @@ class Tariff(Predicting):
             mean = factors[peril] * expected[peril][rows]
             dispersions[peril] = tariff._tweedie.dispersion(outcome, mean)
         if quantile and isinstance(two_part := sole_part(quantile), TwoPart):
-            at_level = replace(two_part, level=settings.level or two_part.level)
-            loading = Loading(at_level, settings.weight, settings.floor)
+            chosen = replace(two_part, level=settings.level or two_part.level)
+            loading = Loading(chosen, settings.weight, settings.floor)
         tariff = replace(tariff, factors=factors, dispersions=dispersions, loading=loading)
-        return tariff, tariff._premiums(expected, portfolio.features, portfolio.exposure)
+        return tariff, steps.manual(
+            tariff._premiums(at_level, portfolio.features, portfolio.exposure)
+        )
 
     @property
     def kind(self) -> str:
@@ -121,6 +144,8 @@ class Tariff(Predicting):
         self,
         members: Any,
         *,
+        period: int | None = None,
+        history: Any = None,
         details: bool = False,
         format: FileFormat | None = None,
         lookups: Paths | None = None,
@@ -131,11 +156,12 @@ class Tariff(Predicting):
         standard deviation of the member's total loss. A pandas frame gets one back. Rows that
         fall under a rule, such as unseen levels, raise a `PerilnetWarning`.
 
+        `period` is the year whose cost level is wanted, and `history` the table of past rows.
         Spans of cover give a row for each member and year, with its `period` and `exposure`.
         `lookups` are files to use in place of the study's.
         """
-        rows = self.read_members(members, format, lookups)
-        prices, notes = self._price_table(rows, details)
+        rows, steps = self.read_renewal(members, period, history, format, lookups)
+        prices, notes = self._price_table(rows, steps, details)
         for note in notes:
             warnings.warn(note, PerilnetWarning, stacklevel=2)
         if type(members).__module__.partition(".")[0] == "pandas":
@@ -145,23 +171,71 @@ class Tariff(Predicting):
         return prices
 
     def read_members(
-        self, source: Source, format: FileFormat | None = None, lookups: Paths | None = None
+        self,
+        source: Source,
+        format: FileFormat | None = None,
+        lookups: Paths | None = None,
+        period: int | None = None,
     ) -> NewMembers:
         """The members of a frame or a file, read as the tariff's training rows were."""
-        given = format.model_dump(exclude_none=True) if format else {}
-        format = FileFormat(missing=self.missing, date=self.intake.date).model_copy(update=given)
-        features = {name: declared(rule) for name, rule in self.rules.items()}
-        reader = MemberReader(features, self.id, self.exposure, self.intake)
-        return with_rules_noted(reader.read(source, format, lookups), self.rules)
+        rated_by = (
+            [self.intake.group or ""] if self.experience and self.experience.by == "group" else []
+        )
+        members = replace(self._reader, more=rated_by).read(
+            source, self._format(format), lookups, period
+        )
+        return with_rules_noted(members, self.rules)
 
-    def _price_table(self, members: NewMembers, details: bool) -> tuple[pl.DataFrame, list[str]]:
-        notes = [*members.notes, *notes_on_cover(self, members)]
-        premiums = predict_in_parallel(self, members)
+    def read_renewal(
+        self,
+        source: Source,
+        period: int | None,
+        history: "Source | None",
+        format: FileFormat | None,
+        lookups: Paths | None,
+    ) -> tuple[NewMembers, Steps]:
+        """The members, and the steps from what `predict` gives them to what they are charged."""
+        members, past = self.read_members(source, format, lookups, period), None
+        if history is not None:
+            if self.experience is None:
+                raise PerilnetError(
+                    f"Tariff '{self.name}' does not rate on history. Leave the history out, or "
+                    "give the tariff `history: member` or `group` in its study."
+                )
+            shared, by = self._format(format and format.shared()), self.experience.by
+            past = read_past(
+                history,
+                self._reader,
+                members,
+                by=by,
+                perils=self.perils,
+                format=shared,
+                lookups=lookups,
+            )
+        return members, steps_for(members, self.trend, self.experience, past)
+
+    @property
+    def _reader(self) -> MemberReader:
+        features = {name: declared(rule) for name, rule in self.rules.items()}
+        return MemberReader(features, self.id, self.exposure, self.intake)
+
+    def _format(self, format: FileFormat | None) -> FileFormat:
+        given = format.model_dump(exclude_none=True) if format else {}
+        return FileFormat(missing=self.missing, date=self.intake.date).model_copy(update=given)
+
+    def _price_table(
+        self, members: NewMembers, steps: Steps, details: bool
+    ) -> tuple[pl.DataFrame, list[str]]:
+        notes = [*members.notes, *notes_on_cover(self, members), *steps.notes]
+        at_level = predict_in_parallel(self, members.features, members.exposure)
+        premiums = steps.charged(at_level)
         columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
         if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
             raise PerilnetError(f"Member {broken[0] + 1} has no finite price. Check its exposure.")
         if details:
-            columns |= self.details(members.features, members.exposure)
+            columns |= self._after_steps(
+                self.details(members.features, members.exposure), members, steps, at_level
+            )
             if self.spread is None:
                 notes.append(
                     "std rests on the models' own dispersions, and is likely too small. This "
@@ -174,6 +248,33 @@ class Tariff(Predicting):
                     "counts thin out."
                 )
         return pl.DataFrame(members.labels.to_dict() | columns, nan_to_null=True), notes
+
+    def _after_steps(
+        self,
+        columns: dict[str, Floats],
+        members: NewMembers,
+        steps: Steps,
+        at_level: dict[str, Floats],
+    ) -> dict[str, Floats]:
+        """Frequency × severity is the manual rate. `std` moves with the premium."""
+        if not (self.trend and steps.trend):
+            return columns
+        for peril, slopes in self.trend.slopes.items():
+            counts = slopes.count_factor * np.exp(
+                slopes.count * (np.asarray(members.level) - self.trend.level)
+            )
+            if f"{peril}_frequency" in columns:
+                columns[f"{peril}_frequency"] *= counts
+                columns[f"{peril}_severity"] *= steps.trend[peril] / counts
+        before, manual, charged = (
+            np.sum(list(x.values()), axis=0)
+            for x in (at_level, steps.manual(at_level), steps.charged(at_level))
+        )
+        columns["std"] *= charged / before.clip(1e-300)
+        if self.experience:
+            factor = np.divide(charged, manual, out=np.ones(len(manual)), where=manual > 0)
+            columns |= {"manual": manual, "experience_factor": factor} | steps.details
+        return columns
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:

@@ -80,6 +80,10 @@ def file_mark(table: Table) -> str | None:
 
 def _is_plain(text: pl.Series, table: Table) -> bool:
     """Whether a column that reads as Python would write it can mean nothing else."""
+    if len(text) > 1000 and not table.request.format.decimal:
+        first = text.head(1000)
+        if (first.str.contains(".", literal=True) & ~first.str.contains(_EITHER_MARK)).any():
+            return True
     pointed = text.filter(text.str.contains(".", literal=True))
     if pointed.is_empty() or table.request.format.decimal == ".":
         return True

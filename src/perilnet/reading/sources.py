@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
 
 DETECT = FileFormat()
-BATCH_ROWS, BATCH_BYTES = 2**21, 2**26
+BATCH_ROWS, BATCH_BYTES = 2**20, 2**25
 _LONGEST_CELL = 200  # lines
 _PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"

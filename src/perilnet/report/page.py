@@ -13,6 +13,7 @@ from perilnet.report.chapters import (
     comparison,
     explanations,
     lift,
+    next_year,
     portfolio,
 )
 from perilnet.report.results import Results
@@ -20,6 +21,7 @@ from perilnet.report.results import Results
 _CHAPTERS = {
     "Answer": answer.answer,
     "Comparison": comparison.comparison,
+    "Next year": next_year.next_year,
     "Lift": lift.lift,
     "Calibration": calibration.calibration,
     "Explanations": explanations.explanations,

@@ -50,6 +50,9 @@ def workbook(results: Results) -> bytes:
 
 def _standing(results: Results, name: str) -> str:
     source = " on simulated data" if results.study.data.is_simulated else ""
+    if results.study.data.has_periods:
+        source += f", at the cost level of {results.table('size')['last_period'][0] + 1}"
+    source += ", before any history" * results.study.has_history(name)
     if not len(fit := results.table("faithfulness", tariff=name)):
         return f"Tariff {name}{source}. This table is exact."
     return (

@@ -3,26 +3,28 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
 
 from perilnet.files import write_file
 from perilnet.models.model import Model
+from perilnet.pricing.trend import Trend
 from perilnet.storage.flattening import flatten, restore
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.migrations import migrated
 
 
-def write_fits(path: str | Path, by_fold: Mapping[int, Model]) -> None:
-    """Write one model for each fold, which count from 1."""
+def write_fits(path: str | Path, by_fold: Mapping[int, Model | Trend]) -> None:
+    """Write one model or trend for each fold, which count from 1."""
     arrays: dict[str, np.ndarray] = {}
     text = json.dumps(flatten(dict(by_fold), arrays))
     arrays |= {"json": np.frombuffer(text.encode(), "u1"), "format": np.array([FORMAT_VERSION])}
     write_file(path, safetensors.numpy.save(arrays))
 
 
-def read_fits(path: str | Path) -> dict[int, Model]:
+def read_fits(path: str | Path) -> dict[int, Any]:
     """The models by fold, also from the files that earlier releases logged to MLflow."""
     arrays = safetensors.numpy.load(Path(path).read_bytes())
     version = int(arrays["format"][0]) if "format" in arrays else 1

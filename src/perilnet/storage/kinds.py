@@ -22,7 +22,11 @@ from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Curve, Term
 from perilnet.pricing.aggregate import Spread
+from perilnet.pricing.history.experience import Experience, Yardstick
+from perilnet.pricing.history.group import GroupCredibility
+from perilnet.pricing.history.member import MemberCredibility
 from perilnet.pricing.tariff import Loading, Tariff
+from perilnet.pricing.trend import Slopes, Trend
 
 FORMAT_VERSION = 2
 
@@ -45,11 +49,28 @@ _PREDICTOR = "constants notes curves"
 KINDS = {
     "Tariff": Kind(
         Tariff,
-        "name models factors dispersions loading id exposure missing usual_exposure spread intake",
+        "name models factors dispersions loading id exposure missing usual_exposure spread intake "
+        "trend experience",
     ),
-    "Intake": Kind(Intake, "births cover period year_starts lookups date last_period has_exposure"),
+    "Intake": Kind(
+        Intake,
+        "births cover period year_starts lookups date last_period has_exposure group outcomes",
+    ),
     "Loading": Kind(Loading, "model weight floor"),
     "Spread": Kind(Spread, "claims counts total frailty"),
+    # Time
+    "Trend": Kind(Trend, "level centre slopes is_known"),
+    "Slopes": Kind(Slopes, "count cost error weight count_factor"),
+    "Experience": Kind(
+        Experience, "by yardstick credibility limit shifts paid_shares known_shares"
+    ),
+    "Yardstick": Kind(Yardstick, "counts costs factors"),
+    "MemberCredibility": Kind(
+        MemberCredibility,
+        "count_prior cost_prior decay usual_exposure mean_cost most_claims most_cost bounds "
+        "weights",
+    ),
+    "GroupCredibility": Kind(GroupCredibility, "pooling_point pooled within between"),
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),

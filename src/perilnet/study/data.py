@@ -144,13 +144,12 @@ class DataSettings(Settings):
     def _dates_have_their_use(self) -> Self:
         if self.cover and self.period:
             raise ValueError("give `cover` for spans, or `period` for years or months, not both.")
-        has_dates = self.is_dated or any(table.date for table in self.claims)
-        if self.births and not (has_dates or self.window.first):
+        if self.births and not self.has_periods:
             raise ValueError(
                 "`years_since` needs a day to count to. Give `cover`, `period` or `window.from`."
             )
-        if (self.window.first or self.window.last) and not (has_dates or self.births):
-            raise ValueError("a `window` needs dates. Give `cover`, `period` or `claims.date`.")
+        if self.window.last and not self.has_periods:
+            raise ValueError("`window.to` needs `window.from`, `cover`, `period` or `claims.date`.")
         return self
 
     @model_validator(mode="after")
@@ -201,6 +200,11 @@ class DataSettings(Settings):
         return bool(self.cover or self.period)
 
     @property
+    def has_periods(self) -> bool:
+        """Whether each row's year is known, if only from the window that all rows share."""
+        return self.is_dated or bool(self.window.first) or any(x.date for x in self.claims)
+
+    @property
     def countless(self) -> list[str]:
         """The perils that have a cost and no count."""
         return [] if self.claims else [n for n, peril in self.perils.items() if not peril.count]
@@ -220,23 +224,31 @@ class DataSettings(Settings):
 
 
 class Split(Settings):
-    """K-fold by member, a random share of members, or the rows that a column marks."""
+    """K-fold by member, a random share of members, the rows that a column marks, or in time."""
 
     folds: Annotated[int, Field(ge=2, le=1000)] | None = None
     test_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    rolling: Annotated[int, Field(ge=1, le=100)] | None = None
     column: str | None = None
     test: Annotated[list[str], OneOrMore] = []
     train: Annotated[list[str], OneOrMore] = []
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        kinds = [self.folds, self.test_share, self.column]
+        kinds = [self.folds, self.test_share, self.rolling, self.column]
         if sum(kind is not None for kind in kinds) != 1 or bool(self.column) != bool(self.test):
-            raise ValueError("give `folds`, or `test_share`, or a `column` with its `test` values.")
+            raise ValueError(
+                "give `folds`, `test_share`, `rolling`, or a `column` with its `test` values."
+            )
         if self.train and (not self.column or set(self.train) & set(self.test)):
             raise ValueError("`train` lists values of `column` that are not in `test`.")
         return self
 
     @property
+    def is_random(self) -> bool:
+        """If not, the test rows may have another cost level than the training rows."""
+        return not (self.column or self.rolling)
+
+    @property
     def fold_numbers(self) -> list[int]:
-        return list(range(1, (self.folds or 1) + 1))
+        return list(range(1, (self.folds or self.rolling or 1) + 1))

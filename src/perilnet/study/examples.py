@@ -58,3 +58,18 @@ EXAMPLE_COLUMNS: dict[str, dict[str, Any]] = {
         "perils": _perils("claims"),
     },
 }
+
+
+_PERIODS = {"rand_hie": "year"}
+
+
+def with_example_period(study: dict[str, Any]) -> dict[str, Any]:
+    """An example's period is used only on demand, since it brings a trend with it."""
+    data, sections = study.get("data"), (study.get(key) for key in ("tariffs", "splits"))
+    entries = [x for section in sections if isinstance(section, dict) for x in section.values()]
+    is_wanted = any(isinstance(x, dict) and x.keys() & {"history", "rolling"} for x in entries)
+    if isinstance(data, dict) and (period := _PERIODS.get(str(data.get("example")))):
+        return (
+            study | {"data": {"period": period} | data} if is_wanted or "trend" in study else study
+        )
+    return study

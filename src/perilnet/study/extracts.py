@@ -91,6 +91,7 @@ class ClaimsTable(Settings):
     key: Key
     amount: str
     date: str | None = None
+    paid_date: str | None = None
     id: str | None = None
     lines: Annotated[dict[str, Lines], Field(min_length=1)] | Lines | None = None
     peril: str | None = None
@@ -102,13 +103,15 @@ class ClaimsTable(Settings):
     def _is_consistent(self) -> Self:
         if self.peril and self.only_peril:
             raise ValueError("give the `peril` column, or name the table's one peril with `as`.")
+        if self.paid_date and not self.date:
+            raise ValueError("`paid_date` needs `date`, the column with the date of service.")
         if self.lines and not self.id:
             raise ValueError("`lines` needs `id`, the column that says which lines are one claim.")
         return self
 
     @property
     def columns(self) -> list[str]:
-        others = [self.peril, self.amount, self.date, self.id]
+        others = [self.peril, self.amount, self.date, self.paid_date, self.id]
         return [*self.key.values(), *filter(None, others)]
 
     @property

@@ -104,6 +104,12 @@ class Layout:
     def fits(self, model: str, split: str, folds: str, seeds: str) -> Path:
         return self.work / "fits" / model / split / f"folds_{folds}.seeds_{seeds}.safetensors"
 
+    def trends(self, split: str) -> Path:
+        return self.work / "trends" / f"{split}.safetensors"
+
+    def trend_tables(self, split: str) -> Path:
+        return self.work / "trends" / f"{split}.zip"
+
     def scores(self, name: str) -> Path:
         return self.work / "scores" / f"{name}.zip"
 

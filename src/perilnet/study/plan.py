@@ -78,7 +78,8 @@ class Plan:
 
     def prerequisites(self, job: Any) -> list[Path]:
         needs = self.study.all_models[job.name].needs
-        return [path for model in needs for path in self.fits(model, job.split, job.folds)]
+        trends = [self.layout.trends(job.split)] if self.study.data.has_periods else []
+        return [*trends, *(path for x in needs for path in self.fits(x, job.split, job.folds))]
 
     def trains_networks(self, name: str) -> bool:
         """A blend trains its parts again, for its inner cross-validation."""
@@ -138,6 +139,10 @@ class Plan:
         own = model.model_dump(exclude={"seeds"})  # the seeds are in the file's name
         return json.dumps([self.study.seed, split and split.model_dump(), own])
 
+    def trend_settings(self, job: Any) -> str:
+        split = self.study.splits.get(job.split)
+        return json.dumps([self.settings("seed", "trend"), split and split.model_dump()])
+
     def tariff_settings(self, job: Any) -> str:
         tariff = self.study.all_tariffs.get(job.name)
         return tariff.model_dump_json() if tariff else ""
@@ -146,4 +151,8 @@ class Plan:
         return self.tariff_settings(job) + self.settings("seed", "splits")
 
     def _all_fits(self, models: list[str], splits: list[str]) -> list[Path]:
-        return [path for model in models for split in splits for path in self.fits(model, split)]
+        trends = map(self.layout.trends, splits if self.study.data.has_periods else [])
+        return [
+            *trends,
+            *(path for x in models for split in splits for path in self.fits(x, split)),
+        ]

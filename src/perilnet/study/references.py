@@ -36,7 +36,7 @@ def broken_references(study: Study) -> list[str]:
         problems += [f"models.{name}: {problem}" for problem in found]
     if study.data.perils:
         problems += group_problems(study, list(study.data.perils))
-    return [*problems, *_tariff_problems(study)]
+    return [*problems, *_tariff_problems(study), *_time_problems(study)]
 
 
 def group_problems(study: Study, perils: Sequence[str]) -> Iterator[str]:
@@ -161,3 +161,18 @@ def _tariff_problems(study: Study) -> Iterator[str]:
         for name, peril in study.data.perils.items():
             if not peril.amount:
                 yield f"data.perils.{name}: a tariff prices every peril, so it needs an `amount`."
+
+
+def _time_problems(study: Study) -> Iterator[str]:
+    data, remedy = study.data, "Give `data.cover` or `data.period`"
+    if study.trend and not data.has_periods:
+        yield f"trend: it needs the year of the data. {remedy}, or name it in `data.window`."
+    for name, split in study.splits.items():
+        if split.rolling and not data.is_dated:
+            yield f"splits.{name}: `rolling` needs each row's period. {remedy}."
+    for name, tariff in study.tariffs.items():
+        key = "id" if tariff.history == "member" else "group"
+        if tariff.history and not data.is_dated:
+            yield f"tariffs.{name}: `history` needs each row's period. {remedy}."
+        if tariff.history and not getattr(data, key):
+            yield f"tariffs.{name}: `history: {tariff.history}` needs `data.{key}`."

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_
 from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
 from perilnet.study.declarations import Kind
+from perilnet.study.examples import with_example_period
 from perilnet.study.models import (
     BoostingSettings,
     FamilyModel,
@@ -18,6 +19,7 @@ from perilnet.study.models import (
 )
 from perilnet.study.settings import Name, OneOrMore, Settings
 from perilnet.study.tariffs import TariffSettings
+from perilnet.study.trend import TrendSettings
 
 
 class Compute(Settings):
@@ -53,6 +55,7 @@ class Study(Settings):
     models: Annotated[
         dict[Name, Annotated[ModelSettings, BeforeValidator(parse_model)]], Field(min_length=1)
     ]
+    trend: TrendSettings = None
     tariffs: dict[Name, TariffSettings] = {}
     reference: Annotated[list[str], OneOrMore] = []
     explain: Explain = Explain()
@@ -67,7 +70,7 @@ class Study(Settings):
         given = {key: value for key, value in given.items() if value is not None}
         if isinstance(given.get("models"), dict):
             given["models"] = variants.expand_grids(given["models"], given.get("tariffs"))
-        return given
+        return with_example_period(given)
 
     @cached_property
     def all_models(self) -> dict[str, ModelSettings]:
@@ -122,9 +125,13 @@ class Study(Settings):
         """Whether a tariff adds a risk loading, and so is no estimate of the expected cost."""
         return name in self.tariffs and self.tariffs[name].quantile is not None
 
+    def has_history(self, name: str) -> bool:
+        return name in self.tariffs and self.tariffs[name].history is not None
+
     def reference_for(self, name: str) -> str:
         """What `name` is compared with: the chosen one of its kind, or the first regression."""
         written = [*self.models, *self.tariffs]
         regressions = [n for n in written if not self.is_flexible(n) and not self.is_loaded(n)]
+        regressions.sort(key=self.has_history)
         candidates = [*self.reference, *regressions, *self.contestants]
         return next(n for n in candidates if self.kind(n) == self.kind(name))

@@ -1,8 +1,8 @@
 """The `tariffs` section."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from perilnet.study.models import Share
 from perilnet.study.settings import Settings
@@ -18,6 +18,9 @@ class TariffSettings(Settings):
     weight: Share = 0.1
     floor: bool = True
     pro_rata: bool = True
+    history: Literal["member", "group"] | None = None
+    limit: tuple[Annotated[float, Field(ge=0, lt=1)], Annotated[float, Field(gt=1)]] | None = None
+    pooling_point: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _has_an_expected_cost(self) -> Self:
@@ -25,6 +28,10 @@ class TariffSettings(Settings):
             raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
         if not self.quantile and (self.level or self.weight != 0.1 or not self.floor):
             raise ValueError("`level`, `weight` and `floor` need a `quantile` model.")
+        if self.limit and not self.history:
+            raise ValueError("`limit` bounds the factor of a `history`. Add that, or remove it.")
+        if self.pooling_point and self.history != "group":
+            raise ValueError("`pooling_point` needs `history: group`.")
         return self
 
     @property

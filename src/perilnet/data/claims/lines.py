@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.claims.ahead import one_ahead
 from perilnet.data.claims.perils import NO_PERIL, Perils
 from perilnet.data.claims.piles import PILES, Piles
 from perilnet.data.findings import Findings
@@ -39,7 +40,8 @@ class ClaimLines:
 
     A line there has its `file` and `number`, its `unit` (the first row of the members table that
     its key leads to), its `peril`, `day` and `amount`, and a hash that the lines of a `claim`
-    share. Without an id it is `alone`, and only identical lines share the hash.
+    share. Without an id it is `alone`, and only identical lines share the hash. If any
+    table has dates of payment, it has the day on which it was `paid` too.
 
     Attributes:
         member: A code for each row of the members table, which is the first row of its member.
@@ -115,7 +117,7 @@ class ClaimLines:
     def _read_file(self, path: str, given: ClaimsTable) -> None:
         """It stops at the first batch with a problem, so that the user hears of that soon."""
         known = len(self.findings.problems)
-        for table in self._batches(path, given, given.columns):
+        for table in one_ahead(self._batches(path, given, given.columns)):
             if len(self.findings.problems) > known:
                 last = table.request.lines_before
                 raise table.request.error(f"the rows after {last:,} have not been checked yet.")
@@ -131,6 +133,7 @@ class ClaimLines:
         is_blank, amount = np.isnan(amount), np.nan_to_num(amount)
         ids = _ids(lines, given.id)
         day = self._days(lines, given, ids)
+        paid = self._days_paid(lines, given, day)
         peril, key = self.perils.codes_of(lines, given), list(given.key.values())
         unit = self.indexes[tuple(given.key)].find(lines, key)
         for names, reason, where in [
@@ -149,6 +152,8 @@ class ClaimLines:
         if given.date and self.data.is_dated:
             unit = self.member[unit]
         columns = {"unit": unit.astype("i4"), "peril": peril, "day": day, "amount": amount}
+        if any(table.paid_date for table in self.data.claims):
+            columns["paid"] = paid
         columns["pile"] = (self.member[unit] * PILES // len(self.member)).astype("u1")
         frame = pl.DataFrame(columns | {"number": lines.table.row_numbers.astype("u4"), "id": ids})
         content = pl.struct("day", "amount").hash() if ids.has_nulls() else None
@@ -174,14 +179,26 @@ class ClaimLines:
         self.dated.setdefault(given.path, Counter()).update(dict(counts.rows()))
         return days
 
+    def _days_paid(self, lines: Inspector, given: ClaimsTable, served: Ints) -> Ints:
+        if not given.paid_date:
+            return np.full(len(served), NO_DAY, dtype="i4")
+        days = lines.dates(given.paid_date, order=self._orders.get(given.path)).days
+        is_known = np.abs(days - 20_000) < 50_000
+        rule = "Counted in the cost, and left out of the triangle of payments."
+        lines.report(given.paid_date, "no date of payment", ~is_known & lines.kept, rule, "warning")
+        is_early = is_known & (days < served) & (served != NO_DAY)
+        lines.report(
+            given.paid_date, "a payment before the service", is_early, "Taken as paid at once."
+        )
+        return np.where(is_known, days, NO_DAY).astype("i4")
+
     def _order(self, table: Table, given: ClaimsTable) -> DateOrder | None:
         """One for all of a table's files. If its first lines do not settle it, later ones may."""
         assert given.date
-        order = self._orders.get(given.path) or proven_order(
-            [table.columns[given.date].head(10**5)]
-        )
+        first = table.take(np.arange(min(len(table), 10_000)))
+        order = self._orders.get(given.path) or proven_order([first.columns[given.date]])
         if not order and given.path not in self._orders:
-            if not read_dates(table, given.date).ambiguous.any():
+            if not read_dates(first, given.date).ambiguous.any():
                 return None
             ahead = (x for path in given.files for x in self._batches(path, given, [given.date]))
             order = next(filter(None, (proven_order(x.columns.values()) for x in ahead)), None)
@@ -210,6 +227,11 @@ def _ids(lines: Inspector, column: str | None) -> pl.Series:
     """Hashes, which are the same whether a file holds an id as a number or as text."""
     if column is None:
         return pl.repeat(None, len(lines.table), dtype=pl.UInt64, eager=True)
+    ids = lines.table.columns[column]
+    if ids.dtype == pl.String and not lines.table.request.format.missing:
+        numbers = ids.cast(pl.Int64, strict=False)
+        if not numbers.has_nulls():
+            return numbers.hash()
     ids = lines.keys(column)
     numbers = ids.cast(pl.Int64, strict=False)
     hashes = numbers.hash()

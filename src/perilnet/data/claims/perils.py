@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -36,8 +37,10 @@ class Perils:
         if not given.peril:
             name = given.only_peril or next(iter(self._data.perils), ONLY_PERIL)
             return np.full(len(lines.table), self._code(name, len(lines.table)), dtype="i1")
-        types = read_text(lines.table, given.peril).alias("type")
-        found = types.drop_nulls().value_counts().sort("type")
+        spelling, cells = _factorised(lines.table.columns[given.peril])
+        types = read_text(replace(lines.table, columns={given.peril: cells}), given.peril)
+        sizes = pl.DataFrame({"type": types, "lines": np.bincount(spelling, minlength=len(cells))})
+        found = sizes.drop_nulls().group_by("type").sum().sort("type")
         if (
             not self._listed
             and len({*self._codes, *map(name_key, found["type"])}) > limits.MAX_PERILS
@@ -48,9 +51,11 @@ class Perils:
                 f"study takes up to {limits.MAX_PERILS} perils. Choose another column, or list the "
                 "types to price under `data.perils`.",
             )
-            return np.full(len(types), NO_PERIL)
+            return np.full(len(spelling), NO_PERIL)
         codes = {name: self._code(name, count) for name, count in found.rows()}
-        return types.replace_strict(codes, default=NO_PERIL, return_dtype=pl.Int8).to_numpy()
+        return types.replace_strict(codes, default=NO_PERIL, return_dtype=pl.Int8).to_numpy()[
+            spelling
+        ]
 
     @property
     def names(self) -> dict[str, int]:
@@ -89,3 +94,12 @@ class Perils:
         if self._listed and key not in self._listed:
             return NO_PERIL
         return self._codes.setdefault(key, len(self._codes))
+
+
+def _factorised(cells: pl.Series) -> tuple[Ints, pl.Series]:
+    """Each cell's place among the different ones, and those."""
+    hashes = cells.hash()
+    firsts = hashes.arg_unique()
+    distinct = hashes.gather(firsts).to_numpy()
+    order = np.argsort(distinct)
+    return np.searchsorted(distinct[order], hashes.to_numpy()), cells.gather(firsts.gather(order))

@@ -1,16 +1,19 @@
 """Rows dealt into piles, which wait on disk once there are many."""
 
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from perilnet.errors import PerilnetError
 
 PILES = 64
-IN_MEMORY = 2_000_000  # rows
+IN_MEMORY = 1_000_000  # rows
 
 
 class Piles(ExitStack):
@@ -19,8 +22,8 @@ class Piles(ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._held: list[pl.DataFrame] = []
-        self._files: list[list[Path]] = [[] for _ in range(PILES)]
-        self._folder: Path | None = None
+        self._files: list[Path] = []
+        self._writing: Future[None] | None = None
 
     def add(self, rows: pl.DataFrame) -> None:
         self._held.append(rows)
@@ -28,26 +31,52 @@ class Piles(ExitStack):
             self._spill()
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
-        if self._folder is None:
+        if self._writing is None:
             yield from [pl.concat(self._held, rechunk=True)] if self._held else []
             return
         self._spill()
-        for files in filter(None, self._files):
-            yield pl.concat([pl.read_ipc(file.read_bytes()) for file in files], rechunk=True)
+        self._writing.result()
+        for path in filter(Path.exists, self._files):
+            with path.open("rb") as file:
+                columns = defaultdict(list)
+                while file.peek(1):
+                    for name in self._columns:
+                        columns[name].append(np.load(file))
+            path.unlink()
+            yield pl.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()})
 
     def _spill(self) -> None:
-        try:
-            scratch = self._folder or self.enter_context(
-                tempfile.TemporaryDirectory(prefix="perilnet-")
+        """In another thread, while the next rows are read."""
+        if self._writing is None:
+            with _plain_errors():
+                folder = self.enter_context(tempfile.TemporaryDirectory(prefix="perilnet-"))
+            self._files = [Path(folder, str(pile)) for pile in range(PILES)]
+            self._writer, self._columns = (
+                self.enter_context(ThreadPoolExecutor(1)),
+                self._held[0].columns,
             )
-            self._folder = Path(scratch)
-            for rows in pl.concat(self._held).partition_by("pile") if self._held else []:
-                files = self._files[pile := rows["pile"][0]]
-                files.append(self._folder / f"{pile}.{len(files)}")
-                rows.write_ipc(files[-1], compression="uncompressed")
-        except OSError as error:
-            raise PerilnetError(
-                f"Cannot set the claim lines aside in {tempfile.gettempdir()} ({error}). They take "
-                "35 bytes each: free some space, or name another folder in TMPDIR."
-            ) from None
-        self._held = []
+        else:
+            self._writing.result()
+        if self._held:
+            self._writing, self._held = self._writer.submit(self._write, pl.concat(self._held)), []
+
+    def _write(self, rows: pl.DataFrame) -> None:
+        pile = rows["pile"].to_numpy()
+        order, ends = np.argsort(pile, kind="stable"), np.bincount(pile).cumsum()
+        columns = [column.to_numpy() for column in rows]
+        with _plain_errors():
+            for path, own in zip(self._files, np.split(order, ends[:-1]), strict=False):
+                with path.open("ab") as file:
+                    for column in columns:
+                        np.save(file, column.take(own))
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise PerilnetError(
+            f"Cannot set the claim lines aside in {tempfile.gettempdir()} ({error}). They take "
+            "35 bytes each: free some space, or name another folder in TMPDIR."
+        ) from None

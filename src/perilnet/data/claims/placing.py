@@ -8,9 +8,11 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data import reconciliation as steps
+from perilnet.data.claims.ahead import one_ahead
 from perilnet.data.claims.lines import NO_DAY, ClaimLines
 from perilnet.data.claims.merging import Merged, cancelled
 from perilnet.data.claims.tally import NO_DATE, NO_ROW, OUTSIDE_COVER, Tally
+from perilnet.data.completion import Payments
 from perilnet.data.cover import Days
 from perilnet.data.member_years import NOWHERE, MemberYears
 
@@ -48,8 +50,8 @@ def place_claims(lines: ClaimLines, targets: Targets) -> tuple[dict[str, Claims]
     """By peril. Claims of rows that are not usable or covered are still among them."""
     names, tally = lines.perils.names, Tally(lines)
     found = {name: [Claims(np.zeros(0, "i4"), np.zeros(0))] for name in names}
-    for pile in (pile for pile in lines.piles if len(pile)):
-        row, peril, amount = _place(Merged.of(pile), lines, targets, tally)
+    for merged in one_ahead(Merged.of(pile) for pile in lines.piles if len(pile)):
+        row, peril, amount = _place(merged, lines, targets, tally)
         for name, code in names.items():
             (own,) = np.nonzero(peril == code)
             found[name].append(Claims(row[own].astype("i4"), amount[own]))
@@ -95,9 +97,37 @@ def _place(
     _book_excess_refunds(
         lines, (row * len(lines.perils) + peril)[is_kept], amount[is_kept], file[is_kept]
     )
+    if "paid" in merged.lines:
+        _count_payments(merged, lines, tally.payments, day, amount, ~repeats, fate)
     tally.count(merged, day, amount, {reason: fate == _FATE[reason] for reason in _FATES[1:]})
     (stays,) = np.nonzero((fate >= _FATE[NO_ROW]) & (row != NOWHERE))
     return row[stays], peril[stays], amount[stays]
+
+
+def _count_payments(
+    merged: Merged,
+    lines: ClaimLines,
+    payments: Payments,
+    day: Ints,
+    amount: Floats,
+    counts: Mask,
+    fate: Ints,
+) -> None:
+    """Reversals are among them, since the latest months still lack theirs."""
+    is_kept, is_reversed = (fate == _FATE[step] for step in (steps.KEPT, steps.REVERSED))
+    tables = [lines.data.claims.index(file.given) for file in lines.files]
+    table, peril = np.array(tables)[merged.first("file")], merged.first("peril")
+    used, paid = (is_kept | is_reversed) & (day != NO_DAY), merged.lines["paid"]
+    claim = merged.claim[own := counts & used[merged.claim] & (paid != NO_DAY)]
+    payments.add(
+        table[claim], peril[claim], day[claim], paid[own], {"amount": merged.lines["amount"][own]}
+    )
+    first_paid, count = (
+        merged.reduce(np.minimum, "paid"),
+        np.where(is_kept, amount >= 0, np.sign(amount)),
+    )
+    own = used & (first_paid != NO_DAY)
+    payments.add(table[own], peril[own], day[own], first_paid[own], {"count": count[own]})
 
 
 def _book(lines: ClaimLines, merged: Merged, fate: Ints) -> None:

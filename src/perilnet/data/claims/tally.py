@@ -9,6 +9,7 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data import reconciliation as steps
 from perilnet.data.claims.lines import NO_DAY, ClaimLines
 from perilnet.data.claims.merging import Merged
+from perilnet.data.completion import Payments
 from perilnet.data.cover import Days
 from perilnet.data.findings import EXAMPLES, Finding, Severity, counted, list_examples
 from perilnet.data.spans import describe_days
@@ -25,7 +26,7 @@ class Tally:
     """`is_repeated` says by file and peril whether each line has its claim's whole amount."""
 
     def __init__(self, lines: ClaimLines) -> None:
-        self._lines = lines
+        self._lines, self.payments = lines, Payments()
         said = [lines.perils.repeats_amounts(file.given) for file in lines.files]
         self._is_unsaid, self.is_repeated = (np.equal(said, x) for x in (None, True))  # type: ignore[arg-type]
         self._alike = np.zeros((2, *self.is_repeated.shape), dtype=int)

@@ -48,6 +48,12 @@ class Curve:
         at_knots = self._truncated_powers(np.array(self.knots[1:]))
         return np.linalg.inv(at_knots) @ self._truncated_powers(values)
 
+    def basis_in(self, features: Encoded) -> Floats:
+        known = {} if features.bases is None else features.bases
+        if (key := (self.feature.name, *self.knots)) not in known:
+            known[key] = self.basis(features.numbers[self.feature.name])
+        return known[key]
+
     def _truncated_powers(self, values: Floats) -> Floats:
         low, width = self.knots[0], self.knots[-1] - self.knots[0]
         x = np.clip((values - low) / width, 0, 1)
@@ -116,7 +122,7 @@ class Term:
         return (table[:, :, self.cell(features)] * heights).sum(axis=1)
 
     def _heights(self, features: Encoded) -> Floats:
-        bases = [curve.basis(features.numbers[curve.feature.name]) for curve in self.curves]
+        bases = [curve.basis_in(features) for curve in self.curves]
         if len(bases) == 2:
             return _products(*bases)
         return bases[0] if bases else np.ones((1, features.rows))

@@ -8,6 +8,7 @@ from perilnet.data.findings import counted
 from perilnet.data.reconciliation import money_left_out
 from perilnet.evaluation.rows import ALL
 from perilnet.report.blocks import Block, Text, listed, percent_interval
+from perilnet.report.chapters.next_year import in_brief
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
 from perilnet.report.results import KIND_NAMES, Results, metric_name
 
@@ -17,7 +18,7 @@ _SERIOUS_NOTES = "converge|diverged"
 
 def answer(results: Results) -> Iterator[Block]:
     yield Text(verdict(results), "lead")
-    for part in (levels, other_splits, _reasons, _simple_against_flexible):
+    for part in (in_brief, levels, other_splits, _reasons, _simple_against_flexible):
         if paragraph := part(results):
             yield Text(paragraph)
     yield from (Text(warning, "warning") for warning in warnings(results))
@@ -66,7 +67,9 @@ def ranking_text(results: Results) -> str:
     metric = metric_name(results.headline(kind))
     heading = f"{KIND_NAMES[kind].capitalize()}s by test {metric} on {results.split}:"
     cautions = [f"Warning: {warning}" for warning in warnings(results)]
-    return "\n".join([heading, *lines, "", verdict(results), *cautions])
+    return "\n".join(
+        [heading, *lines, "", *filter(None, [verdict(results), in_brief(results)]), *cautions]
+    )
 
 
 def _reasons(results: Results) -> str:

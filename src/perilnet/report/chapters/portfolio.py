@@ -10,7 +10,7 @@ from perilnet.report.results import Results
 
 
 def portfolio(results: Results) -> Iterator[Block]:
-    rows, members, exposure = results.table("size").row(0)
+    rows, members, exposure = results.table("size").row(0)[:3]
     yield Text(f"{rows:,} rows of {members:,} members, with an exposure of {exposure:,.0f} in all.")
     yield Table.of(
         _in_words(results.table("perils")),

@@ -88,8 +88,11 @@ def _close_rivals(ranked: pl.DataFrame) -> list[str]:
 
 
 def _gain(row: dict[str, Any]) -> str:
-    """Such as `1.2% lower (95% interval: 0.3% to 2.0%)`."""
-    middle, low, high = in_percent(row)
+    return change_in_words(*in_percent(row))
+
+
+def change_in_words(middle: float, low: float, high: float) -> str:
+    """From percentages, such as `1.2% lower (95% interval: 0.3% to 2.0%)`."""
 
     def words(change: float) -> str:
         return f"{abs(change):.2f}% {'lower' if change < 0 else 'higher'}"

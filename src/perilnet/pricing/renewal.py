@@ -1,0 +1,80 @@
+"""From the manual rate to a period's price: the trend, and then the history."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from perilnet.arrays import Floats
+from perilnet.data.findings import counted
+from perilnet.data.new_members import NewMembers
+from perilnet.data.past_rows import Past
+from perilnet.pricing.history.experience import Experience
+from perilnet.pricing.trend import Trend
+
+_FARTHEST = 3  # years past the data
+
+
+@dataclass(frozen=True)
+class Steps:
+    """By peril, each row's factors for the cost level and for history. Those left out are 1."""
+
+    trend: dict[str, Floats] = field(default_factory=dict)
+    history: dict[str, Floats] = field(default_factory=dict)
+    details: dict[str, Floats] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def manual(self, premiums: dict[str, Floats]) -> dict[str, Floats]:
+        return {peril: x * self.trend.get(peril, 1) for peril, x in premiums.items()}
+
+    def charged(self, premiums: dict[str, Floats]) -> dict[str, Floats]:
+        return {peril: x * self.history.get(peril, 1) for peril, x in self.manual(premiums).items()}
+
+
+def steps_for(
+    members: NewMembers, trend: Trend | None, experience: Experience | None, past: Past | None
+) -> Steps:
+    """With a note on each thing that the user may not expect."""
+    if trend is None or members.level is None or not len(members):
+        return Steps()
+    factors = {peril: trend.to_period(peril, members.level) for peril in trend.slopes}
+    steps, last = Steps(factors), trend.level - 1
+    if not trend.is_known and (members.level != last).any():
+        steps.notes.append(
+            f"This tariff has no trend, so its prices stay at the cost level of {last}. To move "
+            "them, give its study a yearly rate, as in `trend: 0.06`."
+        )
+    elif (farthest := members.level.max()) > last + _FARTHEST:
+        steps.notes.append(
+            f"{farthest} is {farthest - last} years past the data, which end in {last}. A trend "
+            "that is carried so far is a guess."
+        )
+    if experience is None:
+        return steps
+    if past is None:
+        steps.notes.append(
+            f"This tariff rates on each {experience.by}'s history, and none was given, so these "
+            "are manual rates. Name the past rows with --history."
+        )
+        return steps
+    return _with_history(steps, members, trend, experience, past)
+
+
+def _with_history(
+    steps: Steps, members: NewMembers, trend: Trend, experience: Experience, past: Past
+) -> Steps:
+    rows, period = past.rows, np.asarray(past.rows.period)
+    back = max(period.max(), trend.level - 1) - period
+    paid, known = (
+        {peril: np.append(x, 1)[back.clip(max=len(x))] for peril, x in shares.items()}
+        for shares in (experience.paid_shares, experience.known_shares)
+    )
+    record = experience.yardstick.record(
+        replace(rows, paid_share=paid, known_share=known), experience.by, trend
+    )
+    factors, details = experience.factors(record, past.holder, np.asarray(members.level))
+    notes = [*steps.notes, *past.notes]
+    if new := int((past.holder < 0).sum()):
+        notes.append(
+            f"The history has no past for {counted(new, 'row')}, priced at the manual rate."
+        )
+    return Steps(steps.trend, dict(zip(rows.amounts, factors.T, strict=True)), details, notes)

@@ -1,0 +1,100 @@
+import numpy as np
+import polars as pl
+import pytest
+import statsmodels.api as sm
+
+from perilnet import PerilnetError, PerilnetWarning, load_tariff
+from perilnet.data.examples.extract import Insurer
+from perilnet.data.suitability import check_study, trend_findings
+from perilnet.pricing.trend_estimates import fit_trend
+from tests.pricing.raw import fit_tariffs, panel, study_of_extract, study_of_panel
+from tests.pricing.tariffs import FIXTURES, NETWORK, TREES
+
+pytestmark = pytest.mark.filterwarnings("ignore::perilnet.PerilnetWarning")
+ROWS, MEMBER = panel(), pl.DataFrame({"id": [1], "age": [45]})
+
+
+def total(tariff, members=MEMBER, **options):
+    return tariff.price(members, **options)["total"].sum()
+
+
+def test_the_rate_is_that_of_a_regression_on_time_and_the_features():
+    rows = ROWS.with_columns(pl.col("age") // 50)
+    rates = fit_trend(*study_of_panel(rows))[1]["trend"].filter(peril="a")
+    x = sm.add_constant(rows.select("age", pl.col("year") - 2021).to_numpy())
+    slope = sm.GLM(rows["n_a"].to_numpy(), x, sm.families.Poisson()).fit().params[-1]
+    frequency, severity, cost = rates["rate"]
+    assert frequency == pytest.approx(np.expm1(slope), abs=1e-7)
+    assert 1 + cost == pytest.approx((1 + frequency) * (1 + severity))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("counts", [True, False])
+def test_its_interval_covers_the_truth(counts):
+    covered = []
+    for seed in range(150):
+        rows = panel(1600, 3, group_effect=0.1, seed=seed)
+        rates = fit_trend(*study_of_panel(rows, counts))[1]["trend"].filter(part="cost")
+        covered += list((rates["low"] < 1.03 * 1.05 - 1) & (rates["high"] > 1.03 * 1.05 - 1))
+    assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize(
+    ("counts", "model"),
+    [
+        ("frequency", {"family": "negative_multinomial", "predictor": "glm"}),
+        ("frequency", {"family": "hurdle_poisson", "predictor": "glm"}),
+        ("frequency", {"family": "binomial", "predictor": "glm", "trials": 90}),
+        ("frequency", TREES | {"family": "poisson", "rounds": 40}),
+        ("frequency", NETWORK | {"family": "negative_binomial", "epochs": 10}),
+        ("cost", {"family": "tweedie", "predictor": "glm"}),
+    ],
+)
+def test_every_kind_of_model_prices_next_year(counts, model):
+    models = {"own": model, "gamma": {"family": "gamma", "predictor": "glm"}}
+    roles = {"cost": "own"} if counts == "cost" else {"frequency": "own", "severity": "gamma"}
+    rows = panel(8000, frailty=0)
+    tariff = fit_tariffs(*study_of_panel(rows, models=models, tariffs={"t": roles}))["t"]
+    members = rows.filter(year=2024).select(pl.col("age") + 1)
+    truth = (280 * np.exp(0.02 * (members["age"] - 45)) * (1.03 * 1.05) ** 4).sum()
+    assert total(tariff, members) == pytest.approx(truth, rel=0.04)
+
+
+@pytest.mark.slow
+def test_next_years_premium_matches_next_years_cost(tmp_path):
+    insurer = Insurer(150_000, employer_effect=0)
+    study, prepared = study_of_extract(insurer, tmp_path, {"paid_date": "paid_date"})
+    truth, tariff = insurer.next_years_cost(), fit_tariffs(study, prepared.portfolio)["plain"]
+    prices = tariff.price(study.data.members, period=2026)
+    assert prices["member_id"].equals(truth["member_id"])
+    assert prices["total"].sum() == pytest.approx(truth["cost"].sum(), rel=0.02)
+
+
+def test_a_given_rate_moves_the_price_and_a_far_period_gets_a_warning():
+    tariff = fit_tariffs(*study_of_panel(ROWS, trend={"a": 0.1, "b": "none"}))["plain"]
+    with pytest.warns(PerilnetWarning, match="for 2025, the year after the last one fitted"):
+        first = tariff.price(MEMBER, details=True)
+    with pytest.warns(PerilnetWarning, match="2028 is 4 years past the data"):
+        later = tariff.price(MEMBER, period=2028, details=True)
+    assert (later["a", "b"] / first["a", "b"]).row(0) == pytest.approx((1.1**3, 1))
+    assert later["a"][0] == pytest.approx(later["a_frequency"][0] * later["a_severity"][0])
+    assert total(tariff, MEMBER.with_columns(year=2028)) == later["total"][0]
+    assert total(tariff, ROWS) == pytest.approx(ROWS["paid_a"].sum() + ROWS["paid_b"].sum())
+
+
+def test_one_period_gives_no_fitted_trend():
+    year = ROWS.filter(year=2024)
+    study, portfolio = study_of_panel(year)
+    assert "`trend: 0.06`" in trend_findings(study, portfolio).found[0].rule
+    with pytest.warns(PerilnetWarning, match="stay at the cost level of 2024"):
+        flat = total(fit_tariffs(study, portfolio)["plain"])
+    with pytest.raises(PerilnetError, match="one period of data gives no fitted trend"):
+        check_study(*study_of_panel(year, trend="fitted"))
+    assert total(fit_tariffs(*study_of_panel(year, trend=0.06))["plain"]) == pytest.approx(
+        1.06 * flat
+    )
+
+
+def test_a_tariff_without_a_year_cannot_price_a_period():
+    with pytest.raises(PerilnetError, match="does not know the year of its costs"):
+        load_tariff(FIXTURES / "format_1/regression").price(MEMBER, period=2027)

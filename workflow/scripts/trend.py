@@ -1,0 +1,6 @@
+from perilnet.jobs.running import running
+
+with running(snakemake) as job:
+    from perilnet.jobs.fitting import fit_trends
+
+    fit_trends(job, **snakemake.wildcards)
