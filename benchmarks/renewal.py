@@ -17,8 +17,8 @@ from perilnet.evaluation.history import paired_difference
 from perilnet.families.family import Outcome
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import mean_deviance
-from perilnet.pricing.history.estimation import with_history
 from perilnet.pricing.history.record import LookBack
+from perilnet.pricing.history_estimates import with_history
 from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.trend_estimates import fit_trend
 from perilnet.storage.saved_tariff import save_tariff

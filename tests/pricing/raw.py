@@ -5,7 +5,7 @@ import polars as pl
 
 from perilnet.data.assembly import prepare_portfolio
 from perilnet.models.fitter import Fitter
-from perilnet.pricing.history.estimation import with_history
+from perilnet.pricing.history_estimates import with_history
 from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.trend_estimates import fit_trend

@@ -4,7 +4,7 @@ import numpy as np
 
 from perilnet.data.bundle import gather, write_bundle
 from perilnet.jobs.job import Job
-from perilnet.pricing.history.estimation import with_history
+from perilnet.pricing.history_estimates import with_history
 from perilnet.pricing.rates import rate_tables
 from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff

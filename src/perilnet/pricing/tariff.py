@@ -63,7 +63,7 @@ class Tariff(Predicting):
             priced pro rata from this exposure. None prices each at its own.
         spread: What corrects the variances, once `spread.with_spread` has measured it.
         trend: If the study had periods. `predict` gives manual rates at its cost level.
-        experience: The rating on history, once `history.estimation.with_history` has fitted it.
+        experience: The rating on history, once `history_estimates.with_history` has fitted it.
     """
 
     name: str
