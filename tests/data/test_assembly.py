@@ -118,8 +118,8 @@ def test_an_unlabelled_totals_row_is_refused(load):
 
 
 def test_an_id_is_refused_as_a_categorical_feature(load):
-    content = "id,n\n" + "".join(f"m{i},1\n" for i in range(limits.MAX_LEVELS + 1))
-    with pytest.raises(PerilnetError, match="1,001 levels, and the limit is 1,000"):
+    content = "id,n\n" + "".join(f"m{i},1\n" for i in range(limits.MAX_PLAIN_LEVELS + 1))
+    with pytest.raises(PerilnetError, match=r"1,001 levels in 1,001 rows.*An id is no feature"):
         load(content, features={"id": "categorical"})
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from perilnet.data.examples.extract import Insurer
+from perilnet.data.examples.insurer import Insurer
 from tests.data.extracts import findings, prepare
 from tests.pricing.raw import study_of_extract
 
@@ -60,6 +60,12 @@ def test_a_rows_share_is_the_mean_of_its_days_even_if_drawn_in_mid_month(drawn):
     truth = sum(day.year == 2024 for day, _, _ in lines) / (2 * 366)
     assert portfolio.paid_share["claims"] == pytest.approx([truth], abs=0.002)
     assert portfolio.known_share["claims"] == pytest.approx([truth], abs=0.002)
+
+
+def test_nothing_is_unpaid_once_the_longest_delay_has_passed():
+    days = pl.date_range(datetime.date(2024, 1, 1), datetime.date(2024, 12, 31), eager=True)
+    tables = completed([(day, day + datetime.timedelta(20), 1.0) for day in days]).completion
+    assert tables["completion"]["unpaid"].sum() < 0.002 * len(days)
 
 
 def test_a_thin_last_month_without_dates_of_payment_gets_a_warning(tmp_path):

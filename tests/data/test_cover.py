@@ -79,6 +79,25 @@ def test_a_lookup_adds_its_columns_and_may_not_repeat_a_key():
         prepare(members, CLAIM, files={"people": people + "a,1990-01-01\n"}, **settings)
 
 
+def test_death_ends_cover():
+    members = "id,start,end,died\na,2024-01-01,,2024-03-31\n"
+    cover = {"start": "start", "end": "end", "death": "died"}
+    assert prepare(members, CLAIM, cover=cover, window=YEARS)[0]["exposure"].to_list() == [91 / 366]
+
+
+def test_a_missing_year_of_one_peril_gets_a_warning():
+    lines = [
+        f"a,{y}-{1 + n % 12:02}-09,{x},{n}"
+        for n in range(99)
+        for y in (2022, 2023, 2024)
+        for x in "pq"
+    ]
+    claims = "\n".join(["id,day,type,paid", *(x for x in lines if "2023-" not in x or ",p," in x)])
+    _, prepared = prepare("id,start,end\na,2022-01-01,\n", claims, {"peril": "type"})
+    found = findings(prepared)["cover in months with next to no claims"]
+    assert (found["column"], found["rule"][:39]) == ("q", "Such months lie from 2023-01 to 2023-12")
+
+
 def test_cover_in_months_without_claims_gets_a_warning():
     lines = "".join(f"a,2024-{1 + n % 12:02}-{1 + n % 28:02},{n}\n" for n in range(200))
     _, prepared = prepare("id,start,end\na,2023-01-01,\n", f"id,day,paid\n{lines}", window=YEARS)

@@ -57,7 +57,7 @@ def test_columns_get_their_roles(members, save, drafted):
     }
     assert list(study.models["nb_glm"].splines) == ["age"]
     assert study.models["nb_cann"].base == "nb_glm"
-    assert list(study.tariffs) == ["regression", "neural", "trees"]
+    assert list(study.tariffs) == ["regression", "table", "neural", "trees"]
     assert len(portfolio) == ROWS
     assert data.period == "year"
     assert "'year' is taken as the year" in guesses
@@ -90,7 +90,7 @@ def test_awkward_names_and_the_format_survive(members, save, drafted):
 
 def test_without_amounts_there_are_no_tariffs(members, save, drafted):
     study, _, guesses = drafted(save(members.drop("paid_dental").write_csv()))
-    assert list(study.models) == ["nb_glm", "nb_cann", "poisson_trees"]
+    assert list(study.models) == ["nb_glm", "poisson_gam", "nb_cann", "poisson_trees"]
     assert (study.tariffs, study.data.premium) == ({}, None)
     assert "no tariffs" in guesses
 

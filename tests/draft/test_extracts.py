@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+import xlsxwriter
 
 from perilnet.data.assembly import prepare_portfolio
-from perilnet.data.examples.extract import Insurer
+from perilnet.data.examples.insurer import Insurer
 from perilnet.draft import draft_study
 from perilnet.draft.overlooked import overlooked
 from perilnet.errors import PerilnetError
@@ -80,6 +81,30 @@ def test_codes_are_no_money_and_personal_columns_no_features(draft):
     assert "'billed'" in " ".join(found.guesses)
     assert list(data().features) == ["age", "sex", "region", "county_cd"]
     assert "# race: categorical  # it is a protected trait" in found.text
+
+
+def test_denied_lines_premiums_and_a_second_copy_of_the_claims_stay_out(draft):
+    once = MEDICAL.filter(line=1).with_columns(status=pl.lit("Paid"))
+    denied = once[:300].with_columns(claim_id="X" + pl.col("claim_id"), status=pl.lit("DENIED"))
+    premiums = FILES["pharmacy"].select("member_id", "paid_date", amount="paid")
+    draft(members=MEMBERS, claims=pl.concat([once, denied]), lines=MEDICAL, premiums=premiums)
+    assert [(x.path, x.where) for x in data().claims] == [("in/claims.csv", {"status": ["Paid"]})]
+    assert total_paid() == pytest.approx(once["paid_amount"].sum())
+
+
+def test_a_family_with_numbered_persons_in_one_workbook(draft):
+    number = pl.col("member_id").str.slice(1).cast(int)
+    keys = {"policy": number // 3, "person": number % 3}
+    with xlsxwriter.Workbook("all.xlsx") as book:
+        for name, table in {"members": MEMBERS, "claims": FILES["pharmacy"]}.items():
+            table.with_columns(**keys).drop("member_id").write_excel(book, name)
+    draft("all.xlsx")
+    assert list(data().claims[0].key) == ["policy", "person"]
+    portfolio = prepare_portfolio(data(), {}, 1).portfolio
+    draft(members=MEMBERS, claims=FILES["pharmacy"])
+    assert portfolio.exposure.sum() == pytest.approx(
+        prepare_portfolio(data(), {}, 1).portfolio.exposure.sum()
+    )
 
 
 def test_a_flag_beside_the_count_is_no_peril(draft):

@@ -13,7 +13,7 @@ def example(
     members: Annotated[int, typer.Option(min=500, max=10**6, help="How many to simulate.")] = 4000,
 ) -> None:
     """Write a simulated insurer's extract: spans of cover, members' details and claim lines."""
-    from perilnet.data.examples.extract import Insurer
+    from perilnet.data.examples.insurer import Insurer
     from perilnet.data.export import write_table
 
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):

@@ -22,8 +22,8 @@ from perilnet.data.completion import Completion
 from perilnet.data.cover import Days
 from perilnet.data.eligibility import covered_rows
 from perilnet.data.examples import load_example
-from perilnet.data.examples.columns import single_claims, true_means
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
+from perilnet.data.examples.known import single_claims, true_means
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
 from perilnet.data.keys import KeyIndex, keys_of
@@ -34,7 +34,7 @@ from perilnet.data.plausibility import report_implausible
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.reconciliation import Ledger, book_members
 from perilnet.data.splits import check_perils, check_splits
-from perilnet.data.window import LinesByDay, report_thin_ends, report_unpaid_months, window_of
+from perilnet.data.window import LinesByDay, report_empty_months, report_unpaid_months, window_of
 from perilnet.errors import PerilnetError
 from perilnet.reading import read_table
 from perilnet.study.data import EXPOSURE_COLUMN, PERIOD, DataSettings, Split
@@ -189,8 +189,8 @@ class _Assembly:
         self, lines: ClaimLines, tally: Tally, window: Days, rows: MemberRows
     ) -> None:
         pieces, findings = rows.years.pieces if rows.years else None, rows.members.findings
-        if pieces:
-            report_thin_ends(lines.dated, window, pieces, findings)
+        by_peril = {name: tally.months[code] for name, code in lines.perils.names.items()}
+        report_empty_months(self.data, by_peril, window, pieces, findings)
         report_unpaid_months(self.data, lines.dated, window, pieces, findings)
         self.completion = tally.payments.completion(lines.perils.names, window)
 
@@ -210,8 +210,10 @@ class _Assembly:
 
     def _first_rows(self) -> Ints:
         """For each row of the file, the first row of its member, where dates make that matter."""
-        if self.data.is_dated and self.data.id and self.in_file.has(self.data.id):
-            return KeyIndex(keys_of(self.in_file, [self.data.id])).first
+        data = self.data
+        names = [data.id] if data.id else next((list(x.key) for x in data.claims if x.date), [])
+        if data.is_dated and names and all(map(self.in_file.has, names)):
+            return KeyIndex(keys_of(self.in_file, names)).first
         return np.arange(len(self.in_file.table))
 
     def _portfolio(

@@ -1,6 +1,5 @@
 """Claims that were served, but not yet paid when the data was drawn."""
 
-from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -29,10 +28,9 @@ class Development(NamedTuple):
 
 @dataclass
 class Payments:
-    """Sums by peril, month of service and month of payment, as the claims go by."""
+    """Sums by peril, month of service and day of payment, as the claims go by."""
 
-    _cells: list[pl.DataFrame] = field(default_factory=list)
-    _days: dict[int, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+    _cells: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def add(
         self, table: Ints, peril: Ints, served: Ints, paid: Ints, values: Mapping[str, Floats]
@@ -44,20 +42,16 @@ class Payments:
             "month": month_of(served),
             "paid": np.maximum(paid, served),
         }
-        frame = pl.DataFrame(keys | dict(values))
-        for number, day, lines in frame.group_by("table", "paid").len().rows():
-            self._days[number][day] += lines
-        frame = frame.with_columns(paid=month_of(frame["paid"].to_numpy()))
-        self._cells.append(frame.group_by(*keys).sum())
+        frame = pl.DataFrame(keys | dict(values)).with_columns(lines=pl.lit(1, pl.Int64))
+        self._cells = pl.concat([self._cells, frame], how="diagonal").group_by(*keys).sum()
 
     def completion(self, perils: Mapping[str, int], window: Days) -> "Completion":
         """For the months of the `window`, and those `perils` (with codes) that have payments."""
         first, last = month_of(np.array(window)).tolist()
-        found = Completion(window, first, {}, {})
-        cells = pl.concat(self._cells, how="diagonal").fill_null(0) if self._cells else None
-        for name, code in perils.items():
-            if cells is not None and len(own := cells.filter(peril=code)):
-                drawn = min(_drawn_at(self._days[number]) for number in own["table"].unique())
+        found, cells = Completion(window, first, {}, {}), self._cells
+        for name, code in perils.items() if len(cells) else []:
+            if len(own := cells.filter(peril=code)):
+                drawn = _drawn_on(cells.filter(pl.col("table").is_in(own["table"].implode())))
                 found.amounts[name] = _developed(own, "amount", first, last, drawn)
                 found.counts[name] = _developed(own, "count", first, last, drawn)
         return found
@@ -99,31 +93,37 @@ class Completion:
         return {"completion": pl.concat(months), "development": pl.concat(delays)} if months else {}
 
 
-def _drawn_at(lines_by_day: Counter[int]) -> float:
-    """When the data was drawn, in months since 1970: the end of the last day of payment.
+def _drawn_on(cells: pl.DataFrame) -> int:
+    """The last day of payment, or the end of its month if payments go out on a few days of each.
 
-    A stray date far ahead does not count. Where payments go out on a few days of each month, the
-    last month is taken as whole.
+    A stray date far ahead does not count.
     """
-    days, lines = np.array(sorted(lines_by_day.items())).T
+    days, lines = cells.group_by("paid").agg(pl.sum("lines")).sort("paid").to_numpy().T
     later = 1 - lines.cumsum() / lines.sum()
     is_last = (np.diff(days, append=np.inf) > _LONGEST_PAUSE) & (later < _STRAY)
-    last = days[is_last.argmax()]
-    month = int(month_of(last))
-    start, after = first_of_month(np.array([month, month + 1]))
+    last = int(days[is_last.argmax()])
+    end = int(first_of_month(month_of(np.array(last)) + 1)) - 1
     is_daily = len(days) > 8 * len(np.unique(month_of(days)))
-    return month + ((last + 1 - start) / (after - start) if is_daily and after - last > 4 else 1)
+    return last if is_daily and end - last > 3 else end
 
 
-def _developed(cells: pl.DataFrame, value: str, first: int, last: int, drawn: float) -> Development:
-    origin, delay = cells["month"].to_numpy() - first, (cells["paid"] - cells["month"]).to_numpy()
-    size = max(last + 1, int(np.ceil(drawn))) - first
-    triangle, inside = np.zeros((size, size)), (origin >= 0) & (origin + delay < size)
-    np.add.at(triangle, (origin[inside], delay[inside]), cells[value].to_numpy()[inside])
-    so_far, months = triangle.sum(axis=1), np.arange(size)
-    triangle[months[:, None] + months >= int(drawn) - first] = np.nan
+def _developed(cells: pl.DataFrame, value: str, first: int, last: int, drawn: int) -> Development:
+    """Each month of payment ends on the day of the month on which the data was `drawn`."""
+    days = np.append(cells["paid"].to_numpy(), [drawn, drawn + 1])
+    month = month_of(days)
+    day = days - first_of_month(month)
+    paid = (month + (day > (day[-2] if day[-1] else 31)))[:-2] - first
+    origin, seen = cells["month"].to_numpy() - first, month[-2] + 1 - first
+    size = max(last + 1 - first, seen)
+    triangle, inside, months = (
+        np.zeros((size, size)),
+        (origin >= 0) & (paid < seen),
+        np.arange(size),
+    )
+    np.add.at(triangle, (origin[inside], (paid - origin)[inside]), cells[value].to_numpy()[inside])
+    so_far = triangle.sum(axis=1)
+    triangle[months[:, None] + months >= seen] = np.nan
     # Months before the first payment have lost their early payments to the extract's limits.
-    factors = development_factors(triangle[max(cells["paid"].to_numpy().min() - first, 0) :])
-    reached = np.append(0, developed_shares(factors))
-    shares = np.interp(drawn - first - months, np.arange(size + 1), reached)
+    factors = development_factors(triangle[max(month.min() - first, 0) :])
+    shares = np.append(0, developed_shares(factors))[(seen - months).clip(0)]
     return Development(factors, shares[: last + 1 - first], so_far[: last + 1 - first])

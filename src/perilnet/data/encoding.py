@@ -1,7 +1,8 @@
 """Raw features as numbers and level codes, by rules learned from the training rows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,13 +15,17 @@ from perilnet.study.data import Feature
 MISSING = "(missing)"
 OTHER = "(other)"
 EXPOSURE = "(exposure)"  # a feature that quantile models add, and that users need not give
+_MANY_LEVELS = 50
 _Transforms = dict[str | None, Callable[[Floats], Floats]]
 TRANSFORMS: _Transforms = {None: np.asarray, "log": np.log, "log1p": np.log1p}
 _INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
 
 class Sizes(NamedTuple):
-    """Each row's exposure and members, and the members that a level needs to stand alone."""
+    """Each row's exposure and members, and the members that a level needs to stand alone.
+
+    With `min_rows` 0, for a model that shrinks thin levels itself, OTHER is the mean of them all.
+    """
 
     exposure: Floats
     headcount: Floats
@@ -50,7 +55,7 @@ class Numeric:
         if is_known.any():
             known, exposure = values.to_numpy()[is_known], sizes.exposure[is_known]
             low, median, high = weighted_quantiles(known, [0, 0.5, 1], exposure).tolist()
-        flags = bool(sizes.headcount[~is_known].sum() >= sizes.min_rows)
+        flags = bool(sizes.headcount[~is_known].sum() >= max(sizes.min_rows, 1))
         return cls(values.name, feature.transform, low, high, median, flags, feature.missing)
 
     @property
@@ -93,21 +98,28 @@ class Categorical:
         rare = {level: rows for level, _, rows in rest if rows < min_rows or level == OTHER}
         kept = sorted((level for level, _, _ in rest if level not in rare), key=level_order)
         pool = [OTHER] if sum(rare.values()) >= min_rows and base != OTHER else []
+        if pool and not min_rows and len(kept) > _MANY_LEVELS:  # of which none is a natural base
+            return cls(values.name, [*pool, *sorted([base, *kept], key=level_order)], sorted(rare))
         return cls(values.name, [base, *kept, *pool], sorted(rare))
 
     @property
     def fallback(self) -> int:
-        return self.levels.index(OTHER) if OTHER in self.levels else 0
+        return self._codes.get(OTHER, 0)
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        return {level: code for code, level in enumerate(self.levels)}
 
     def recognise(self, values: list[str]) -> dict[str, str]:
         """Those of `values` that were seen in training, each with its spelling there."""
-        return match_levels(values, [*self.pooled, *self.levels])
+        known, others = {x: x for x in values if x in self._codes}, set(values) - self._codes.keys()
+        return known | (match_levels(others, [*self.pooled, *self.levels]) if others else {})
 
     def encode(self, values: pl.Series) -> Ints:
         if isinstance(values.dtype, pl.Enum):  # as `with_coded_levels` makes them
             return self.encode(values.dtype.categories).take(values.to_physical().to_numpy())
         values = values.alias("").fill_null(MISSING)
-        codes, present = {x: code for code, x in enumerate(self.levels)}, values.unique().to_list()
+        codes, present = self._codes, values.unique().to_list()
         known = self.recognise(present)
         found = {value: codes.get(known.get(value, OTHER), self.fallback) for value in present}
         return values.replace_strict(found, return_dtype=pl.Int32).cast(pl.Int32).to_numpy()
@@ -166,6 +178,15 @@ class Encoder:
         """What the codes stand for."""
         flags = {feature.name: ["", MISSING] for feature in self.numeric if feature.flags_missing}
         return {feature.name: feature.levels for feature in self.categorical} | flags
+
+    def based_on(self, relativities: Mapping[str, Mapping[str, float]]) -> Self:
+        """With each level whose given relativity is 1 as the base of its feature."""
+        rules = []
+        for rule in self.categorical:
+            ones = [level for level, x in relativities.get(rule.name, {}).items() if x == 1]
+            base = list(rule.recognise(ones).values())[:1]
+            rules.append(replace(rule, levels=[*base, *(x for x in rule.levels if x not in base)]))
+        return replace(self, categorical=rules)
 
     def encode(self, frame: pl.DataFrame, rows: int) -> Encoded:
         numbers = {feature.name: feature.encode(frame[feature.name]) for feature in self.numeric}

@@ -15,7 +15,6 @@ class Intake:
 
     Attributes:
         births: For each feature that counts years, the column with its date.
-        cover: The column of the first day, and any of the last.
         date: The study's `format.date`.
         last_period: The last year that was fitted, if the study had dates.
         has_exposure: Whether a column gave the exposure, whose unit then need not be years.
@@ -23,7 +22,7 @@ class Intake:
     """
 
     births: dict[str, str] = field(default_factory=dict)
-    cover: list[str] = field(default_factory=list)
+    cover: dict[str, str] = field(default_factory=dict)
     period: str | None = None
     year_starts: str = "01-01"
     lookups: list[dict[str, Any]] = field(default_factory=list)
@@ -38,7 +37,7 @@ class Intake:
         """`periods` are those of the training rows."""
         return cls(
             data.births,
-            list(filter(None, dict(data.cover or {}).values())),
+            data.cover.columns if data.cover else {},
             data.period,
             data.year_starts,
             [lookup.model_dump(exclude_none=True) for lookup in data.lookups],

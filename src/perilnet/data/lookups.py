@@ -12,6 +12,8 @@ from perilnet.errors import PerilnetError
 from perilnet.reading import read_table
 from perilnet.study.extracts import Lookup
 
+_REMEDY = "Check the key, or add the lookup's columns to this table."
+
 
 def add_lookups(
     members: Inspector, lookups: Sequence[Lookup], wanted: Sequence[str], ledger: Ledger
@@ -48,6 +50,9 @@ def add_lookups(
 
 def _report_unmatched(members: Inspector, lookup: Lookup, lost: np.ndarray) -> None:
     key, finding = list(lookup.key), f"a key that {lookup.path} lacks"
-    if len(lost) > 10 and lost.all():
-        members.refuse(key, f"{finding} in {members.count(key, lost)}. Check `data.lookups.key`.")
+    if len(lost) and lost.all():
+        members.refuse(
+            key,
+            f"{finding} in {members.count(key, lost)}. {_REMEDY}",
+        )
     members.report(key, finding, lost, "Its columns are missing in these rows.", "warning")

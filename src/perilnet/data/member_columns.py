@@ -14,7 +14,7 @@ from perilnet.study.data import DataSettings, Split
 def wanted_columns(data: DataSettings, splits: Iterable[Split]) -> list[str]:
     """All that the study reads from the members table and its lookups."""
     names = [data.id, data.group, data.exposure, data.headcount, data.premium, data.period]
-    names += [data.cover.start, data.cover.end] if data.cover else []
+    names += data.cover.columns.values() if data.cover else []
     names += [data.births.get(name, name) for name in data.read_features]
     names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
     names += [split.column for split in splits]
@@ -73,15 +73,20 @@ def check_feature(
         return
     rows = pl.DataFrame({"level": values, "count": heads}).filter(members.kept)
     sizes = rows.drop_nulls().group_by("level").sum()
-    if sizes.height > limits.MAX_LEVELS:
+    is_id = (
+        sizes.height > limits.MAX_PLAIN_LEVELS and sizes.height > 0.9 * heads[members.kept].sum()
+    )
+    if sizes.height > limits.MAX_LEVELS or is_id:
         members.refuse(
             name,
-            f"it has {sizes.height:,} levels, and the limit is {limits.MAX_LEVELS:,}. "
+            f"it has {sizes.height:,} levels in {len(rows):,} rows. A feature may have "
+            f"{limits.MAX_LEVELS:,}, which must repeat. "
             "An id is no feature. Group the levels, or make it `numeric` if it is a quantity.",
         )
     elif rare := sizes.filter(pl.col("count") < min_rows)["level"].to_list():
         pooled = values.is_in(rare).fill_null(False).to_numpy() & members.kept
         rule = "Pooled as (other), or priced as the base level if the pool is too small as well."
+        rule += " A `gam` keeps each level, and shrinks it."
         if is_common := heads[pooled].sum() > heads[members.kept].sum() / 5:
             rule += " If a row stands for many members, name their number as `data.headcount`."
         finding = f"a level with fewer than {min_rows} rows"

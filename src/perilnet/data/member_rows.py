@@ -115,6 +115,8 @@ class MemberRows:
         births = {
             name: read_births(members, column, latest) for name, column in data.births.items()
         }
+        for name, days in births.items():
+            _report_shared_ids(members, data, data.births[name], days, member)
         figures = [
             x for own in self.outcomes.values() for x in (own.count, own.amount) if x is not None
         ]
@@ -126,7 +128,13 @@ class MemberRows:
         traits: list[Floats | pl.Series] = [*self.features.values(), *births.values()]
         traits += self.markers.values()
         traits += [members.keys(name) for name in keys if name and members.has(name)]
-        columns = [data.period] if data.period else [*filter(None, dict(data.cover or {}).values())]
+        columns = (
+            [data.period]
+            if data.period
+            else list(data.cover.columns.values())[:2]
+            if data.cover
+            else []
+        )
         exposure = self.exposure if data.exposure else None
         coverage = Coverage(columns, spans, member, traits, figures, exposure)
         # Only a date can say which year of a span a claim belongs to.
@@ -165,3 +173,17 @@ class MemberRows:
             name: ages(self.members, declared[name], x, first_day) for name, x in births.items()
         }
         return {name: (self.features | found)[name] for name in declared}
+
+
+def _report_shared_ids(
+    members: Inspector, data: DataSettings, column: str, days: Floats, member: Ints
+) -> None:
+    rule = (
+        "Taken as one member, which understates the exposure. If the id is a family's, name it as "
+        "`data.group`, remove `data.id`, and add the person's number to each `key`."
+    )
+    differs = np.abs(days - days[member]) > 366
+    if differs.mean() > 0.02:
+        members.report(
+            [data.id or "", column], "an id with several dates of birth", differs, rule, "warning"
+        )

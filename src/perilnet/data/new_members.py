@@ -1,5 +1,6 @@
 """Members to be priced: the same reading and cleaning as in training, and no member left out."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +24,7 @@ from perilnet.reading.spellings import trimmed
 from perilnet.study.data import EXPOSURE_COLUMN, PERIOD, Feature, FileFormat
 from perilnet.study.extracts import Lookup
 
+_FARTHEST = 100  # periods from the last one fitted
 Paths = Sequence[str | Path]
 
 
@@ -56,11 +58,17 @@ class NewMembers:
         return len(self.exposure)
 
     @property
+    def has_several_periods(self) -> bool:
+        return self.period is not None and len(self) > 0 and bool(np.ptp(self.period))
+
+    @property
     def labels(self) -> pl.DataFrame:
         """What tells the rows apart: the id, and a member-year's period and exposure."""
         labels = [] if self.ids is None else [self.ids]
+        if self.source is not None or self.has_several_periods:
+            labels.append(pl.Series(PERIOD, self.period))
         if self.source is not None:
-            labels += [pl.Series(PERIOD, self.period), pl.Series(EXPOSURE_COLUMN, self.exposure)]
+            labels.append(pl.Series(EXPOSURE_COLUMN, self.exposure))
         return pl.DataFrame(labels)
 
 
@@ -90,6 +98,12 @@ class MemberReader:
         members = self._inspector(source, format, lookups or [])
         given = members.table.columns
         births = {n: x for n, x in self._births.items() if x in given or n not in given}
+        for name, dates in births.items():
+            if dates not in given:
+                members.refuse(
+                    "", f"there is no column '{dates}', and none with the '{name}' itself."
+                )
+                members.findings.stop_at_problems()
         features = members.features({n: x for n, x in self.features.items() if n not in births})
         traits = [members.keys(name) for name in [self.intake.group] if name and name in given]
         traits += [
@@ -118,10 +132,24 @@ class MemberReader:
             members.report(
                 births.get(name, name), "a missing value", values.is_null().to_numpy(), rule
             )
-        notes = [*map(_as_sentence, members.findings.found), *rows.notes]
-        if rows.period is not None and len(rows.period) and period is None and not self.is_past:
-            notes.append(_on_the_period(rows))
-        if rows.exposure is None and self.exposure:
+        notes = [*map(as_sentence, members.findings.found), *rows.notes]
+        if rows.is_assumed and self.intake.cover and rows.exposure is None and not self.exposure:
+            notes.append(
+                f"There is no column '{self.intake.cover['start']}', so each row is a whole year."
+            )
+        if rows.period is not None and len(rows.period):
+            self._check_own(members, rows.period)
+            notes += [] if self.is_past else _on_the_period(rows, period)
+        if (
+            self.is_past
+            and column not in given
+            and not set(self.intake.cover.values()) & set(given)
+            and self.intake.cover
+        ):
+            notes.append(
+                f"There is no column '{EXPOSURE_COLUMN}', so each row counts as a whole year."
+            )
+        elif rows.exposure is None and self.exposure:
             notes.append(
                 f"There is no column '{column}', so each row is priced for an exposure of 1."
             )
@@ -131,8 +159,18 @@ class MemberReader:
         when = rows.start, rows.period, level, rows.source, rows.is_assumed
         return NewMembers(_ids(members.table, self.id), years, frame, notes, members, *when)
 
+    def _check_own(self, members: Inspector, periods: Ints) -> None:
+        last = int(self.intake.last_period or 0)
+        if (is_far := np.abs(periods - last) > _FARTHEST).any():
+            raise members.table.request.error(
+                f"the last period fitted is {last}, and some are far from it "
+                f"({members.examples('', is_far, [periods])}). Number them as the study does."
+            )
+
     def _check(self, period: int | None) -> None:
         last = self.intake.last_period
+        if not isinstance(period, numbers.Integral | None):
+            raise PerilnetError(f"A period is a whole number, such as 2027, and not {period!r}.")
         if period is not None and last is None:
             raise PerilnetError(
                 "This tariff does not know the year of its costs, so it cannot price a period. "
@@ -141,7 +179,7 @@ class MemberReader:
         if (
             period is not None
             and last is not None
-            and not (period >= 0 and abs(period - last) < 50)
+            and not (period >= 0 and abs(period - last) < _FARTHEST)
         ):
             raise PerilnetError(f"{period} is no period near the last one fitted, which is {last}.")
 
@@ -169,9 +207,15 @@ class MemberReader:
         keys = [name for lookup in lookups for name in lookup.key]
         names = [self.id, intake.group, *self._exposure_columns, *self.features, *births.values()]
         names += [*keys, *self.more]
-        dates = [*intake.cover, intake.period, PERIOD] if intake.last_period is not None else []
+        dates = (
+            [*intake.cover.values(), intake.period, PERIOD]
+            if intake.last_period is not None
+            else []
+        )
         wanted = list(filter(None, [*names, *dates]))
-        members = Inspector(read_table(source, wanted, format, section="format"), Findings(), None)
+        name = "The history" if self.is_past else "The table"
+        table = read_table(source, wanted, format, section="format", name=name)
+        members = Inspector(table, Findings(), None)
         for place, lookup in enumerate(lookups):
             given = members.table.columns
             lacking = [x for x in self.features if x not in given and births.get(x) not in given]
@@ -189,11 +233,16 @@ class MemberReader:
         return members
 
 
-def _on_the_period(rows: PricedRows) -> str:
+def _on_the_period(rows: PricedRows, asked: int | None) -> list[str]:
     first, last = np.min(np.asarray(rows.period)), np.max(np.asarray(rows.period))
+    own = f"{first} to {last}" if last > first else str(first)
+    if asked is not None:
+        return [f"The rows of {own} are all priced at the cost level of {asked}."] * (
+            own != str(asked)
+        )
     if rows.is_assumed:
-        return f"These prices are for {first}, the year after the last one fitted. See --period."
-    return f"Each row is priced for its own period: {first}{f' to {last}' * int(last > first)}."
+        return [f"These prices are for {first}, the year after the last one fitted."]
+    return [f"Each row is priced for its own period: {own}."]
 
 
 def _ids(table: Table, column: str | None) -> pl.Series | None:
@@ -207,7 +256,7 @@ def _ids(table: Table, column: str | None) -> pl.Series | None:
     return ids.alias(column)
 
 
-def _as_sentence(found: Finding) -> str:
+def as_sentence(found: Finding) -> str:
     if not found.column:
         return f"{found.file} has {found.finding}. {found.rule}"
     rows = f"{counted(found.rows, 'row')} ({found.examples})"

@@ -1,6 +1,6 @@
 """The table of past rows that members are renewed on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from perilnet.data import outcomes
 from perilnet.data.encoding import group_rows
 from perilnet.data.inspector import Inspector
 from perilnet.data.keys import NOBODY, KeyIndex, keys_of
-from perilnet.data.new_members import MemberReader, NewMembers, Paths
+from perilnet.data.new_members import MemberReader, NewMembers, Paths, as_sentence
 from perilnet.data.portfolio import Portfolio
 from perilnet.reading import Source
 from perilnet.study.data import PERIOD, FileFormat, Peril
@@ -38,13 +38,17 @@ def read_past(
     perils: Sequence[str],
     format: FileFormat,
     lookups: Paths | None,
+    noted: Callable[[NewMembers], NewMembers],
 ) -> Past:
-    """In the form of `check --output`, or of the study's members table."""
+    """In the form of `check --output`, or of the study's members table.
+
+    It is `noted` which of the tariff's rules its rows fall under.
+    """
     intake = reader.intake
     names = {x: [f"{x}_count", f"{x}_amount", *intake.outcomes.get(x, [None] * 2)] for x in perils}
     key = str(reader.id if by == "member" else intake.group)
     wanted = [name for columns in names.values() for name in columns if name]
-    past = replace(reader, more=wanted, is_past=True).read(source, format, lookups)
+    past = noted(replace(reader, more=wanted, is_past=True).read(source, format, lookups))
     table = past.table
     for own in (priced.table, table):
         own.has(key)
@@ -82,7 +86,8 @@ def read_past(
         period=period,
         time=period + 0.5,
     )
-    return Past(rows, holder, [f"In the history: {note}" for note in past.notes])
+    notes = dict.fromkeys([*past.notes, *map(as_sentence, table.findings.found)])
+    return Past(rows, holder, [f"In the history: {note}" for note in notes])
 
 
 def _outcome(table: Inspector, *names: str | None, countless: bool) -> tuple[Floats, Floats]:
@@ -94,8 +99,10 @@ def _outcome(table: Inspector, *names: str | None, countless: bool) -> tuple[Flo
     peril = Peril(count=None if countless else count, amount=amount)
     if not all([table.has(name) for name in (peril.count, amount) if name]):  # noqa: C419 (each records its lack)
         return np.zeros(0), np.zeros(0)
-    read = outcomes.with_count(table, peril, outcomes.from_columns(table, peril, None))
-    return read.count, np.asarray(read.amount).clip(0)
+    read = outcomes.from_columns(table, peril, None)
+    paid = np.asarray(read.amount)
+    table.report(str(amount), "a negative amount", paid < 0, "Counted as zero.")
+    return 1.0 * (paid > 0) if countless else read.count, paid.clip(0)
 
 
 def _members(table: Inspector, id: str | None) -> Ints:

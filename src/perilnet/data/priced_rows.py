@@ -59,11 +59,9 @@ class Schedule:
             return PricedRows(self.exposure, np.zeros(size), np.zeros(size))
         year = intake.last_period + 1 if self.period is None else self.period
         column = next((name for name in (intake.period, PERIOD) if name in given), None)
-        if size and intake.cover and intake.cover[0] in given:
-            columns = [name for name in intake.cover if name in given]
-            spans = read_cover(
-                self.members, Cover(**dict(zip(["start", "end"], columns, strict=False)))
-            )
+        if size and intake.cover.get("start") in given:
+            cover = Cover(**{key: name for key, name in intake.cover.items() if name in given})
+            spans, columns = read_cover(self.members, cover), list(cover.columns.values())[:2]
             self.members.findings.stop_at_problems()
             return self._by_period(spans) if whole else self._by_year(columns, spans, year)
         if size and column:
@@ -85,11 +83,13 @@ class Schedule:
             last_year = np.maximum(year_of(spans.start, intake.year_starts), year)
             spans = spans._replace(end=np.where(is_open, self._ends_of(last_year), spans.end))
             notes.append(f"Cover without an end is priced up to {iso(spans.end[is_open].min())}.")
-        after_data = intake.first_day(int(intake.last_period or 0) + 1)
-        if self.period and intake.first_day(year) >= after_data <= spans.end.max():
-            # The years that were fitted are the past. Nor need those before `year` be priced.
-            is_earlier = (spans.start < after_data) & (spans.end >= intake.first_day(year))
-            window = Days(intake.first_day(year) if is_earlier.any() else after_data)
+        asked = Days(intake.first_day(year), intake.first_day(year + 1) - 1)
+        if (
+            self.period is not None
+            and ((spans.start <= asked.last) & (spans.end >= asked.first)).any()
+        ):
+            window = asked
+            notes = [f"Only the days of cover in {year} are priced."]
         coverage = Coverage(columns, spans, self._member, self.traits, exposure=self.exposure)
         rows = into_years(self.members, coverage, window, start=intake.year_starts, cut=True)
         self.members.findings.stop_at_problems()

@@ -12,7 +12,7 @@ from perilnet.reading.dates import Dates, day_of, iso
 from perilnet.reading.levels import read_text
 from perilnet.study.extracts import Cover
 
-_LONGEST = 150  # years
+_LONGEST, _OLDEST = 150, 115  # years
 _NEVER = day_of("9999-01-01")
 _SHORT_NEVER = day_of("1999-12-31")  # as 9999-12-31 shows with two digits
 
@@ -34,6 +34,10 @@ def read_cover(members: Inspector, cover: Cover) -> Spans:
         is_closed = (read.days < _NEVER) & ~is_never
         end[is_closed] = _last_days(read)[is_closed]
     members.invalid(columns, "an end before its start", end < start)
+    if cover.death:
+        end = np.fmin(end, _last_days(members.dates(cover.death)))
+        members.report(cover.death, "cover that starts after death", end < start, "Left out.")
+        members.leave_out("cover after death", (end < start) & members.kept)
     is_odd = (start >= _NEVER) | (start < day_of("1850-01-01"))
     is_odd |= np.isfinite(end) & (end - start > _LONGEST * 365.25)
     if (is_odd := is_odd & members.kept).any():
@@ -97,6 +101,16 @@ def read_births(members: Inspector, column: str, latest: Floats | float) -> Floa
     if (is_ahead := read.short & (days > latest)).any():
         dates = pl.Series(days[is_ahead]).cast(pl.Int32).cast(pl.Date)
         days[is_ahead] = dates.dt.offset_by("-100y").cast(pl.Int32).to_numpy()
+    is_ancient = np.minimum(latest, day_of("2100-01-01")) - days > _OLDEST * 365.25
+    setting = members.table.home(column).request.setting("missing")
+    rule = f"Kept. If it stands for no date, list it under {setting}."
+    members.report(
+        column,
+        f"a date over {_OLDEST} years back",
+        is_ancient & np.isfinite(latest),
+        rule,
+        "warning",
+    )
     return days
 
 

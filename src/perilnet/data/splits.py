@@ -84,6 +84,7 @@ def check_perils(
 def unfittable(
     portfolio: Portfolio, peril: str, folds: Mapping[str, Ints], splits: Mapping[str, Split]
 ) -> str | None:
+    """Why some fold of the `splits` could not fit `peril`, if that is so."""
     for noun, where in portfolio.evidence(peril).items():
         for place in _places_without(where, folds, splits):
             return (

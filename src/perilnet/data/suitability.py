@@ -1,17 +1,19 @@
 """Whether a study's splits and models suit its data, found out before any training."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from perilnet import limits
 from perilnet.data.findings import Finding, Findings
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.splits import check_splits, unfittable
 from perilnet.errors import suggest
-from perilnet.study.models import FamilyModel
+from perilnet.reading.levels import match_levels
+from perilnet.study.models import FamilyModel, GamSettings, ModelSettings
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study
-from perilnet.study.trend import rate_of
+from perilnet.study.trend_rates import rate_of
 
 MAX_COUNT = 1_000_000
 NO_TREND = "one period of data gives no fitted trend. Give a yearly rate, as in `trend: 0.06`."
@@ -34,11 +36,41 @@ def check_study(
         if isinstance(own, FamilyModel):
             findings.problems += [f"models.{name}: {p}" for p in _model_problems(own, portfolio)]
     findings.problems += _time_problems(study, portfolio)
+    findings.problems += _level_problems(study, models, portfolio)
     folds = check_splits(portfolio, splits, study.seed, findings)
     findings.problems += filter(
         None, (unfittable(portfolio, p, folds, splits) for p in portfolio.counts)
     )
     findings.stop_at_problems("The study")
+
+
+def _level_problems(
+    study: Study, models: Mapping[str, ModelSettings], portfolio: Portfolio
+) -> Iterator[str]:
+    features = study.data.features
+    levels = {
+        n: portfolio.features[n].drop_nulls().unique()
+        for n, x in features.items()
+        if x.type != "numeric"
+    }
+    for name, model in models.items():
+        if isinstance(model, FamilyModel) and not isinstance(model, GamSettings):
+            for feature in features if model.features is None else model.features:
+                if (count := len(levels.get(feature, []))) > limits.MAX_PLAIN_LEVELS:
+                    yield (
+                        f"models.{name}: '{feature}' has {count:,} levels, and `{model.predictor}` "
+                        f"takes {limits.MAX_PLAIN_LEVELS:,}. Use `predictor: gam`, which shrinks "
+                        "them by credibility, or leave it out of this model's `features`."
+                    )
+    for name, tariff in study.tariffs.items():
+        for feature in tariff.fixed.keys() & levels.keys():
+            known = levels[feature].to_list()
+            for level in (
+                tariff.fixed[feature].keys() - match_levels(tariff.fixed[feature], known).keys()
+            ):
+                yield f"tariffs.{name}.fixed: '{feature}' is never '{level}'. " + suggest(
+                    level, known
+                )
 
 
 def _time_problems(study: Study, portfolio: Portfolio) -> Iterator[str]:
@@ -55,10 +87,11 @@ def _time_problems(study: Study, portfolio: Portfolio) -> Iterator[str]:
 
 def trend_findings(study: Study, portfolio: Portfolio) -> Findings:
     """A warning, if the prices will stay at the cost level of a single period."""
-    lacking = any(rate_of(study.trend, peril) == "fitted" for peril in portfolio.counts)
+    lacking = [peril for peril in portfolio.counts if rate_of(study.trend, peril) == "fitted"]
     if portfolio.period is None or portfolio.shows_trend or not lacking:
         return Findings()
-    file, rule = study.data.members or "", f"Prices stay at its cost level: {NO_TREND}"
+    file = study.data.members or ""
+    rule = f"Prices for {', '.join(lacking)} stay at its cost level, since {NO_TREND}"
     return Findings([Finding(file, "", "a single period", len(portfolio), "", rule, "warning")])
 
 

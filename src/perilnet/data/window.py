@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from perilnet.arrays import Floats, Ints, weighted_quantiles
 from perilnet.data.calendar import first_of_month, month_of
 from perilnet.data.cover import Days
 from perilnet.data.findings import Finding, Findings
@@ -13,6 +14,7 @@ from perilnet.reading.dates import day_of, iso
 from perilnet.study.data import DataSettings
 
 _THIN = 0.1  # of a usual month's lines
+_EXPECTED = 20  # claims, of which a tenth would not come by chance
 _NOTABLE = 0.05  # of the exposure
 _COMPARED, _FALLEN = 14, 0.75  # months, and a share of their usual lines
 
@@ -52,26 +54,51 @@ def full_months(lines: LinesByDay) -> Days:
     return Days(int(start), int(after) - 1) if start < after else Days(int(first), int(last))
 
 
-def report_thin_ends(
-    dated: Mapping[str, LinesByDay], window: Days, pieces: Pieces, findings: Findings
+def report_empty_months(
+    data: DataSettings,
+    by_peril: Mapping[str, Counter[int]],
+    window: Days,
+    pieces: Pieces | None,
+    findings: Findings,
 ) -> None:
-    """Cover in months for which a table has next to no claims would make every price too low."""
-    for file, lines in dated.items():
-        if lines.total() < 100:
+    """Cover in months for which a peril has next to no claims would make its price too low."""
+    months = np.arange(*month_of(np.array(window)) + np.array([0, 1]))
+    edges, covered = _days_covered(months, window, pieces)
+    for peril, by_month in by_peril.items():
+        claims = np.array([by_month[month] for month in months.tolist()])
+        if not claims.any():
             continue
-        first, last = full_months(lines)
-        inside = (np.minimum(pieces.end, last) - np.maximum(pieces.start, first) + 1).clip(0)
-        share = 1 - inside.sum() / pieces.days.sum()
-        counted = {day: n for day, n in lines.items() if window.first <= day <= window.last}
-        few = sum(n for day, n in counted.items() if not first <= day <= last)
-        if share > _NOTABLE and few < share / 4 * sum(counted.values()):
+        (usual,) = weighted_quantiles(claims / covered.clip(1), [0.5], claims)
+        is_empty, seen = claims < _THIN * usual * covered, claims > 0
+        runs = np.cumsum(np.append(False, np.diff(is_empty)))
+        is_empty &= np.bincount(runs, usual * covered)[runs] > _EXPECTED
+        if (share := covered[is_empty].sum() / covered.sum()) > _NOTABLE and seen.sum() > 2:
+            runs = np.cumsum(is_empty)
+            (best,) = np.nonzero(~is_empty & (runs == np.bincount(runs, claims).argmax()))
+            first, last = (iso(day) for day in edges[:-1][is_empty][[0, -1]])
+            start, end = iso(edges[best[0]]), iso(edges[best[-1] + 1] - 1)
             rule = (
-                f"That is {share:.0%} of the exposure, so prices are too low. If the table has no "
-                f"more, set `data.window: {{from: {iso(first)}, to: {iso(last)}}}`."
+                f"Such months lie from {first[:7]} to {last[:7]}. They are {share:.0%} of the "
+                "exposure, so prices are too low. Add the claims that are missing, or set "
+                f"`data.window: {{from: {start}, to: {end}}}`."
             )
-            rows = int((inside < pieces.days).sum())
             finding = "cover in months with next to no claims"
-            findings.found.append(Finding(file, "", finding, rows, "", rule, "warning"))
+            rows = int(is_empty.sum())
+            findings.found.append(
+                Finding(data.members or "", peril, finding, rows, "", rule, "warning")
+            )
+
+
+def _days_covered(months: Ints, window: Days, pieces: Pieces | None) -> tuple[Floats, Floats]:
+    """The edges of the `months` within the window, and the members' days of cover in each."""
+    edges = first_of_month(np.append(months, months[-1] + 1)).clip(window.first, window.last + 1)
+    if pieces is None:
+        return edges, np.diff(edges)
+    size, changes = int(edges[-1] - edges[0]), []
+    for days in (pieces.start, pieces.end + 1):
+        changes.append(np.bincount((days - int(edges[0])).clip(0, size), minlength=size + 1))
+    so_far = np.append(0, np.cumsum(np.cumsum(changes[0] - changes[1])))
+    return edges, np.diff(so_far[(edges - edges[0]).astype(int)])
 
 
 def report_unpaid_months(
@@ -83,10 +110,7 @@ def report_unpaid_months(
 ) -> None:
     """Without dates of payment, a fall in the last months is all that shows of unpaid claims."""
     months = np.arange(*month_of(np.array(window)) + np.array([0, 1]))[-_COMPARED:]
-    edges = first_of_month(np.append(months, months[-1] + 1)).clip(window.first, window.last + 1)
-    covered = np.diff(edges)
-    if pieces is not None:
-        covered = np.diff([np.clip(edge - pieces.start, 0, pieces.days).sum() for edge in edges])
+    edges, covered = _days_covered(months, window, pieces)
     for table in (x for x in data.claims if x.date and not x.paid_date and len(months) > 4):
         days, counts = np.array(sorted(dated[table.path].items()) or np.zeros((0, 2))).T
         lines = np.histogram(days, edges - 0.5, weights=counts)[0]

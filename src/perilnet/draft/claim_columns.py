@@ -82,6 +82,34 @@ class ClaimColumns:
         named = [x for x in self.free if self._tells_perils_apart(x)]
         return min(named, key=lambda x: len(x.words - says.PERIL - says.SERVICE), default=None)
 
+    @cached_property
+    def paid_lines(self) -> dict[str, list[str]]:
+        """For each column whose levels mark some lines as denied or void, the other levels."""
+        found = {}
+        for column in (
+            x for x in self.free if x.words & says.STATUS and 1 < x.distinct <= _MOST_TYPES
+        ):
+            levels = column.text.drop_nulls().unique().sort().to_list()
+            if (
+                0
+                < len(kept := [x for x in levels if not says.UNPAID.intersection(says.words_of(x))])
+                < len(levels)
+            ):
+                found[column.name] = kept
+        return found
+
+    @property
+    def possible_perils(self) -> list[Column]:
+        """Whatever their names."""
+        return [
+            x
+            for x in self.free
+            if x.numbers is None
+            and not x.words & says.STATUS
+            and not x.is_date
+            and self._divides_lines(x)
+        ]
+
     def _is_claim(self, column: Column) -> bool:
         return column.words <= says.CLAIM and column.distinct > 30 and not column.is_whole
 
@@ -103,9 +131,11 @@ class ClaimColumns:
         is_named = column.words & says.PERIL or any(
             x.endswith(("type", "class")) for x in column.words
         )
-        if not (is_named and column.is_filled and 1 < column.distinct <= _MOST_TYPES):
-            return False
-        if column.words & {"code", "cd"} and not column.words & says.CLAIM:
+        is_code = column.words & {"code", "cd"} and not column.words & says.CLAIM
+        return bool(is_named and not is_code) and self._divides_lines(column)
+
+    def _divides_lines(self, column: Column) -> bool:
+        if not (column.is_filled and 1 < column.distinct <= _MOST_TYPES):
             return False
         has_repeats = self.member and 1.5 * self.member.distinct < len(column.text)
         if self.member and has_repeats and column.is_settled_by(self.member):

@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from perilnet.draft import vocabulary as says
 from perilnet.draft.choices import choice
 from perilnet.draft.claim_columns import ClaimColumns
 from perilnet.draft.columns import Column
+from perilnet.draft.dating import birth_column
 from perilnet.draft.links import Link, Linker, holds_claims, joined, members_among, rows_with
 from perilnet.draft.roles import Roles
-from perilnet.draft.samples import Sample, in_series, pattern_for, tables_in
+from perilnet.draft.samples import Sample, in_series, loosely, pattern_for, tables_in
 from perilnet.errors import PerilnetError
 from perilnet.reading.headers import name_key
 from perilnet.study.data import RESERVED_PERIL_NAMES
@@ -56,9 +58,15 @@ def sort_out(paths: Sequence[Path], format: FileFormat) -> Extract:
 
     lines = [sample for sample in others if holds_claims(sample)]
     rest = _add_lookups(members, [sample for sample in others if sample not in lines], roles)
-    linker, claims = Linker(members, list(roles.free)), []
+    linker = Linker(members, list(roles.free))
+    claims: list[ClaimsFiles] = []
     for series in in_series([*lines, *rest]):
-        if found := _as_claims(series, linker):
+        found = _as_claims(series, linker)
+        if found and (twin := next((x for x in claims if _have_same_claims(x, found)), None)):
+            roles.guesses.append(
+                f"{series[0].path} is left out: {twin.series[0].path} has its claims."
+            )
+        elif found:
             claims.append(found)
         else:
             roles.guesses += [
@@ -75,7 +83,7 @@ def _read(
     errors: list[str] = []
     for path in files:
         try:
-            samples.append(Sample.of(str(path), format))
+            samples += Sample.of_each_sheet(str(path), format)
         except PerilnetError as error:
             if path in named or len(errors) + 1 == len(files):
                 raise
@@ -110,6 +118,8 @@ def _add_lookups(members: Sample, samples: list[Sample], roles: Roles) -> list[S
 
 def _as_claims(series: list[Sample], linker: Linker) -> ClaimsFiles | None:
     sample = max(series, key=lambda own: len(own.table))
+    if says.PREMIUM.intersection(sample.words):
+        return None
     if sample.table.header == linker.members.table.header or not (keys := linker.to_claims(sample)):
         return None
     free = [column for column in sample.columns if column is not keys[0].theirs]
@@ -117,12 +127,46 @@ def _as_claims(series: list[Sample], linker: Linker) -> ClaimsFiles | None:
     return ClaimsFiles(series, keys, columns) if columns.amounts else None
 
 
+def _have_same_claims(first: ClaimsFiles, second: ClaimsFiles) -> bool:
+    """As a table of claims and one of their lines do."""
+    if not (first.columns.claim_id and second.columns.claim_id):
+        return False
+    ours, theirs = (
+        (loosely(x.keys[0].theirs) + "/" + loosely(x.columns.claim_id))
+        for x in (first, second)
+        if x.columns.claim_id
+    )
+    return bool(theirs.is_in(ours.implode()).fill_null(False).to_numpy().mean() > 0.5)
+
+
 def _why_not(sample: Sample, members: Sample, linker: Linker) -> str:
     if sample.table.header == members.table.header:
         return "a study has one members table. Stack them, with a column for the period"
+    if says.PREMIUM.intersection(sample.words):
+        return "by its name, it holds premiums"
     if linker.to_claims(sample):
         return "its key repeats, and no column looks like an amount paid"
     return "no column of it matches one of the members table"
+
+
+def find_persons(extract: Extract) -> None:
+    """An id with several dates of birth is a family's, and another key column has the person."""
+    roles = extract.roles
+    if not (
+        extract.claims and roles.id and (birth := birth_column(roles.free))
+    ) or birth.is_settled_by(roles.id):
+        return
+    shared = {name_key(x.name) for x in extract.claims[0].columns.free}
+    for column in (x for x in roles.free if name_key(x.name) in shared and x is not birth):
+        pairs = pl.DataFrame({"id": roles.id.text, "person": column.text, "birth": birth.text})
+        if pairs.n_unique() <= 1.02 * pairs.n_unique(["id", "person"]):
+            roles.free.remove(column)
+            roles.person.append(column)
+            roles.data.setdefault("group", roles.data.pop("id"))
+            roles.guesses.append(
+                f"But it is a family's, in which '{column.name}' marks each member."
+            )
+            return
 
 
 def guess_claims(extract: Extract, period: Column | None) -> None:
@@ -150,6 +194,12 @@ def _section(
     years = [x for x in own.free if x.is_calendar_year or x.words & says.PERIOD]
     years = [x for x in years if period and np.mean(rows_with(x, period) >= 0) > 0.5]
     also = [(period, years[0])] if period and years and not own.service_date else []
+    also += [
+        (x, y)
+        for x in extract.roles.person
+        for y in own.free
+        if name_key(x.name) == name_key(y.name)
+    ]
     section = {"key": choice([_key([(link.ours, link.theirs), *also]) for link in files.keys])}
     named = {
         "date": own.service_date,
@@ -160,6 +210,8 @@ def _section(
     section |= {key: column.name for key, column in named.items() if column}
     section["amount"] = choice([column.name for column in own.best_amounts])
 
+    if own.paid_lines:
+        section["where"] = own.paid_lines
     best = " or ".join(f"'{column.name}'" for column in own.best_amounts)
     guesses.append(f"{name} is taken as claims, with {best} as the cost.")
     if others := [f"'{x.name}'" for x in own.amounts if x not in own.best_amounts]:
@@ -168,6 +220,12 @@ def _section(
         guesses[-1] += " That looks like what was billed, which is more than is paid."
     if len(own.best_amounts) > 1 or len(files.keys) > 1:
         guesses[-1] += " Choose its " + ("`amount`." if len(files.keys) == 1 else "`key`.")
+    if own.paid_lines:
+        guesses[-1] += " `where` leaves out the lines that were denied or made void."
+    if not own.peril and own.possible_perils:
+        guesses[-1] += (
+            f" If '{own.possible_perils[0].name}' is the type of claim, name it as `peril`."
+        )
     return section
 
 

@@ -29,7 +29,7 @@ class Link(NamedTuple):
 def holds_claims(sample: Sample) -> bool:
     """Whether its rows are payments: nearly all with money, and with a date or a telling name."""
     own = ClaimColumns(sample.columns, None)
-    if not own.amounts:
+    if not own.amounts or says.PREMIUM.intersection(sample.words):
         return False
     if says.CLAIM.intersection(sample.words) and not says.MEMBERS.intersection(sample.words):
         return True

@@ -8,12 +8,14 @@ import polars as pl
 
 from perilnet.data.findings import Findings
 from perilnet.data.inspector import Inspector
+from perilnet.draft import vocabulary as says
 from perilnet.draft.claim_columns import ClaimColumns
 from perilnet.draft.columns import Column
 from perilnet.draft.dating import CoverColumns, cover_columns, period_column
 from perilnet.draft.samples import Sample, loosely
 from perilnet.errors import PerilnetError
 from perilnet.reading.headers import name_key
+from perilnet.reading.levels import read_text
 from perilnet.study.data import DataSettings
 from perilnet.study.extracts import ClaimsTable
 
@@ -64,6 +66,19 @@ def _of_claims(
     lines = Inspector(claims.table, findings, None)
     if not given.id and own.claim_id and amount and amount.numbers is not None:
         lines.report(own.claim_id.name, *_of_ids(own.claim_id, amount), "warning")
+    for name, levels in own.paid_lines.items() if not given.where and amount else []:
+        unpaid = ~read_text(claims.table, name).is_in(levels).fill_null(True).to_numpy()
+        rule = f"Counted as a claim. Add `data.claims.where: {{{name}: [{', '.join(levels)}]}}`."
+        lines.report(name, "a line that was denied or made void", unpaid, rule, "warning")
+    for column in (x for x in own.free if x.words & says.VERSION and own.claim_id):
+        if (
+            own.claim_id
+            and column.name not in given.where
+            and not column.is_settled_by(own.claim_id)
+        ):
+            rule = "Added to the earlier ones. If it replaces them, keep only the last in the file."
+            later = (column.text != column.text.min()).fill_null(False).to_numpy()
+            lines.report(column.name, "a later version of a claim", later, rule, "warning")
     date, member = _named(claims, given.date) or own.service_date, _named(members, ours)
     if not (date and date.is_date and key and member) or (given.date and data.is_dated):
         return

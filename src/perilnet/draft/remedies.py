@@ -31,7 +31,9 @@ def mend_claims(roles: Roles, prepared: Prepared) -> bool:
         firsts, lasts = zip(*map(full_months, filter(None, prepared.dated.values())), strict=True)
         if (first := max(firsts)) < (last := min(lasts)):
             roles.data["window"] = {"from": iso(first), "to": iso(last)}
-            roles.guesses.append("The `window` holds the months for which every table has claims.")
+            roles.guesses.append(
+                "The `window` runs from when every table has claims to when one ends."
+            )
     return len(roles.guesses) > known
 
 

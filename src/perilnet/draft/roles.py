@@ -27,10 +27,12 @@ class Roles:
     free: list[Column]
     data: dict[str, Any] = field(default_factory=dict)
     splits: dict[str, Any] = field(default_factory=lambda: {"cv5": {"folds": 5}})
+    wide: list[str] = field(default_factory=list)
     splines: list[str] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
     outcomes: list[Mask] = field(default_factory=list)
     withheld: dict[str, str] = field(default_factory=dict)
+    person: list[Column] = field(default_factory=list)
     id: Column | None = None
     birth: Column | None = None
     longest_exposure: float = 1
@@ -177,6 +179,9 @@ def guess_features(roles: Roles) -> None:
             left_out[reason].append(f"'{column.name}'")
             continue
         features[column.name] = _feature(column)
+        if features[column.name] == "categorical" and column.distinct > MAX_LEVELS:
+            roles.wide.append(column.name)
+            roles.guesses.append(f"'{column.name}' has many levels, so only the `gam` uses it.")
         if features[column.name] != "categorical" and column.distinct >= SPLINE_VALUES:
             roles.splines.append(column.name)
     roles.data["features"] = features
@@ -206,7 +211,9 @@ def _reason_against(column: Column, outcomes: list[Mask]) -> str | None:
         return "it is a calendar year, which suits a split by `column` better"
     if column.is_id or (column.words & says.ID and not column.words & says.CODE):
         return "it looks like an id"
-    if _feature(column) == "categorical" and column.distinct > min(MAX_LEVELS, max(rows / 2, 5)):
+    if _feature(column) == "categorical" and column.distinct > max(
+        min(MAX_LEVELS, rows / 2), rows / 5, 5
+    ):
         return "it has too many levels"
     return None
 

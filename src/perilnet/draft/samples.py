@@ -4,6 +4,7 @@ import glob
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,9 @@ import polars as pl
 
 from perilnet.draft import vocabulary as says
 from perilnet.draft.columns import Column
+from perilnet.errors import PerilnetError
 from perilnet.reading import Table, read_batches, read_table
+from perilnet.reading.sources import sheet_names
 from perilnet.study.file_format import FileFormat
 
 _TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}
@@ -35,14 +38,23 @@ class Sample:
             raise table.request.error("it has no rows below its header.")
         return cls(path, table)
 
+    @classmethod
+    def of_each_sheet(cls, path: str, format: FileFormat) -> list[Self]:
+        """Those of a workbook that hold a table, unless `format` names one."""
+        samples = []
+        for sheet in [] if format.sheet else sheet_names(path):
+            with suppress(PerilnetError):
+                samples.append(cls.of(path, format.model_copy(update={"sheet": sheet})))
+        return samples or [cls.of(path, format)]
+
     @cached_property
     def columns(self) -> list[Column]:
         return [Column(self.table, name) for name in self.table.columns]
 
     @property
     def words(self) -> list[str]:
-        """Of the file's name."""
-        return says.words_of(Path(self.path).name.partition(".")[0])
+        """Of the names of the file and of any sheet."""
+        return says.words_of(f"{Path(self.path).name.partition('.')[0]} {self.table.sheet or ''}")
 
     def whole(self, column: Column) -> Column:
         """With all the rows of its file, in case the sample lacks some."""
@@ -69,7 +81,7 @@ def in_series(samples: Iterable[Sample]) -> list[list[Sample]]:
     """Files with the same columns, whose names differ only in a number or a month, go together."""
     series = defaultdict(list)
     for sample in samples:
-        name = _PART.sub("*", sample.path)
+        name = _PART.sub("*", sample.path), sample.table.sheet
         series[name, frozenset(sample.table.header)].append(sample)
     return list(series.values())
 

@@ -9,7 +9,7 @@ from typing import Any
 from perilnet.data.assembly import Prepared, prepare_portfolio
 from perilnet.draft import roles as guess
 from perilnet.draft.choices import likeliest
-from perilnet.draft.extract import Extract, guess_claims, sort_out
+from perilnet.draft.extract import Extract, find_persons, guess_claims, sort_out
 from perilnet.draft.remedies import add_remedies, add_time, mend_claims
 from perilnet.draft.roles import Roles
 from perilnet.draft.timeline import guess_timeline
@@ -34,6 +34,7 @@ def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> 
     extract = sort_out(list(map(Path, paths)), format)
     roles = extract.roles
     guess.guess_frame(roles, [files.keys[0].ours for files in extract.claims])
+    find_persons(extract)
     period = guess_timeline(extract)
     if not roles.data.keys() & {"exposure", "cover", "period"}:
         roles.guesses.append("No exposure was found, so each row counts as 1.")
@@ -51,8 +52,9 @@ def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> 
 
     source = Path(paths[0]).resolve() if Path(paths[0]).is_dir() else Path(extract.members.path)
     name = re.sub(r"\W+", "_", source.name.partition(".")[0])[:100].strip("_") or "my_study"
-    study = {"study": name, "data": roles.data, "splits": roles.splits}
+    study: dict[str, Any] = {"study": name, "data": roles.data, "splits": roles.splits}
     study |= _models(roles, has_costs=has_costs)
+    _keep_wide_features_for_gam(study["models"], roles)
     data, prepared = _make_it_load(study, roles)
     if mend_claims(roles, prepared):
         data, prepared = _make_it_load(study, roles)
@@ -73,29 +75,37 @@ def _guess_own_perils(extract: Extract) -> None:
             "Give the column a name such as `claims` or `dental_paid`, or put a table with the id "
             "and the `amount` of each claim in the same folder, as claims.csv. "
             f"The columns are: {', '.join(list(table.columns)[:50])}."
+            + "".join(f" {guess}" for guess in roles.guesses if "left out:" in guess.lower())
         )
 
 
 def _models(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
     glm = {"predictor": "glm"} | ({"splines": roles.splines} if roles.splines else {})
     if any("count" not in peril for peril in roles.data.get("perils", {}).values()):
-        return _cost_models(glm, has_features=bool(roles.data["features"]))
+        return _cost_models(glm, has_features=len(roles.data["features"]) > len(roles.wide))
     models = {"nb_glm": {"family": "negative_binomial", **glm}}
     tariffs = {"regression": "nb_glm"}
-    if roles.data["features"]:
+    if len(roles.data["features"]) > len(roles.wide):
+        models["poisson_gam"] = {"family": "poisson", "predictor": "gam", "interactions": "auto"}
         models["nb_cann"] = {
             "family": "negative_binomial",
             "predictor": "network",
             "base": "nb_glm",
         }
         models["poisson_trees"] = {"family": "poisson", "predictor": "boosting"}
-        tariffs |= {"neural": "nb_cann", "trees": "poisson_trees"}
+        tariffs |= {"table": "poisson_gam", "neural": "nb_cann", "trees": "poisson_trees"}
     if not has_costs:
         return {"models": models}
     return {
         "models": models | {"gamma_glm": {"family": "gamma", "predictor": "glm"}},
         "tariffs": {name: {"frequency": m, "severity": "gamma_glm"} for name, m in tariffs.items()},
     }
+
+
+def _keep_wide_features_for_gam(models: dict[str, Any], roles: Roles) -> None:
+    for model in models.values() if roles.wide else []:
+        if model["predictor"] != "gam":
+            model["features"] = [name for name in roles.data["features"] if name not in roles.wide]
 
 
 def _cost_models(glm: dict[str, Any], *, has_features: bool) -> dict[str, Any]:
@@ -107,6 +117,8 @@ def _cost_models(glm: dict[str, Any], *, has_features: bool) -> dict[str, Any]:
     }
     if has_features:
         models["tweedie_trees"] = {"family": "tweedie", "predictor": "boosting"}
+        models["tweedie_gam"] = {"family": "tweedie", "predictor": "gam", "interactions": "auto"}
+        tariffs["table"] = {"cost": "tweedie_gam"}
         tariffs["trees"] = {"cost": "tweedie_trees"}
     return {"models": models, "tariffs": tariffs}
 

@@ -13,8 +13,8 @@ ID_OWNER = _words(
     "member mbr policy pol insured customer client contract person patient pat beneficiary bene "
     "enrollee employee"
 )
-GROUP = _words("household hh hhid family employer company firm scheme group subscriber")
-NUMBER = _words("n num nb nr no number count counts cnt freq frequency anzahl nombre")
+GROUP = _words("household hh hhid family employer company firm scheme group grp subscriber")
+NUMBER = _words("n num nbr nb nr no number count counts cnt freq frequency anzahl nombre")
 HEADS = _words("members lives heads headcount insureds policies persons")
 EXPOSURE = _words("exposure exposures expo expos exposition")
 TIME = _words("years yrs time duration months mons mos mths days")
@@ -36,10 +36,13 @@ BILLED = _words("billed bill charge charges charged chrg submitted requested cla
 # Money that the insurer does not pay.
 OTHERS_MONEY = _words(
     "copay copayment coinsurance coins deductible deduct ded oop pocket responsibility resp "
-    "liability share patient member bene other primary prmry cob third premium limit discount unit"
+    "liability share patient member bene other primary prmry cob third selbstbehalt franchise "
+    "zuzahlung premium limit discount unit"
 )
 WEALTH = _words("income salary wage wages earnings wealth sum value density distance population")
-PREMIUM = _words("premium premiums prem prime pramie premio prima")
+PREMIUM = _words(
+    "premium premiums prem prime beitrag contribution contributions pramie premio prima"
+)
 DERIVED = _words("avg average mean ln log per ratio rate")
 # With one of these, a number or a sum describes the member or the cover, not the year's claims.
 KNOWN_BEFORE = _words(
@@ -51,7 +54,7 @@ CODE = _words(
     "code cd zip postcode site plan region zone area class type group category state county"
 )
 LABEL = ID | _words("code cd zip postcode county npi no nr num number line seq flag ind status")
-PERIL = _words("peril type category benefit kind class setting")
+PERIL = _words("peril type category benefit kind class setting cat art tos")
 SERVICE = _words("claim clm service svc srvc benefit care encounter treatment of")
 MEMBERS = _words(
     "member members membership eligibility enrollment enrolment policy policies cover coverage "
@@ -61,9 +64,18 @@ MEMBERS = _words(
 DATE = _words("date dt dob dod day datum since")
 BIRTH = _words("birth birthdate birthday born dob yob geburtsdatum naissance nacimiento nascita")
 DEATH = _words("death deathdate died dead deceased dod")
-START = _words("start from begin effective eff inception enrolled joined entry beginn debut")
-END = _words("end to thru through until stop term termination expiry discharge exit left ende fin")
-PAYMENT_DATE = _words("paid pd pay payment pmt settled settlement check processed adjudicated")
+START = _words(
+    "start from begin effective eff inception enrolled joined entry beginn debut eintritt entree "
+    "von"
+)
+END = _words(
+    "end to thru through until stop term termination expiry discharge exit left ende fin austritt "
+    "sortie bis"
+)
+PAYMENT_DATE = _words(
+    "paid pd pay payment pmt settled settlement check processed adjudicated zahlung zahlungs "
+    "bezahlt"
+)
 PAPERWORK = _words("received reported entered created loaded load updated submitted file extract")
 PERIOD = _words("period year yr month mth mo ym yyyymm yearmonth quarter jahr monat annee")
 OF_PERIOD = _words("policy calendar cover coverage plan member eligibility enrollment of date")
@@ -73,11 +85,16 @@ CONTACT = _words(
     "address addr street phone telephone mobile email mail ssn passport iban lat lon latitude "
     "longitude birthplace"
 )
+STATUS = _words("status state disposition")
+UNPAID = _words("denied rejected void voided cancelled canceled pending pended abgelehnt storniert")
+VERSION = _words("version revision")
 PROTECTED = _words("race ethnicity ethnic hispanic religion nationality caste orientation")
 TEST = _words("test holdout")
 TRAIN = _words("train training learn learning")
 
-_ENDINGS = re.compile(r"(?<=[a-z]{2})(vis|adm|dol|amt|cst|pymt|reimb)$")  # as in mdvis and inpdol
+_ENDINGS = re.compile(
+    r"(?<=[a-z]{2})(vis|adm|dol|amt|cst|pymt|reimb|beitrag|betrag|datum|(?<=s)art)$"
+)  # as in mdvis and inpdol
 _WORD = re.compile(r"ID(?![A-Z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\x00-\x7f]+")
 
 

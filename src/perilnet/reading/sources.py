@@ -5,7 +5,7 @@ import io
 import os
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -77,6 +77,16 @@ def read_batches(
             yield _read_file(Path(path), request)
         else:
             yield from read_delimited(_blocks(head, stream, size), request)
+
+
+def sheet_names(path: str) -> list[str]:
+    """None, unless it is a sound workbook."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    with suppress(OSError, CalamineError), Path(path).open("rb") as file:
+        if file.peek(4).startswith(_WORKBOOKS):
+            return CalamineWorkbook.from_filelike(file).sheet_names
+    return []
 
 
 def _blocks(block: bytes, stream: io.BufferedIOBase, size: int) -> Iterator[bytes]:

@@ -20,6 +20,7 @@ from perilnet.data.reconciliation import READ, Ledger
 from perilnet.errors import PerilnetError
 from perilnet.reading import Table, read_batches
 from perilnet.reading.dates import proven_order, read_dates
+from perilnet.reading.levels import is_level_among, read_text
 from perilnet.study.data import DataSettings
 from perilnet.study.extracts import ClaimsTable
 from perilnet.study.file_format import DateOrder
@@ -98,7 +99,12 @@ class ClaimLines:
             self.indexes[key] = KeyIndex(keys_of(self.members, key))
             self.members.invalid(key, "a missing key", self.indexes[key].is_missing, "Fill it in")
         for path in given.files:
-            if path in (file.path for file in self.files if file.given.amount == given.amount):
+            if path in (
+                file.path
+                for file in self.files
+                if (file.given.amount, file.given.format, file.given.where)
+                == (given.amount, given.format, given.where)
+            ):
                 self.findings.problems.append(f"{path}: `data.claims` names this file twice.")
                 continue
             self.files.append(ClaimsFile(path, given))
@@ -136,6 +142,10 @@ class ClaimLines:
         paid = self._days_paid(lines, given, day)
         peril, key = self.perils.codes_of(lines, given), list(given.key.values())
         unit = self.indexes[tuple(given.key)].find(lines, key)
+        for name, levels in given.where.items():
+            lines.leave_out(
+                f"another {name}", ~is_level_among(read_text(lines.table, name), levels)
+            )
         for names, reason, where in [
             (key, NO_MEMBER, unit == NOBODY),
             (given.peril or "", OTHER_PERIL, peril == NO_PERIL),
@@ -208,6 +218,11 @@ class ClaimLines:
     def _judge_unmatched(self, given: ClaimsTable, read: Floats, lost: Floats) -> None:
         if not read[0]:
             self.findings.problems.append(f"{given.path}: it has no rows below its header.")
+        elif read[1] < 0 and read[0] > 100:
+            self.findings.problems.append(
+                f"{given.path}, column '{given.amount}': it adds up to {read[1]:,.2f}. Payments "
+                "must be positive, and only refunds negative: turn the sign around."
+            )
         elif lost[0] > read[0] / 2 or (lost[0] and given.unmatched == "stop"):
             first = next(
                 x for x in self.findings.found if x.finding == NO_MEMBER and x.file in given.files

@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data import reconciliation as steps
+from perilnet.data.calendar import month_of
 from perilnet.data.claims.lines import NO_DAY, ClaimLines
 from perilnet.data.claims.merging import Merged
 from perilnet.data.completion import Payments
@@ -19,17 +21,21 @@ NO_DATE, OUTSIDE_COVER = "a claim without a date", "outside the member's cover"
 NO_ROW = "its member's row is left out"
 _REFUND, _TWIN = "a refund", "a claim identical to an earlier one"
 _SCATTERED = "a claim that another file has too"
-_ENOUGH, _NEARLY_ALL = 5, 0.9
+_ENOUGH, _NEARLY_ALL, _MANY_TWINS = 5, 0.9, 0.2
 
 
 class Tally:
-    """`is_repeated` says by file and peril whether each line has its claim's whole amount."""
+    """`is_repeated` says by file and peril whether each line has its claim's whole amount.
+
+    `months` has each peril's claims by month of service.
+    """
 
     def __init__(self, lines: ClaimLines) -> None:
         self._lines, self.payments = lines, Payments()
         said = [lines.perils.repeats_amounts(file.given) for file in lines.files]
         self._is_unsaid, self.is_repeated = (np.equal(said, x) for x in (None, True))  # type: ignore[arg-type]
         self._alike = np.zeros((2, *self.is_repeated.shape), dtype=int)
+        self.months: dict[int, Counter[int]] = defaultdict(Counter)
         self._claims: Counter[tuple[int, str]] = Counter()
         self._amounts: dict[tuple[int, str], float] = defaultdict(float)
         self._examples: dict[tuple[int, str], list[tuple[int, int, int, float]]] = defaultdict(list)
@@ -43,6 +49,17 @@ class Tally:
         self._alike += np.bincount(alike[has_lines], minlength=self._alike.size).reshape(
             self._alike.shape
         )
+        dated = kept & (day != NO_DAY)
+        days = (
+            pl.DataFrame({"peril": merged.first("peril")[dated], "day": day[dated]})
+            .group_by(pl.all())
+            .len()
+        )
+        days = (
+            days.with_columns(day=month_of(days["day"].to_numpy())).group_by("peril", "day").sum()
+        )
+        for peril, month, claims in days.rows():
+            self.months[peril][month] += claims
         marks = {_REFUND: kept & (amount < 0), _TWIN: kept & merged.is_twin & np.roll(kept, 1)}
         if len(self._lines.files) > 1:
             is_split = merged.reduce(np.minimum, "file") != merged.reduce(np.maximum, "file")
@@ -95,6 +112,15 @@ class Tally:
             if name not in rules:
                 continue
             (path, given), (finding, rule, severity) = self._lines.files[index], rules[name]
+            if (
+                name == _TWIN
+                and claims > _MANY_TWINS * self._lines.ledger.of(path, steps.READ)[0]
+                and given.date
+            ):
+                rule, severity = (
+                    "Kept, though so many suggest that some lines were copied.",
+                    "warning",
+                )
             is_of_date = name in (NO_DATE, OUTSIDE_COVER, steps.OUTSIDE_WINDOW)
             column = (is_of_date and given.date) or given.amount
             examples, rule = self._shown(index, name), rule.format(abs(self._amounts[index, name]))

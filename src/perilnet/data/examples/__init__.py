@@ -1,7 +1,7 @@
 """Built-in portfolios. `study/examples.py` says what their columns mean."""
 
 from perilnet.data.examples import admissions, count_dependence, health_fund, rand_hie
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 from perilnet.data.folds import random_generator
 
 _SIMULATIONS = {

@@ -7,7 +7,7 @@ about one admitted row in ten admitted again. The effects are made up.
 import numpy as np
 import polars as pl
 
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 
 PAPER_SIZE = 2_050_100
 SHAPE = 0.03

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 
 PAPER_SIZE = 40_000
 STRUCTURAL_ZEROS = 0.2

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 
 PAPER_SIZE = 273_950
 REGION_SHARES = np.array([0.36, 0.22, *np.full(19, 0.42 / 19)])

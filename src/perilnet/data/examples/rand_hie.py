@@ -9,7 +9,7 @@ from importlib.metadata import distribution
 
 import polars as pl
 
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 
 
 def load() -> Example:

@@ -4,7 +4,7 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.claims.placing import Claims
-from perilnet.data.examples.example import Example
+from perilnet.data.examples.contents import Example
 from perilnet.study.data import DataSettings, Peril
 
 
