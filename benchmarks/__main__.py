@@ -16,6 +16,7 @@ CASES = [
     "shapley",
     "fremtpl2",
     "health",
+    "additive",
     "overhead",
     "large",
 ]

@@ -13,7 +13,7 @@ from benchmarks.harness import DATA, THREADS, Figures, MissingDataError, race, t
 from perilnet.data.assembly import load_portfolio, prepare_portfolio
 from perilnet.data.folds import assign_folds, hold_out, random_generator
 from perilnet.data.portfolio import Portfolio
-from perilnet.evaluation.history import paired_difference
+from perilnet.evaluation.paired import paired_difference
 from perilnet.families.family import Outcome
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import mean_deviance

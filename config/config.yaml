@@ -15,6 +15,7 @@ models:
   # Claim counts. The first regression of each kind is the reference.
   nm_glm: {family: negative_multinomial, predictor: glm, splines: [age]}
   nb_glm: {family: negative_binomial, predictor: glm, splines: [age]}
+  poisson_gam: {family: poisson, predictor: gam, interactions: auto}
   nm_network: {family: negative_multinomial, predictor: network, seeds: 10}
   nm_cann: {family: negative_multinomial, predictor: network, base: nm_glm, seeds: 10}
   nb_trees: {family: negative_binomial, predictor: boosting, seeds: 3}
@@ -32,6 +33,7 @@ models:
 tariffs:
   regression: {frequency: nm_glm, severity: gamma_glm}
   independent_perils: {frequency: nb_glm, severity: gamma_glm}
+  table: {frequency: poisson_gam, severity: gamma_glm}
   neural: {frequency: nm_cann, severity: gamma_cann}
   blended: {frequency: blend, severity: gamma_glm}
   renewal: {frequency: nb_glm, severity: gamma_glm, history: member}

@@ -39,6 +39,7 @@ MODELS = {
     "cann": NETWORK | {"family": "negative_multinomial", "base": "nm", "train_base": True},
     "trees": TREES | {"family": "negative_binomial"},
     "rarity": TREES | {"family": "poisson", "features": ["age"], "rarity": ["age"], "leaves": 6},
+    "gam": {"family": "poisson", "predictor": "gam", "interactions": [["age", "gender"]]},
     "blend": {"predictor": "blend", "parts": ["nm", "trees"], "folds": 2},
     "copula": {"family": "copula", "base": "blend"},
     "gamma": GLM | {"family": "gamma"},
@@ -60,6 +61,8 @@ TARIFFS = {
     "neural": {"frequency": "cann", "severity": "neurfs"},
     "boosted_blend_copula": {"frequency": "copula", "severity": "gamma"},
     "boosted_rarity": {"frequency": "rarity", "severity": "gamma"},
+    "additive": {"frequency": "gam", "severity": "gamma"},
+    "filed": {"follows": "additive", "bands": {"age": [0, 40, 60]}},
     "direct": {"cost": "tweedie"},
     "loaded": {"frequency": "nb", "severity": "gamma", "quantile": "quantile", "level": 0.9},
 }

@@ -6,7 +6,7 @@ import pytest
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
 from perilnet.data.folds import assign_folds, training_rows
-from perilnet.evaluation.history import HistoryWorth
+from perilnet.evaluation.paired import PairedPremiums
 from perilnet.explain.member_premiums import explain_members
 from perilnet.pricing.history.group import buhlmann_straub
 from perilnet.storage.saved_tariff import save_tariff
@@ -58,9 +58,9 @@ def test_hachemeisters_premiums():
 def change_on_renewals(rows, name, counts=True, **settings):
     study, portfolio = study_of_panel(rows, counts, **{"tariffs": TARIFFS} | settings)
     test = assign_folds(portfolio, Split(folds=2), 1) == 1
-    built, worth = build(study, portfolio, ~test), HistoryWorth(portfolio)
+    built, worth = build(study, portfolio, ~test), PairedPremiums(portfolio)
     worth.add(test, built["plain"][1], built[name][1])
-    row = worth.table("member").row(-1, named=True)
+    row = worth.of_history("member").row(-1, named=True)
     return row["difference"] / row["without_history"]
 
 
@@ -149,6 +149,15 @@ def test_explain_shows_history_as_a_step(tariffs):
     )
 
 
+def test_a_history_in_other_units_or_with_gaps_gets_a_note(tariffs):
+    with pytest.warns(PerilnetWarning, match="claims are 10000% of what was to be expected"):
+        tariffs["member"].price(RENEWING, history=ROWS.with_columns(pl.col("^paid.*$") * 100))
+    with pytest.warns(
+        PerilnetWarning, match="In the history: Column 'paid_b' has a missing amount"
+    ):
+        tariffs["member"].price(RENEWING, history=ROWS.with_columns(paid_b=None))
+
+
 def test_without_a_history_it_says_so(tariffs):
     with pytest.warns(PerilnetWarning, match="none was given, so these are manual rates"):
         assert tariffs["member"].price(RENEWING).equals(tariffs["plain"].price(RENEWING))
@@ -165,11 +174,12 @@ def test_without_a_history_it_says_so(tariffs):
             "period is repeated in 2 rows",
         ),
         (ROWS.with_columns(pl.col("id") + 2990), "only 10 of its values"),
+        (ROWS.with_columns(pl.col("year") - 2000), "last period fitted is 2024, and some are far"),
         (ROWS.drop("year"), "needs rows with a `period`"),
         (ROWS.drop("paid_b"), "no column 'b_amount'"),
         (ROWS.drop("id"), "no column 'id'"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_history_that_cannot_be_used(tariffs, history, message):
     with pytest.raises(PerilnetError, match=message):

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.data.examples.extract import Insurer
+from perilnet.data.examples.insurer import Insurer
 from perilnet.storage.saved_tariff import save_tariff
 from tests.data.extracts import prepare
 from tests.pricing.raw import fit_tariffs, study_of_extract
@@ -52,6 +52,12 @@ def test_a_span_is_priced_for_its_days_and_an_open_one_to_the_end_of_next_year(f
     prices = tariff.price(open_span.set_axis(["x"]))
     assert prices[["period", "exposure"]].to_numpy().tolist() == [[2025, 31 / 365], [2026, 1]]
     assert prices.index.tolist() == ["x", "x"]
+
+
+@pytest.mark.parametrize("period", [2024, 2026])
+def test_a_period_takes_only_its_own_days_of_a_span(fitted, period):
+    span = pl.DataFrame([PERSON | {"start_date": "2022-03-01", "end_date": "2028-05-31"}])
+    assert fitted[0].price(span, period=period).equals(fitted[0].price(span).filter(period=period))
 
 
 def test_a_lookup_may_be_replaced_and_is_asked_for_if_it_is_gone(fitted, save):

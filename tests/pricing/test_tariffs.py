@@ -113,10 +113,9 @@ def test_rules_for_odd_members_are_applied_and_announced(tariffs):
     plain = tariff.price(pl.DataFrame({"age": [79, 40], "gender": ["female", usual], "years": 1}))
     assert_frame_equal(odd, plain)
     assert [str(note.message) for note in caught] == [
-        "Column 'age' has a value outside 18 to 79 in 1 row (member 1: 130). Priced at the "
+        "Column 'age' has a value outside 18 to 79 in 1 row (row 1: 130). Priced at the "
         "nearer end of that range.",
-        "Column 'gender' has a level unseen in training in 1 row (member 2: x). Priced as "
-        f"'{usual}'.",
+        f"Column 'gender' has a level unseen in training in 1 row (row 2: x). Priced as '{usual}'.",
     ]
 
 

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.data.examples.extract import Insurer
+from perilnet.data.examples.insurer import Insurer
 from perilnet.data.suitability import check_study, trend_findings
 from perilnet.pricing.trend_estimates import fit_trend
 from tests.pricing.raw import fit_tariffs, panel, study_of_extract, study_of_panel

@@ -48,7 +48,7 @@ def test_tariffs_saved_by_earlier_releases_keep_their_prices(folder):
 def test_saved_renewal_tariffs_keep_their_prices(folder):
     members, history = folder.parent / "members.csv", folder.parent / "history.csv"
     prices = load_tariff(folder).price(members, period=2025, history=history)
-    assert_frame_equal(prices, pl.read_csv(folder / "prices.csv"), rel_tol=1e-6, check_dtypes=False)
+    assert_frame_equal(prices.drop("id"), pl.read_csv(folder / "prices.csv").drop("id"))
 
 
 def test_every_kind_of_tariff_has_a_fixture():

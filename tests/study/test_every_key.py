@@ -13,6 +13,7 @@ from tests.portfolios import predict, simulated, study_of
 PORTFOLIO = simulated(400)
 SMALL = {
     "glm": {},
+    "gam": {},
     "network": {"seeds": 1, "epochs": 1, "hidden": [3], "bins": 2},
     "boosting": {"seeds": 1, "rounds": 2, "min_leaf_rows": 20},
 }
@@ -25,7 +26,7 @@ VALUES = {
     "levels": [[0.9]],
     "backtest": [[0.5]],
     "splines": [["age"]],
-    "interactions": [[["age", "region"]]],
+    "interactions": [[["age", "region"]], "auto"],
     "base": ["plain", "trees"],
     "hidden": [[2, 2]],
     "activation": ["tanh"],
@@ -68,4 +69,4 @@ def test_each_key_is_refused_before_any_job_or_else_fits(family, predictor):
             means = predict(Fitter(study, PORTFOLIO, fitted=ready).fit("model"), PORTFOLIO)
             assert all(np.isfinite(x).all() for x in means.values()), (key, value)
             fitted += 1
-    assert bool(fitted) == (predictor in declared_families()[family].predictors)
+    assert bool(fitted) == (predictor in declared_families()[family].served_by)

@@ -139,7 +139,7 @@ def test_the_command_the_library_and_mlflow_give_the_same_prices(folder, results
 
     (saved,) = runs.tracked(folder, NAME, filter_string="run_name = 'all / neural'")
     model = mlflow.pyfunc.load_model(f"{saved.info.artifact_uri}/model")
-    assert model.metadata.signature.inputs.input_names() == ["id", "years", "age", REGION]
+    assert model.metadata.metadata == {"id": "id", "exposure": "years", "features": ["age", REGION]}
     assert_allclose(model.predict(new.to_pandas())["total"], expected["total"])
 
 

@@ -47,7 +47,9 @@ def explain_members(
         np.arange(len(members)) if member is None else (ids.cast(pl.String) == member).arg_true()
     )
     if not len(chosen):
-        raise PerilnetError(f"There is no member {member or ''} in the table. Check the id.")
+        raise PerilnetError(
+            f"There is no member {member or ''} among the rows that are priced. Check the id."
+        )
     if len(chosen) > limit:
         members.notes.append(
             f"Explaining {limit} of {len(chosen):,} rows. See --member and --limit."
@@ -75,7 +77,11 @@ def explain_members(
             factor = total[-1] / (total[-1] - total[-2]) if total[-1] else 1
             names, shown = [*names, HISTORY], [*shown, f"a factor of {factor:.2f}"]
         labels = {"feature": [*names, PREMIUM], "value": [*shown, ""]}
-        tables.append(labelled(pl.DataFrame(labels | by_peril), row=row, member=str(ids[row])))
+        when = members.labels.drop(tariff.id or "", strict=False)
+        who = {"row": row, "member": str(ids[row])} | (
+            when.row(row, named=True) if when.width else {}
+        )
+        tables.append(labelled(pl.DataFrame(labels | by_peril), **who))
     return pl.concat(tables)
 
 
@@ -84,7 +90,8 @@ def as_text(explanations: pl.DataFrame) -> str:
     lines = []
     for table in explanations.partition_by("row"):
         (baseline, *features, premium) = table.select("feature", "value", "total").rows()
-        lines += [f"Member {table['member'][0]} pays {premium[2]:,.2f}:"]
+        when = f" in {table['period'][0]}" if "period" in table.columns[:4] else ""
+        lines += [f"Member {table['member'][0]} pays {premium[2]:,.2f}{when}:"]
         lines += [f"  {baseline[2]:>12,.2f}  baseline"]
         for name, value, amount in sorted(features, key=lambda x: (x[0] == HISTORY, -abs(x[2]))):
             step = f"history, {value}" if name == HISTORY else f"{name} = {value}"

@@ -5,6 +5,7 @@ import polars as pl
 from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables, gather, read_bundle, write_bundle
 from perilnet.evaluation import comparison
+from perilnet.evaluation.curves import curve_tables
 from perilnet.evaluation.diagnostics import describe_fit, regression_tables
 from perilnet.jobs.job import Job
 from perilnet.study.layout import ALL_ROWS
@@ -32,6 +33,8 @@ def _final_fits(job: Job) -> list[tuple[dict[str, object], Tables]]:
         parts.append(({"split": ALL_ROWS, "model": name, "fold": 1}, describe_fit(model)))
         if job.study.is_regression(name):
             parts.append(({"model": name}, regression_tables(model, portfolio)))
+        elif job.study.is_additive(name):
+            parts.append(({"model": name}, curve_tables(model, job.portfolio)))
     return parts
 
 

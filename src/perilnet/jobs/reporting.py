@@ -15,7 +15,7 @@ from perilnet.report.page import compose, render
 from perilnet.report.results import Results
 from perilnet.report.workbook import workbook
 
-_ONLY_FOR_FIGURES = ("ice", "surrogate_points", "size")
+_ONLY_FOR_FIGURES = ("lookups", "ice", "surrogate_points", "size")
 _EVEN_IF_EMPTY = {
     "importance": ["model", "peril", "feature", "importance", "spread"],
     "interactions": ["model", "peril", "feature_1", "feature_2", "h_squared", "strength"],

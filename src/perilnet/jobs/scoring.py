@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from perilnet.data.bundle import gather, parquet_bytes, write_bundle
-from perilnet.evaluation.history import HistoryWorth
+from perilnet.evaluation.paired import PairedPremiums
 from perilnet.evaluation.rows import ALL
 from perilnet.evaluation.scorecard import Scorecard
 from perilnet.files import write_file
@@ -36,10 +36,9 @@ def fold_models(job: Job, name: str, split: str) -> Iterator[tuple[int, dict[str
 
 def _score_split(job: Job, name: str, split: str) -> Scorecard:
     study, portfolio, folds = job.study, job.portfolio, job.folds(split)
-    card, worth = (
-        Scorecard(portfolio, folds, study.seed, study.splits[split]),
-        HistoryWorth(portfolio),
-    )
+    card = Scorecard(portfolio, folds, study.seed, study.splits[split])
+    history, limits = PairedPremiums(portfolio), PairedPremiums(portfolio)
+    leader = study.tariffs[name].follows if name in study.tariffs else None
     for fold, models in fold_models(job, name, split):
         train, trend = job.training_rows(split, fold), job.trend(split, fold)
         if name in study.all_models:
@@ -48,7 +47,10 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
             tariff, manual = Tariff.build(study, name, models, portfolio, train, trend)
             premiums = with_history(study, tariff, manual, portfolio, train)[1]
             card.add_premiums(fold, premiums)
-            worth.add(folds == fold, manual, premiums)
+            history.add(folds == fold, manual, premiums)
+            if leader:
+                followed = Tariff.build(study, leader, models, portfolio, train, trend)[1]
+                limits.add(folds == fold, followed, manual)
         else:
             # The current premium holds expenses and profit, so it is rebased to the claims.
             assert portfolio.premium is not None
@@ -56,5 +58,7 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
             loss_ratio = portfolio.total_paid[train].sum() / earned[train].sum()
             card.add_premiums(fold, {ALL: earned * loss_ratio})
     if study.has_history(name):
-        card.add_table("history", worth.table(str(study.tariffs[name].history)))
+        card.add_table("history", history.of_history(str(study.tariffs[name].history)))
+    for kind, table in limits.of_limits().items() if leader else []:
+        card.add_table(kind, table)
     return card

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.encoding import Encoded, Encoder, Numeric
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.amounts import AmountFamily
 from perilnet.families.family import Outcome
+from perilnet.families.gamma import Gamma
 from perilnet.models.model import Fitted
 from perilnet.models.tasks import single_claims
+from perilnet.predictors.additive.gam import fit_gam
 from perilnet.predictors.boosting import fit_boosting
 from perilnet.predictors.predictor import Predictor, Task
 from perilnet.predictors.regression.maximum_likelihood import fit_regression
@@ -19,8 +22,15 @@ from perilnet.predictors.regression.newton import fit_constants
 from perilnet.predictors.regression.quantiles import fit_quantile_regression
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Term
-from perilnet.study.models import BoostingSettings, FittedDirectly, NetworkSettings
+from perilnet.study.models import (
+    BoostingSettings,
+    FittedDirectly,
+    GamSettings,
+    GlmSettings,
+    NetworkSettings,
+)
 from perilnet.study.schema import Compute
+from perilnet.study.tariffs import TableLimits
 
 
 class Context(NamedTuple):
@@ -31,6 +41,7 @@ class Context(NamedTuple):
     perils: list[str]
     base: Fitted | None
     compute: Compute
+    limits: TableLimits | None = None
 
     def single_claims(self) -> tuple[Ints, Floats]:
         return single_claims(self.portfolio, self.rows, self.perils[0])
@@ -59,6 +70,10 @@ def _fit_means(
         return fit_network(task, settings, seeds, context.compute, base_terms)
     if isinstance(settings, BoostingSettings):
         return fit_boosting(task, settings, seeds, context.compute.threads)
+    if isinstance(settings, GamSettings):
+        if settings.declaration.single_claims:
+            return _gam_of_single_claims(task, settings, *context.single_claims())
+        return fit_gam(task, settings, context.limits)
     if settings.declaration.single_claims:
         from perilnet.predictors.clustered import fit_clustered
 
@@ -66,6 +81,22 @@ def _fit_means(
     if task.family.kind == "quantile":
         return fit_quantile_regression(task, settings)
     return fit_regression(task, settings)
+
+
+def _gam_of_single_claims(
+    task: Task, settings: GamSettings, row: Ints, amount: Floats
+) -> Predictor:
+    """The tables come from the rows' mean claims. The single ones give the level and the spread."""
+    from perilnet.predictors.clustered import fit_clustered
+
+    plain = Gamma(settings.count_dependent)
+    tables = fit_gam(replace(task, family=plain, fixed={}), settings)
+    score = tables.predict(task.features)[0, 0]
+    encoder = Encoder([Numeric("score", None, score.min(), score.max(), 0, False)], [])
+    scored = replace(task, encoder=encoder, features=Encoded(len(score), {"score": score}, {}))
+    fit = fit_clustered(scored, GlmSettings(family=settings.family), row, amount)
+    shift = np.mean(fit.predict(scored.features)[0, 0] - score)
+    return replace(tables, constants=fit.constants, intercepts=tables.intercepts + shift)
 
 
 def _with_dispersion_of_claims(

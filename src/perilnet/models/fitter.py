@@ -24,10 +24,12 @@ from perilnet.study.models import (
     BoostingSettings,
     CopulaSettings,
     FittedDirectly,
+    GamSettings,
     GlmSettings,
     NetworkSettings,
 )
 from perilnet.study.schema import Study
+from perilnet.study.tariffs import TableLimits
 
 _CROSS_FITS = 5
 
@@ -81,13 +83,19 @@ class Fitter:
         settings: FittedDirectly,
         seeds: Sequence[int] = (1,),
         more_features: Mapping[str, Feature] | None = None,
+        limits: TableLimits | None = None,
     ) -> Fitted:
-        """A family times a predictor, on the features of `settings` and any `more_features`."""
+        """A family times a predictor, on the features of `settings` and any `more_features`.
+
+        An additive model keeps to any `limits`.
+        """
         portfolio, data, kind = self.portfolio, self.study.data, settings.declaration.kind
         names = data.features if settings.features is None else settings.features
         features = {name: data.features[name] for name in names} | dict(more_features or {})
         sizes = Sizes(portfolio.exposure, portfolio.heads, data.min_level_rows)
-        encoder = Encoder.learn(portfolio.features, features, sizes)
+        own_sizes = sizes._replace(min_rows=0) if isinstance(settings, GamSettings) else sizes
+        encoder = Encoder.learn(portfolio.features, features, own_sizes)
+        encoder = encoder.based_on(limits.fixed) if limits else encoder
         encoded = encoder.encode(portfolio.features, len(portfolio))
         base_name = settings.base if isinstance(settings, NetworkSettings) else None
         base = self._directly_fitted(base_name) if base_name else None
@@ -106,7 +114,7 @@ class Fitter:
                 fixed=self._given_dispersion(settings, group),
                 stream=(*self._key, *group),
             )
-            context = dispatch.Context(portfolio, rows, group, base, self.study.compute)
+            context = dispatch.Context(portfolio, rows, group, base, self.study.compute, limits)
             predictor = dispatch.fit(task, settings, seeds, context)
             shifts = np.zeros((len(predictor.constants), len(links)))
             parts.append(Part(group, family, predictor, shifts))
@@ -183,6 +191,8 @@ class Fitter:
         if isinstance(settings, BoostingSettings) and settings.monotone:
             return settings.model_copy(update={"family": "logistic"})
         base = self.study.all_models.get(getattr(settings, "base", None) or "", settings)
+        if isinstance(base, GamSettings):
+            return base.model_copy(update={"family": "logistic"})
         if isinstance(base, GlmSettings):
             terms = base.model_dump(include={"features", "splines", "interactions"})
         else:

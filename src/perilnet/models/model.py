@@ -88,9 +88,12 @@ class Predicting(ABC):
 
     @property
     def rules(self) -> dict[str, Numeric | Categorical]:
-        """How each feature in use is encoded. All sources learned that from the same rows."""
+        """How each feature in use is encoded. Of several rules, that with the most levels."""
         users: list[Fitted | Eligibility] = [*self.sources(), *self.eligibility.values()]
-        rules = {name: rule for user in users for name, rule in user.encoder.rules.items()}
+        rules: dict[str, Numeric | Categorical] = {}
+        for name, rule in (own for user in users for own in user.encoder.rules.items()):
+            if len(getattr(rule, "levels", [])) >= len(getattr(rules.get(name), "levels", [])):
+                rules[name] = rule
         return {name: rule for name, rule in rules.items() if name != EXPOSURE}
 
     @property

@@ -47,17 +47,15 @@ def with_history(
 
 
 def _yardstick(study: Study, tariff: Tariff, rows: Portfolio) -> Yardstick:
-    """The tariff's own models serve if they are regressions, which memorise nobody."""
+    """The tariff's own models serve if they are regressions or additive, which memorise nobody."""
     settings = study.all_tariffs[tariff.name]
     features = [name for name in study.data.features if name in tariff.feature_names]
     counts = tariff.models.get("frequency")
-    if not (
-        counts and counts.kind == "frequency" and study.is_regression(settings.frequency or "")
-    ):
+    if not (counts and counts.kind == "frequency" and study.is_additive(settings.frequency or "")):
         counts = fit_yardstick(study, rows, "poisson", features)
-    elif study.is_regression(tariff.name) and tariff.usual_exposure is None and settings.pro_rata:
+    elif study.is_additive(tariff.name) and tariff.usual_exposure is None and settings.pro_rata:
         return Yardstick(counts, tariff.models["severity"], tariff.factors)  # counted only once
-    if study.is_regression(tariff.name):
+    if study.is_additive(tariff.name):
         costs = replace(tariff, loading=None)
     else:
         costs = fit_yardstick(study, replace(rows, capped=rows.amounts), "tweedie", features)  # type: ignore[assignment]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Ints
 from perilnet.data.encoding import Categorical, Numeric, with_coded_levels
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers
@@ -29,7 +29,8 @@ def declared(rule: Numeric | Categorical) -> Feature:
 def with_rules_noted(members: NewMembers, rules: Mapping[str, Numeric | Categorical]) -> NewMembers:
     """With a note for each of the features' `rules` that some rows fall under."""
     applied = [
-        _rule_applied(rule, members.features[name].alias("")) for name, rule in rules.items()
+        _rule_applied(rule, members.features[name].alias(""), members.table.table.row_numbers)
+        for name, rule in rules.items()
     ]
     return replace(members, notes=[*members.notes, *filter(None, applied)])
 
@@ -62,7 +63,7 @@ def _unseen(rule: Categorical, values: pl.Series) -> pl.Series:
     return values.is_in(list(set(present) - set(rule.recognise(present))))
 
 
-def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
+def _rule_applied(rule: Numeric | Categorical, values: pl.Series, numbers: Ints) -> str | None:
     if isinstance(rule, Numeric):
         applies = ~values.is_between(rule.low, rule.high)
         finding = f"a value outside {rule.low:g} to {rule.high:g}"
@@ -72,6 +73,6 @@ def _rule_applied(rule: Numeric | Categorical, values: pl.Series) -> str | None:
         finding, remedy = "a level unseen in training", f"Priced as '{rule.levels[rule.fallback]}'."
     if not (rows := applies.arg_true().head(3).to_list()):
         return None
-    examples = "; ".join(f"member {row + 1}: {show(values[row])}" for row in rows)
+    examples = "; ".join(f"row {numbers[row]}: {show(values[row])}" for row in rows)
     found = f"{finding} in {counted(int(applies.sum()), 'row')} ({examples})"
     return f"Column '{rule.name}' has {found}. {remedy}"

@@ -1,4 +1,4 @@
-"""Rate tables: exact for a multiplicative regression, and else from a surrogate of the tariff."""
+"""Rate tables: exact for a product of regressions or additive models, and else the nearest one."""
 
 from dataclasses import replace
 
@@ -9,14 +9,16 @@ from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.combined import Copula, sole_part
-from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted, Model, Predicting
+from perilnet.predictors.additive.tables import Additive
 from perilnet.predictors.regression.regression import Regression
-from perilnet.pricing.product import Factor, Product
+from perilnet.pricing.following import nearest_table
+from perilnet.pricing.lookup_tables import lookup_tables
+from perilnet.pricing.product import Product
 from perilnet.pricing.relativities import relativities
 from perilnet.pricing.tariff import Tariff
-from perilnet.study.models import GlmSettings
 from perilnet.study.schema import Study
+from perilnet.study.tariffs import TableLimits
 
 _SURROGATE_ROWS = 50_000
 
@@ -35,25 +37,23 @@ def rate_tables(
     """
     regressions = [_multiplicative(model) for model in tariff.models.values()]
     priced: Predicting = tariff
-    tables = {}
+    tables, settings = {}, study.all_tariffs[tariff.name]
     if not (is_exact := all(regressions) and tariff.loading is None):
         step = 1 + len(portfolio) // _SURROGATE_ROWS
-        sample = replace(portfolio, amounts=premiums, capped=premiums).block(
-            slice(None, None, step)
+        sample = replace(portfolio, amounts=premiums).block(slice(None, None, step))
+        priced = surrogate = nearest_table(
+            study, sample, sample.amounts, tariff.feature_names, TableLimits()
         )
-        priced = surrogate = _surrogate(tariff, sample, study)
         regressions, tables = [surrogate], _faithfulness(surrogate, sample)
-    products = {
-        peril: Product([Factor.of(model, peril) for model in regressions if model])
-        for peril in tariff.perils
-    }
-    # A surrogate's errors would describe its fit to predictions, and not to claims.
-    for peril, product in products.items() if is_exact else []:
-        is_balanced = study.all_tariffs[tariff.name].balance == "scale"
-        balanced = premiums[peril] if is_balanced else None
+    products = {peril: Product.of(filter(None, regressions), peril) for peril in tariff.perils}
+    # The errors of a fit to premiums would say nothing about claims.
+    for peril, product in products.items() if is_exact and not settings.follows else []:
         error = tariff.trend.level_error(peril, tariff.trend.level) if tariff.trend else 0
-        products[peril] = replace(product, trend_error=error).judged_on(portfolio, peril, balanced)
+        products[peril] = replace(product, trend_error=error).judged_on(
+            portfolio, peril, premiums[peril], is_balanced=settings.balance == "scale"
+        )
     rates = relativities(priced, products, shown or portfolio)
+    tables |= lookup_tables(priced, products, portfolio) if is_exact else {}
     return tables | {"rates": rates.with_columns(exact=is_exact)}
 
 
@@ -66,14 +66,7 @@ def _multiplicative(model: Model) -> Fitted | None:
         return None
     family, predictor = model.parts[0].family, model.parts[0].predictor
     is_product = family.declaration.multiplicative and not getattr(family, "count_dependent", False)
-    return model if is_product and isinstance(predictor, Regression) else None
-
-
-def _surrogate(tariff: Tariff, sample: Portfolio, study: Study) -> Fitted:
-    names = [name for name in tariff.feature_names if name in study.data.features]
-    numeric = [name for name in names if study.data.features[name].type == "numeric"]
-    settings = GlmSettings(family="tweedie", features=names, splines=dict.fromkeys(numeric, 9))
-    return Fitter(study, sample).fit_directly(settings)
+    return model if is_product and isinstance(predictor, Regression | Additive) else None
 
 
 def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:

@@ -12,6 +12,7 @@ from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.trend import Trend
 
 _FARTHEST = 3  # years past the data
+_MANY, _ODD = 2000, 1.4  # rows and claims, whose total is seldom off by such a factor
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,12 @@ def steps_for(
         return Steps()
     factors = {peril: trend.to_period(peril, members.level) for peril in trend.slopes}
     steps, last = Steps(factors), trend.level - 1
-    if not trend.is_known and (members.level != last).any():
+    if trend.unknown and (members.level != last).any():
         steps.notes.append(
-            f"This tariff has no trend, so its prices stay at the cost level of {last}. To move "
-            "them, give its study a yearly rate, as in `trend: 0.06`."
+            f"This tariff has no trend for {', '.join(trend.unknown)}, so those prices stay at the "
+            f"cost level of {last}. To move them, give its study a rate, as in `trend: 0.06`."
         )
-    elif (farthest := members.level.max()) > last + _FARTHEST:
+    if (farthest := members.level.max()) > last + _FARTHEST:
         steps.notes.append(
             f"{farthest} is {farthest - last} years past the data, which end in {last}. A trend "
             "that is carried so far is a guess."
@@ -53,7 +54,7 @@ def steps_for(
     if past is None:
         steps.notes.append(
             f"This tariff rates on each {experience.by}'s history, and none was given, so these "
-            "are manual rates. Name the past rows with --history."
+            "are manual rates. Name the past rows with --history, or `history=` in Python."
         )
         return steps
     return _with_history(steps, members, trend, experience, past)
@@ -73,6 +74,13 @@ def _with_history(
     )
     factors, details = experience.factors(record, past.holder, np.asarray(members.level))
     notes = [*steps.notes, *past.notes]
+    actual, expected = record.costs.sum(), record.expected_costs.sum()
+    if record.counts.sum() + len(rows) > _MANY and not 1 / _ODD < actual / expected < _ODD:
+        notes.append(
+            f"The history's claims are {actual / expected:.0%} of what was to be expected, and the "
+            "prices follow that. Are its amounts complete, and in the study's units of money and "
+            "exposure?"
+        )
     if new := int((past.holder < 0).sum()):
         notes.append(
             f"The history has no past for {counted(new, 'row')}, priced at the manual rate."

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from perilnet.models.combined import sole_part
 from perilnet.models.model import Fitted, Model, Predicting, chunks, within
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.aggregate import AggregateLoss, Spread
+from perilnet.pricing.following import nearest_table
 from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.new_business import (
     declared,
@@ -96,6 +98,11 @@ class Tariff(Predicting):
         """
         settings, data = study.all_tariffs[name], study.data
         roles = {role: models[model] for role, model in settings.models.items()}
+        if settings.follows:
+            leader = cls.build(study, settings.follows, models, portfolio, train, trend)[0]
+            training = trend.on_level(portfolio.take(train)) if trend else portfolio.take(train)
+            premiums = leader.predict(training.features, training.exposure)
+            roles["cost"] = nearest_table(study, training, premiums, leader.feature_names, settings)
         quantile, factors = roles.pop("quantile", None), dict.fromkeys(portfolio.amounts, 1.0)
         tariff = cls(name, roles, factors, {}, None, data.id, data.exposure, data.format.missing)
         periods = None if portfolio.period is None else portfolio.period[train]
@@ -111,11 +118,11 @@ class Tariff(Predicting):
         )
         expected = steps.manual(at_level)
 
-        if settings.balance == "scale":
+        if settings.balance == "scale" and not (settings.follows and study.is_loaded(name)):
             paid = {peril: amounts[train].sum() for peril, amounts in portfolio.amounts.items()}
             factors = {peril: float(paid[peril] / expected[peril][train].sum()) for peril in paid}
         dispersions, loading = {}, None
-        for peril in factors if settings.cost else []:
+        for peril in factors if "cost" in roles else []:
             rows = train & portfolio.covers(peril)
             outcome = Outcome(portfolio.amounts[peril][None, rows], portfolio.exposure[rows])
             mean = factors[peril] * expected[peril][rows]
@@ -211,6 +218,7 @@ class Tariff(Predicting):
                 perils=self.perils,
                 format=shared,
                 lookups=lookups,
+                noted=partial(with_rules_noted, rules=self.rules),
             )
         return members, steps_for(members, self.trend, self.experience, past)
 
@@ -231,7 +239,8 @@ class Tariff(Predicting):
         premiums = steps.charged(at_level)
         columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
         if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
-            raise PerilnetError(f"Member {broken[0] + 1} has no finite price. Check its exposure.")
+            row = members.table.table.row_numbers[broken[0]]
+            raise PerilnetError(f"Row {row} has no finite price. Check its exposure.")
         if details:
             columns |= self._after_steps(
                 self.details(members.features, members.exposure), members, steps, at_level

@@ -35,13 +35,13 @@ class Slopes:
 class Trend:
     """Models stand at the cost level of the year `level`. `centre` is the mean time of their rows.
 
-    `is_known` is false if some peril's rate was neither given, nor could be fitted.
+    For the perils that are `unknown`, a rate was neither given, nor could it be fitted.
     """
 
     level: int
     centre: float
     slopes: dict[str, Slopes]
-    is_known: bool = True
+    unknown: list[str]
 
     def to_period(self, peril: str, period: Ints) -> Floats:
         """The factor from the models' cost level to that of each `period`."""

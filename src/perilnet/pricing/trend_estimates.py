@@ -8,6 +8,7 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables
+from perilnet.data.clusters import FEW_GROUPS
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.model import Fitted
 from perilnet.models.uncertainty import effective_clusters, equations_of, t_width
@@ -18,7 +19,7 @@ from perilnet.pricing.trend import Slopes, Trend
 from perilnet.pricing.yardstick import fit_yardstick
 from perilnet.study.data import Feature
 from perilnet.study.schema import Study
-from perilnet.study.trend import rate_of
+from perilnet.study.trend_rates import rate_of
 
 _TIME = "(time)"
 _FAMILIES = {"frequency": "poisson", "severity": "gamma", "cost": "tweedie"}
@@ -37,14 +38,15 @@ def fit_trend(study: Study, rows: Portfolio) -> tuple[Trend, Tables]:
     assert rows.period is not None
     (reach,) = t_width(effective_clusters(rows.cluster, rows.exposure))
     claims, slopes, rates, levels = sum(x.sum() for x in rows.counts.values()), {}, [], []
-    is_known = True
+    unknown = []
     for peril, counts in rows.counts.items():
         estimate = _estimate(study, rows, peril) if rows.shows_trend else None
         whole, rate = "cost" if peril in rows.amounts else "frequency", rate_of(study.trend, peril)
         if rate != "fitted":
             parts = {whole: (float(np.log1p(rate)), np.nan)}
         else:
-            parts, is_known = estimate.slopes if estimate else {}, is_known and bool(estimate)
+            parts = estimate.slopes if estimate else {}
+            unknown += [peril] * (not estimate)
         cost, error = parts.get(whole, (0.0, 0.0))
         count = parts.get("frequency", (0.0, 0.0))[0]
         slopes[peril] = Slopes(count, cost, float(np.nan_to_num(error)), counts.sum() / claims)
@@ -55,7 +57,7 @@ def fit_trend(study: Study, rows: Portfolio) -> tuple[Trend, Tables]:
         if estimate:
             levels.append(_cost_levels(rows, peril, estimate.timeless, cost))
     centre = float(np.average(np.asarray(rows.time), weights=rows.exposure))
-    trend = _with_count_factors(Trend(int(rows.period.max()) + 1, centre, slopes, is_known), rows)
+    trend = _with_count_factors(Trend(int(rows.period.max()) + 1, centre, slopes, unknown), rows)
     tables = {"trend": pl.DataFrame(rates, _RATES, orient="row").fill_nan(None)}
     return trend, tables | ({"cost_levels": pl.concat(levels)} if levels else {})
 
@@ -89,6 +91,8 @@ def _estimate(study: Study, rows: Portfolio, peril: str) -> _Estimate:
     places, values, own = np.array([_slope_of(model, peril) for model in models]).T
     index = starts + places.astype(int)
     covariance = clustered_covariance(fits)[np.ix_(index, index)]
+    if effective_clusters(rows.cluster, rows.exposure)[0] >= FEW_GROUPS:
+        own = 0 * own  # a member's level drops out of a trend, which the model's error ignores
     errors = np.sqrt(np.maximum(np.diag(covariance), own))
     slopes = dict(zip(parts, zip(values.tolist(), errors.tolist(), strict=True), strict=True))
     if len(parts) == 2:

@@ -2,17 +2,20 @@
 
 import datetime
 import io
+import json
 import re
 import textwrap
 from collections.abc import Sequence
 
 import polars as pl
 import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from perilnet.report.chapters.answer import warnings
 from perilnet.report.chapters.comparison import standings
 from perilnet.report.chapters.lift import gini_matrix
 from perilnet.report.chapters.verdict import verdict
+from perilnet.report.price_sheet import PriceSheet
 from perilnet.report.results import KIND_NAMES, Results
 
 _HOW_TO_USE = (
@@ -25,7 +28,7 @@ _HOW_TO_USE = (
 
 
 def workbook(results: Results) -> bytes:
-    """The content of `committee.xlsx`: a sheet for the comparison, and one for each rate table."""
+    """The content of `committee.xlsx`: the comparison, each rate table, and sheets that price."""
     content = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(content, options | {"nan_inf_to_errors": True}) as book:
@@ -45,6 +48,11 @@ def workbook(results: Results) -> bytes:
             rates = results.table("rates", tariff=name).drop("tariff", "exact")
             rates = rates.select(column for column in rates if column.null_count() < len(rates))
             _sheet(book, f"Rates {name}", [_standing(results, name), _HOW_TO_USE], [("", rates)])
+            for lookups in results.table("lookups", tariff=name).get_column("content", default=[]):
+                sheets = (_new_sheet(book, f"{title} {name}") for title in ("Price", "Lookups"))
+                PriceSheet(book, next(sheets), next(sheets), json.loads(lookups)).write(
+                    _standing(results, name)
+                )
     return content.getvalue()
 
 
@@ -56,10 +64,17 @@ def _standing(results: Results, name: str) -> str:
     if not len(fit := results.table("faithfulness", tariff=name)):
         return f"Tariff {name}{source}. This table is exact."
     return (
-        f"Tariff {name}{source}. This table is a surrogate regression on its premiums, with "
+        f"Tariff {name}{source}. This table is the nearest one to its premiums, with "
         f"R² = {fit['r_squared'][0]:.3f} on the log scale and {fit['within_10_percent'][0]:.0%} of "
         "rows within 10%. Use `perilnet price` for the tariff's own premiums."
     )
+
+
+def _new_sheet(book: xlsxwriter.Workbook, name: str) -> Worksheet:
+    name = re.sub(r"[\[\]:*?/\\']", " ", name)
+    if len(name) > 31:  # Excel's limit
+        name = f"{name[:26]} ({len(book.worksheets())})"
+    return book.add_worksheet(name)
 
 
 def _sheet(
@@ -68,10 +83,7 @@ def _sheet(
     notes: Sequence[str],
     tables: Sequence[tuple[str, pl.DataFrame]],
 ) -> None:
-    name = re.sub(r"[\[\]:*?/\\']", " ", name)
-    if len(name) > 31:  # Excel's limit
-        name = f"{name[:26]} ({len(book.worksheets())})"
-    sheet, row = book.add_worksheet(name), 0
+    sheet, row = _new_sheet(book, name), 0
     widths: dict[int, int] = {}
     bold, header = book.add_format({"bold": True}), book.add_format({"bold": True, "bottom": 1})
     small, large = (book.add_format({"num_format": x}) for x in ("0.0000", "#,##0.00"))

@@ -15,6 +15,8 @@ from perilnet.families.family import Family
 from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Part
 from perilnet.models.two_part import TwoPart
+from perilnet.predictors.additive.axes import Axis
+from perilnet.predictors.additive.tables import Additive, Table
 from perilnet.predictors.boosting import Boosting
 from perilnet.predictors.network.inputs import Inputs, Ramps
 from perilnet.predictors.network.network import Network
@@ -59,7 +61,7 @@ KINDS = {
     "Loading": Kind(Loading, "model weight floor"),
     "Spread": Kind(Spread, "claims counts total frailty"),
     # Time
-    "Trend": Kind(Trend, "level centre slopes is_known"),
+    "Trend": Kind(Trend, "level centre slopes unknown"),
     "Slopes": Kind(Slopes, "count cost error weight count_factor"),
     "Experience": Kind(
         Experience, "by yardstick credibility limit shifts paid_shares known_shares"
@@ -88,6 +90,9 @@ KINDS = {
     ),
     "Term": Kind(Term, "curves factors"),
     "Curve": Kind(Curve, "feature knots"),
+    "Additive": Kind(Additive, f"{_PREDICTOR} intercepts tables"),
+    "Table": Kind(Table, "axes values covariances freedom"),
+    "Axis": Kind(Axis, "feature kind points"),
     "Network": Kind(
         Network, f"{_PREDICTOR} inputs activation weights biases base_terms base_changes"
     ),

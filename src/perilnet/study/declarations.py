@@ -35,7 +35,8 @@ class Declaration:
         name: As a study file spells it.
         kind: What it predicts.
         keys: Those of FAMILY_KEYS that it takes.
-        predictors: Those that can fit it. Trees fit one link for the mean and no other.
+        predictors: Those that can fit it. Trees fit one link for the mean and no other. `gam`
+            serves whatever `glm` does.
         multiplicative: Whether the mean is proportional to exp(first link). A regression is
             then an exact rate table, and such count families can be each other's base.
         single_claims: Whether it is fitted on single claims and not on each row's totals.
@@ -57,6 +58,10 @@ class Declaration:
         for words, known in chosen:
             for word in set(words) - set(known):
                 raise ValueError(f"'{word}' is unknown. {suggest(word, known)}")
+
+    @property
+    def served_by(self) -> list[str]:
+        return [*self.predictors, *["gam"] * ("glm" in self.predictors)]
 
 
 @cache

@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from perilnet.study.file_format import FileFormat
-from perilnet.study.settings import Settings
+from perilnet.study.settings import OneOrMore, Settings
 
 Lines = Literal["sum", "repeated"]
 
@@ -41,10 +41,18 @@ YearStart = Annotated[str, AfterValidator(_day_of_any_year)]
 
 
 class Cover(Settings):
-    """The columns with the first and the last day of a span. Without an end, all are open."""
+    """The columns with the first and the last day of a span. Without an end, all are open.
+
+    A date of `death` ends a span that would last longer.
+    """
 
     start: str
     end: str | None = None
+    death: str | None = None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return self.model_dump(exclude_none=True)
 
 
 class Window(Settings):
@@ -96,6 +104,7 @@ class ClaimsTable(Settings):
     lines: Annotated[dict[str, Lines], Field(min_length=1)] | Lines | None = None
     peril: str | None = None
     only_peril: str | None = Field(None, alias="as")
+    where: dict[str, Annotated[list[str], OneOrMore, Field(min_length=1)]] = {}
     format: FileFormat | None = None
     unmatched: Literal["stop", "drop"] = "drop"
 
@@ -112,7 +121,7 @@ class ClaimsTable(Settings):
     @property
     def columns(self) -> list[str]:
         others = [self.peril, self.amount, self.date, self.paid_date, self.id]
-        return [*self.key.values(), *filter(None, others)]
+        return [*self.key.values(), *filter(None, others), *self.where]
 
     @property
     def files(self) -> list[str]:

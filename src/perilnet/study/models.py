@@ -19,9 +19,11 @@ from perilnet.study.settings import OneOrMore, Settings
 
 KNOTS = 7
 _PREDICTOR_NOUNS = {"glm": "a regression", "network": "a network", "boosting": "trees"}
+_PREDICTOR_NOUNS["gam"] = "an additive model"
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Shares = Annotated[list[Share], OneOrMore, Field(min_length=1)]
+Monotone = dict[str, Literal["increasing", "decreasing"]]
 Seeds = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -76,7 +78,7 @@ class FamilyModel(Settings):
             raise ValueError("`max_gamma` needs `count_dependent: true`.")
         if self.dispersion == "claims" and self.declaration.kind != "severity":
             raise ValueError("`dispersion: claims` is for severity models.")
-        if self.predictor not in (able := self.declaration.predictors):
+        if self.predictor not in (able := self.declaration.served_by):
             cannot = _PREDICTOR_NOUNS[self.predictor]
             raise ValueError(f"{cannot} cannot fit '{self.family}'. Use `predictor: {able[0]}`.")
         return self
@@ -108,6 +110,15 @@ def _default_knots(value: Any) -> Any:
     return dict.fromkeys(map(str, names), KNOTS) if isinstance(names, list) else names
 
 
+def _pairs(given: Any) -> Any:
+    is_list = isinstance(given, list | tuple)
+    if is_list and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in given):
+        return [(str(first), str(second)) for first, second in given]
+    if given != "auto":
+        raise ValueError("give `auto`, or pairs of features, as in [[age, sex]].")
+    return given
+
+
 class GlmSettings(FamilyModel):
     """A regression. `splines` gives the number of knots of each feature that is not linear."""
 
@@ -117,6 +128,28 @@ class GlmSettings(FamilyModel):
     ] = {}
     interactions: list[tuple[str, str]] = []
     max_iterations: PositiveInt = 100
+
+
+class GamSettings(FamilyModel):
+    """An additive model, whose penalties come from the training rows."""
+
+    predictor: Literal["gam"] = "gam"
+    monotone: Monotone = {}
+    interactions: Annotated[list[tuple[str, str]] | Literal["auto"], BeforeValidator(_pairs)] = []
+    max_iterations: PositiveInt = 100
+
+    @model_validator(mode="after")
+    def _monotone_curves_stand_alone(self) -> Self:
+        for name in (name for pair in self.pairs for name in pair if name in self.monotone):
+            raise ValueError(
+                f"an interaction of '{name}' could undo its `monotone` curve. Keep one."
+            )
+        return self
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """Those that are listed."""
+        return [] if self.interactions == "auto" else self.interactions
 
 
 class NetworkSettings(FamilyModel):
@@ -171,7 +204,7 @@ class BoostingSettings(FamilyModel):
     min_leaf_rows: PositiveInt = 200
     feature_fraction: Annotated[float, Field(gt=0, le=1)] = 0.7
     ridge: NonNegativeFloat = 10.0
-    monotone: dict[str, Literal["increasing", "decreasing"]] = {}
+    monotone: Monotone = {}
     rarity: Annotated[list[str], OneOrMore] = []
 
     @model_validator(mode="after")
@@ -210,10 +243,11 @@ class CopulaSettings(Settings):
         return [self.base]
 
 
-FittedDirectly = GlmSettings | NetworkSettings | BoostingSettings
+FittedDirectly = GlmSettings | GamSettings | NetworkSettings | BoostingSettings
 ModelSettings = FittedDirectly | BlendSettings | CopulaSettings
 PREDICTORS: dict[str, type[ModelSettings]] = {
     "glm": GlmSettings,
+    "gam": GamSettings,
     "network": NetworkSettings,
     "boosting": BoostingSettings,
     "blend": BlendSettings,

@@ -100,7 +100,7 @@ class Plan:
     def final_models(self) -> list[str]:
         """Those fitted on all rows: the regressions, and the models of the tariffs."""
         priced = {m for tariff in self.study.all_tariffs for m in self.study.models_of(tariff)}
-        return [m for m in self.study.all_models if m in priced or self.study.is_regression(m)]
+        return [m for m in self.study.all_models if m in priced or self.study.is_additive(m)]
 
     def all_final_fits(self) -> list[Path]:
         return self._all_fits(self.final_models(), [ALL_ROWS])
@@ -144,8 +144,9 @@ class Plan:
         return json.dumps([self.settings("seed", "trend"), split and split.model_dump()])
 
     def tariff_settings(self, job: Any) -> str:
-        tariff = self.study.all_tariffs.get(job.name)
-        return tariff.model_dump_json() if tariff else ""
+        tariffs = self.study.all_tariffs
+        chain = self.study.leaders(job.name) if job.name in tariffs else []
+        return "".join(tariffs[name].model_dump_json() for name in chain)
 
     def score_settings(self, job: Any) -> str:
         return self.tariff_settings(job) + self.settings("seed", "splits")

@@ -13,6 +13,7 @@ from perilnet.study.models import (
     BoostingSettings,
     CopulaSettings,
     FamilyModel,
+    GamSettings,
     GlmSettings,
     NetworkSettings,
 )
@@ -89,7 +90,7 @@ def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     declared = study.data.features
     available = list(declared) if model.features is None else model.features
     numeric = {name: key for key in _FOR_NUMBERS for name in getattr(model, key, [])}
-    pairs = model.interactions if isinstance(model, GlmSettings) else []
+    pairs = model.interactions if isinstance(model, GlmSettings) else getattr(model, "pairs", [])
     for name in dict.fromkeys([*available, *numeric, *(name for pair in pairs for name in pair)]):
         if name not in declared:
             yield f"'{name}' is not under `data.features`. {suggest(name, declared)}"
@@ -99,22 +100,28 @@ def _feature_problems(study: Study, model: FamilyModel) -> Iterator[str]:
             yield f"'{name}' is categorical, and `{numeric[name]}` is for numbers."
     if len({frozenset(pair) for pair in pairs if pair[0] != pair[1]}) < len(pairs):
         yield "each interaction joins two different features, and is listed once."
-    if not available and not isinstance(model, GlmSettings):
+    if not available and not isinstance(model, GlmSettings | GamSettings):
         yield "it needs at least one feature."
 
 
 def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     if name := model.dispersion_model:
         lender = study.all_models[name]
-        if not isinstance(lender, GlmSettings) or "dispersion" not in lender.declaration.keys:
+        if (
+            not isinstance(lender, GlmSettings | GamSettings)
+            or "dispersion" not in lender.declaration.keys
+        ):
             yield f"`dispersion` must name a regression that has one, and '{name}' is none."
         elif (lender.family, lender.groups) != (model.family, model.groups):
             yield f"'{name}' can lend its dispersion only to the same family and groups."
     if not isinstance(model, NetworkSettings) or not model.base:
         return
     base = study.all_models[model.base]
-    if not isinstance(base, GlmSettings | BoostingSettings) or base.declaration.single_claims:
-        yield f"its base '{model.base}' must be a plain regression or boosted trees."
+    if (
+        not isinstance(base, GlmSettings | GamSettings | BoostingSettings)
+        or base.declaration.single_claims
+    ):
+        yield f"its base '{model.base}' must be a plain regression, a `gam` or boosted trees."
     elif model.train_base and not isinstance(base, GlmSettings):
         yield "`train_base` needs a regression as the base."
     elif model.train_base and not _features_of(study, base) <= _features_of(study, model):
@@ -150,6 +157,7 @@ def _combination_problems(study: Study, model: BlendSettings | CopulaSettings) -
 
 def _tariff_problems(study: Study) -> Iterator[str]:
     for name, tariff in study.tariffs.items():
+        yield from (f"tariffs.{name}: {x}" for x in _following_problems(study, name))
         for role, model in tariff.models.items():
             kind, has_no_counts = study.kind(model), study.data.countless == list(study.data.perils)
             is_first_part = (role, kind) == ("frequency", "probability") and has_no_counts
@@ -161,6 +169,26 @@ def _tariff_problems(study: Study) -> Iterator[str]:
         for name, peril in study.data.perils.items():
             if not peril.amount:
                 yield f"data.perils.{name}: a tariff prices every peril, so it needs an `amount`."
+
+
+def _following_problems(study: Study, name: str) -> Iterator[str]:
+    tariff, features = study.tariffs[name], study.data.features
+    if (leader := tariff.follows) and leader not in study.all_tariffs:
+        yield f"there is no tariff '{leader}' to follow. {suggest(leader, study.all_tariffs)}"
+    elif leader and study.all_tariffs[study.leaders(name)[-1]].follows in study.leaders(name):
+        yield f"{' → '.join(study.leaders(name))} follow each other in a circle."
+    elif leader and study.has_history(leader):
+        yield f"a table cannot follow the history of '{leader}'. Follow its manual tariff instead."
+    numbers = {x: key for key in ("bands", "monotone") for x in getattr(tariff, key)}
+    for feature in dict.fromkeys(
+        [*(tariff.features or []), *numbers, *tariff.max_ratio, *tariff.fixed]
+    ):
+        if feature not in features:
+            yield f"'{feature}' is not under `data.features`. {suggest(feature, features)}"
+        elif features[feature].type == "categorical" and feature in numbers:
+            yield f"'{feature}' is categorical, and `{numbers[feature]}` is for numbers."
+        elif features[feature].type == "numeric" and feature in tariff.fixed.keys() - tariff.bands:
+            yield f"'{feature}' is a number, so its `fixed` relativities need its `bands`."
 
 
 def _time_problems(study: Study) -> Iterator[str]:

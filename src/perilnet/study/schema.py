@@ -12,6 +12,7 @@ from perilnet.study.examples import with_example_period
 from perilnet.study.models import (
     BoostingSettings,
     FamilyModel,
+    GamSettings,
     GlmSettings,
     ModelSettings,
     NetworkSettings,
@@ -19,7 +20,7 @@ from perilnet.study.models import (
 )
 from perilnet.study.settings import Name, OneOrMore, Settings
 from perilnet.study.tariffs import TariffSettings
-from perilnet.study.trend import TrendSettings
+from perilnet.study.trend_rates import TrendSettings
 
 
 class Compute(Settings):
@@ -106,15 +107,29 @@ class Study(Settings):
         model = self.all_models[name]
         return {name: model} | {k: v for n in model.needs for k, v in self.lineage(n).items()}
 
+    def leaders(self, name: str) -> list[str]:
+        """A tariff, the one that it `follows`, and so on. It stops short of a circle."""
+        chain = [name]
+        while (leader := self.all_tariffs[chain[-1]].follows) in self.all_tariffs.keys() - set(
+            chain
+        ):
+            chain.append(str(leader))
+        return chain
+
     def models_of(self, name: str) -> list[str]:
         """The models that a tariff is made of, or the model itself."""
         if name in self.all_tariffs:
-            return list(self.all_tariffs[name].models.values())
+            return list(self.all_tariffs[self.leaders(name)[-1]].models.values())
         return [name] if name in self.all_models else []
 
     def is_regression(self, name: str) -> bool:
         models = self.models_of(name)
         return bool(models) and all(isinstance(self.all_models[m], GlmSettings) for m in models)
+
+    def is_additive(self, name: str) -> bool:
+        """Whether it is made of regressions and additive models alone."""
+        models = [self.all_models[model] for model in self.models_of(name)]
+        return bool(models) and all(isinstance(x, GlmSettings | GamSettings) for x in models)
 
     def is_flexible(self, name: str) -> bool:
         """Whether a network or trees take part in it."""
@@ -123,7 +138,7 @@ class Study(Settings):
 
     def is_loaded(self, name: str) -> bool:
         """Whether a tariff adds a risk loading, and so is no estimate of the expected cost."""
-        return name in self.tariffs and self.tariffs[name].quantile is not None
+        return name in self.tariffs and bool(self.all_tariffs[self.leaders(name)[-1]].quantile)
 
     def has_history(self, name: str) -> bool:
         return name in self.tariffs and self.tariffs[name].history is not None
@@ -132,6 +147,6 @@ class Study(Settings):
         """What `name` is compared with: the chosen one of its kind, or the first regression."""
         written = [*self.models, *self.tariffs]
         regressions = [n for n in written if not self.is_flexible(n) and not self.is_loaded(n)]
-        regressions.sort(key=self.has_history)
+        regressions.sort(key=lambda n: (self.has_history(n), not self.is_regression(n)))
         candidates = [*self.reference, *regressions, *self.contestants]
         return next(n for n in candidates if self.kind(n) == self.kind(name))

@@ -4,11 +4,52 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from perilnet.study.models import Share
+from perilnet.study.models import Monotone, Share
 from perilnet.study.settings import Settings
 
 
-class TariffSettings(Settings):
+class TableLimits(Settings):
+    """What a rate table must keep to, by feature."""
+
+    features: list[str] | None = None
+    bands: dict[str, Annotated[list[float], Field(min_length=2, max_length=200)]] = {}
+    monotone: Monotone = {}
+    max_ratio: dict[str, Annotated[float, Field(ge=1)]] = {}
+    fixed: dict[str, Annotated[dict[str, PositiveFloat], Field(min_length=2)]] = {}
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        for name, starts in self.bands.items():
+            if sorted(set(starts)) != starts:
+                raise ValueError(f"the `bands` of '{name}' are their starts, so they must rise.")
+        for key in ("bands", "monotone", "max_ratio", "fixed"):
+            for name in getattr(self, key):
+                if self.features is not None and name not in self.features:
+                    raise ValueError(f"`{key}` names '{name}', which is not among its `features`.")
+        for name, given in self.fixed.items():
+            ratio, most = max(given.values()) / min(given.values()), self.max_ratio.get(name)
+            if most and ratio > most * (1 + 1e-12):
+                raise ValueError(
+                    f"the `fixed` relativities of '{name}' differ by a factor of {ratio:.4g}, "
+                    f"and its `max_ratio` is {most:g}."
+                )
+            if name in self.bands:
+                self._check_fixed_bands(name, given)
+        return self
+
+    def _check_fixed_bands(self, name: str, given: dict[str, float]) -> None:
+        starts = {f"{start:g}" for start in self.bands[name]} | set(map(str, self.bands[name]))
+        for start in given.keys() - starts:
+            raise ValueError(
+                f"`fixed` names {start}, at which none of the `bands` of '{name}' starts."
+            )
+        values, trend = [given[x] for x in sorted(given, key=float)], self.monotone.get(name)
+        if trend and values != sorted(values, reverse=trend == "decreasing"):
+            raise ValueError(f"the `fixed` relativities of '{name}' are not `monotone` {trend}.")
+
+
+class TariffSettings(TableLimits):
+    follows: str | None = None
     frequency: str | None = None
     severity: str | None = None
     cost: str | None = None
@@ -24,8 +65,17 @@ class TariffSettings(Settings):
 
     @model_validator(mode="after")
     def _has_an_expected_cost(self) -> Self:
-        if bool(self.frequency) != bool(self.severity) or bool(self.cost) == bool(self.frequency):
-            raise ValueError("give a `frequency` and a `severity` model, or else a `cost` model.")
+        if self.follows and self.models:
+            raise ValueError("a tariff that `follows` another has no models of its own.")
+        is_whole = bool(self.frequency) == bool(self.severity) != bool(self.cost)
+        if not (self.follows or is_whole):
+            raise ValueError(
+                "give a `frequency` and a `severity` model, or a `cost` model, or the tariff that "
+                "it `follows`."
+            )
+        for key in TableLimits.model_fields if not self.follows else []:
+            if getattr(self, key) not in (None, {}):
+                raise ValueError(f"`{key}` limits a tariff that `follows` another.")
         if not self.quantile and (self.level or self.weight != 0.1 or not self.floor):
             raise ValueError("`level`, `weight` and `floor` need a `quantile` model.")
         if self.limit and not self.history:

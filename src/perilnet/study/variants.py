@@ -5,7 +5,7 @@ import math
 import re
 from typing import Any
 
-from perilnet.study.models import GlmSettings, ModelSettings
+from perilnet.study.models import GamSettings, GlmSettings, ModelSettings
 from perilnet.study.tariffs import TariffSettings
 
 MAX_VARIANTS = 500
@@ -49,7 +49,8 @@ def baselines(models: dict[str, ModelSettings], *, has_amounts: bool) -> dict[st
     joint = [model for model in models.values() if model.family == "negative_multinomial"]
     if joint and "negative_binomial" not in families:
         terms = joint[0].model_dump(include={"features", "splines", "interactions"})
-        added[INDEPENDENT] = GlmSettings(family="negative_binomial", **terms)
+        peer = GamSettings if isinstance(joint[0], GamSettings) else GlmSettings
+        added[INDEPENDENT] = peer(family="negative_binomial", **terms)
     return {name: model for name, model in added.items() if name not in models}
 
 

@@ -30,7 +30,7 @@ def checked_terms(task: Task, settings: GlmSettings) -> list[Term]:
         raise PerilnetError(
             f"The regression is too large, with {coefficients:,} coefficients on "
             f"{task.features.rows:,} rows. Its widest term is {':'.join(widest.features)}: "
-            "remove that, or merge some of its levels."
+            "remove that, merge some of its levels, or use `predictor: gam`."
         )
     return terms
 

@@ -9,6 +9,7 @@ from perilnet.data.reconciliation import money_left_out
 from perilnet.evaluation.rows import ALL
 from perilnet.report.blocks import Block, Text, listed, percent_interval
 from perilnet.report.chapters.next_year import in_brief
+from perilnet.report.chapters.rate_tables import best_table
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
 from perilnet.report.results import KIND_NAMES, Results, metric_name
 
@@ -18,7 +19,7 @@ _SERIOUS_NOTES = "converge|diverged"
 
 def answer(results: Results) -> Iterator[Block]:
     yield Text(verdict(results), "lead")
-    for part in (in_brief, levels, other_splits, _reasons, _simple_against_flexible):
+    for part in (best_table, in_brief, levels, other_splits, _reasons, _simple_against_flexible):
         if paragraph := part(results):
             yield Text(paragraph)
     yield from (Text(warning, "warning") for warning in warnings(results))
@@ -114,7 +115,7 @@ def _simple_against_flexible(results: Results) -> str:
     sentences = []
     for kind in (kind for kind in results.kinds if kind != "tariff"):
         ranked = results.ranking(kind)["model"].to_list()
-        regressions = [name for name in ranked if results.study.is_regression(name)]
+        regressions = [name for name in ranked if results.study.is_additive(name)]
         behind = ranked[ranked.index(regressions[0]) :] if regressions else []
         if beaten := [f"“{name}”" for name in behind if results.study.is_flexible(name)]:
             names = listed(beaten) if len(beaten) < 6 else f"{len(beaten)} of the flexible models"

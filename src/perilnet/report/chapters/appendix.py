@@ -8,6 +8,7 @@ import polars as pl
 import yaml
 
 from perilnet.report.blocks import Block, Chart, Table, Text, listed
+from perilnet.report.chapters.rate_tables import additive_models, limits
 from perilnet.report.figures import lift as figures
 from perilnet.report.results import FLOORS, Results, metric_name
 from perilnet.version import __version__
@@ -20,14 +21,16 @@ def rate_tables(results: Results) -> Iterator[Block]:
         exact = [f"“{name}”" for name in rates["tariff"].unique(maintain_order=True)]
         yield Text(
             "The workbook committee.xlsx has each tariff's base rate and relativities, from a fit "
-            f"on all rows. They multiply out exactly for {listed(exact)}."
+            f"on all rows. They multiply out exactly for {listed(exact)}, each of which has a "
+            "sheet that prices a member."
         )
+    yield from limits(results)
+    yield from additive_models(results)
     if len(summary := results.table("faithfulness")):
         within = {f"within {x}% (% of rows)": 100 * pl.col(f"within_{x}_percent") for x in (5, 10)}
         yield Table.of(
             summary.select("tariff", **{"R² of log premiums": "r_squared"}, **within),
-            "The other tariffs' tables come from a regression on their premiums, and are this "
-            "faithful.",
+            "The other tariffs' tables are the nearest to their premiums, and are this faithful.",
             digits=3,
         )
         yield Chart.of(

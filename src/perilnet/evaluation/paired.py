@@ -1,0 +1,61 @@
+"""What one step of a tariff gains or costs, on the same test rows."""
+
+import numpy as np
+import polars as pl
+
+from perilnet.arrays import Floats, Mask
+from perilnet.data.bundle import Tables, labelled
+from perilnet.data.portfolio import Portfolio
+from perilnet.evaluation.bands import bands_of
+from perilnet.families.family import Outcome
+from perilnet.models.targets import mean_deviance
+from perilnet.models.uncertainty import effective_clusters, t_width
+
+
+def paired_difference(
+    losses: Floats, others: Floats, cluster: np.ndarray
+) -> tuple[float, float, float]:
+    """The mean of `losses` less `others`, with a 95% interval that keeps clusters together."""
+    difference = losses - others
+    error = np.linalg.norm(np.bincount(cluster, difference - difference.mean())) / len(difference)
+    (reach,) = t_width(effective_clusters(cluster, np.ones(len(cluster)))) * error
+    return difference.mean(), difference.mean() - reach, difference.mean() + reach
+
+
+class PairedPremiums:
+    """Collects each test row's premium before and after a step, such as history or limits."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self._portfolio, self._totals = portfolio, np.zeros((2, len(portfolio)))
+
+    def add(self, test: Mask, before: dict[str, Floats], after: dict[str, Floats]) -> None:
+        self._totals[:, test] = [sum(x[test] for x in own.values()) for own in (before, after)]
+
+    def of_history(self, by: str) -> pl.DataFrame:
+        """Tweedie deviances on all test rows, and on the renewals, which have a past."""
+        tested = self._totals[0] > 0
+        subsets = {"all": tested, "renewals": tested & self._portfolio.has_past(by)}
+        table = [(label, *self._deviances(rows)) for label, rows in subsets.items() if rows.any()]
+        columns = ["on", "rows", "without_history", "with_history", "difference", "low", "high"]
+        return pl.DataFrame(table, columns, orient="row")
+
+    def of_limits(self) -> Tables:
+        """What they cost in Tweedie deviance, and how they move each feature's bands."""
+        tested, effects = self._totals[0] > 0, []
+        columns = ["rows", "followed", "table", "difference", "low", "high"]
+        tables = {"limits": pl.DataFrame([self._deviances(tested)], columns, orient="row")}
+        for values in self._portfolio.features:
+            bands = bands_of(values)
+            exposure, before, after = map(
+                bands.sums, (self._portfolio.exposure * tested, *self._totals)
+            )
+            sums = {"band": bands.labels, "exposure": exposure, "followed": before, "table": after}
+            effects.append(labelled(pl.DataFrame(sums).filter(before > 0), feature=values.name))
+        return tables | ({"limit_effects": pl.concat(effects)} if effects else {})
+
+    def _deviances(self, rows: Mask) -> tuple[float, ...]:
+        portfolio = self._portfolio
+        outcome = Outcome(portfolio.total_paid[None, rows], portfolio.exposure[rows])
+        before, after = (mean_deviance("tariff", outcome, x[rows]) for x in self._totals)
+        change = paired_difference(after, before, portfolio.cluster[rows])
+        return int(rows.sum()), before.mean(), after.mean(), *change

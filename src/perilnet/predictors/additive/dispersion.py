@@ -1,0 +1,32 @@
+"""How much more a term's scores vary than the likelihood says, with clusters kept together.
+
+Without this, a member's repeated rows would make every term look real. It is found for each term,
+since an employer's luck says little about the effect of age, and much about that of its trade.
+"""
+
+import numpy as np
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import group_rows
+
+
+class Dispersion:
+    """For rows in these `clusters`, and in these `ranges` of a term."""
+
+    def __init__(self, clusters: Ints | None, ranges: Ints) -> None:
+        self._clusters, self._ranges = clusters, ranges
+        if clusters is not None:
+            first, self._cell = group_rows([clusters * (ranges.max() + 1) + ranges], len(ranges))
+            self._cluster_of, self._range_of = clusters[first], ranges[first]
+
+    def of(self, slopes: Floats, curvatures: Floats) -> float:
+        """From each row's first and second derivative. It is at least that of the single rows."""
+        single = float(slopes @ slopes / curvatures.sum())
+        if self._clusters is None:
+            return single
+        shares = np.bincount(self._ranges, curvatures) / curvatures.sum()
+        cells, clusters = np.bincount(self._cell, slopes), np.bincount(self._clusters, slopes)
+        # The squared sums of each cluster's scores for the centred indicators of the ranges.
+        squares = cells @ cells + clusters @ clusters * (shares @ shares)
+        squares -= 2 * (cells * shares[self._range_of]) @ clusters[self._cluster_of]
+        return max(single, float(squares / curvatures.sum() / max(1 - shares @ shares, 1e-9)))

@@ -1,0 +1,120 @@
+"""A term as the solver sees it: its free coefficients, their penalties, and its rows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import linalg, sparse
+
+from perilnet.arrays import Floats, Ints
+from perilnet.data.encoding import Encoded
+from perilnet.predictors.additive.axes import Axis, cell_matrix
+from perilnet.predictors.additive.constraints import Limits
+
+WIDE = 200  # levels, beyond which a feature gets no dense matrix of its own
+_COARSE = 5  # the ranges of a number that show how alike the rows of a cluster are
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """`sizes` weigh the rows of `features`."""
+
+    axes: Sequence[Axis]
+    features: Encoded
+    sizes: Floats
+    limits: Limits = field(default_factory=Limits)
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.axes) == 1 and len(self.axes[0]) > WIDE
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """Row × cell."""
+        matrix = cell_matrix(self.axes, self.features)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def shares(self) -> list[Floats]:
+        """Of the sizes, along each axis."""
+        cells = (self.sizes @ self.matrix).reshape(
+            [len(axis) for axis in self.axes]
+        ) / self.sizes.sum()
+        return [cells] if cells.ndim == 1 else [cells.sum(axis=1), cells.sum(axis=0)]
+
+    @cached_property
+    def basis(self) -> sparse.csr_array:
+        """Cell × coefficient. Values have a mean of zero along each axis, unless it is wide."""
+        if self.is_wide:
+            return sparse.eye_array(len(self.axes[0]), format="csr")
+        return sparse.csr_array(reduce(np.kron, self._centred))
+
+    @property
+    def width(self) -> int:
+        return self.basis.shape[1]
+
+    @cached_property
+    def penalties(self) -> list[Floats]:
+        """Each gets a weight of its own. A wide term has just the ridge, and no matrix for it.
+
+        A curve pays for its bends and for its slope, so that it can become a line, or flat.
+        """
+        if self.is_wide:
+            return []
+        pairs = list(zip(self.axes, self._centred, strict=True))
+        sizes = [_gram(basis - basis.mean(axis=0)) for _, basis in pairs]
+        if len(pairs) == 1 and self.axes[0].kind != "levels":
+            return [_gram(x @ pairs[0][1]) for x in _slope_and_bends(self.axes[0]) if len(x)]
+        penalties = [reduce(np.kron, sizes)]
+        for place, (axis, basis) in enumerate(pairs):
+            if axis.kind != "levels" and len(axis) > 2:
+                rough = _gram(np.diff(basis, axis=0))
+                penalties.append(reduce(np.kron, [*sizes[:place], rough, *sizes[place + 1 :]]))
+        return penalties
+
+    @cached_property
+    def inequalities(self) -> tuple[Floats, Floats]:
+        """C and d of C · coefficients ≥ d."""
+        if self.is_wide or self.limits == Limits():
+            return np.zeros((0, self.width)), np.zeros(0)
+        rules, margins = self.limits.inequalities(len(self.axes[0]))
+        return rules @ self._centred[0], margins
+
+    @cached_property
+    def ranges(self) -> Ints:
+        """Each row's level, or its range of a number, or their combination."""
+        code = np.zeros(self.features.rows, dtype=int)
+        for axis, shares in zip(self.axes, self.shares, strict=True):
+            own = axis.places(self.features)[0][:, 0]
+            if axis.kind != "levels" and len(axis) > _COARSE:
+                own = (_COARSE * (shares.cumsum() - shares / 2)).astype(int)[own]
+            elif axis.kind == "curve":
+                own = own + (axis.places(self.features)[1][:, 1] > 0.5)
+            code = code * (own.max() + 1) + own
+        return code
+
+    @cached_property
+    def _centred(self) -> list[Floats]:
+        return [linalg.null_space(shares[None]) for shares in self.shares]
+
+    @property
+    def cells(self) -> int:
+        return math.prod(map(len, self.axes))
+
+
+def _slope_and_bends(axis: Axis) -> tuple[Floats, Floats]:
+    """As matrices on the values. A straight line has no bend, however the knots are spaced."""
+    points = axis.points if axis.kind == "curve" else np.arange(len(axis), dtype=float)
+    centred, gaps = points - points.mean(), np.diff(points)
+    slopes, usual = (
+        np.diff(np.eye(len(axis)), axis=0) / gaps[:, None],
+        2 / (1 / gaps[1:] + 1 / gaps[:-1]),
+    )
+    return centred[None] / np.linalg.norm(centred), np.diff(slopes, axis=0) * usual[:, None]
+
+
+def _gram(matrix: Floats) -> Floats:
+    return matrix.T @ matrix

@@ -1,0 +1,111 @@
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from perilnet.data.suitability import check_study
+from perilnet.errors import PerilnetError
+from perilnet.pricing.rates import rate_tables
+from tests.portfolios import simulated, study_of
+from tests.pricing.tariffs import build_tariffs
+
+PORTFOLIO = simulated(3000)
+MODELS = {
+    "counts": {"family": "poisson", "predictor": "glm", "splines": ["age"]},
+    "costs": {"family": "gamma", "predictor": "glm"},
+}
+LEADER = {"leader": {"frequency": "counts", "severity": "costs"}}
+LIMITS = {
+    "features": ["age", "gender", "region"],
+    "bands": {"age": [0, 30, 40, 50, 60, 70]},
+    "monotone": {"age": "increasing"},
+    "max_ratio": {"age": 1.5, "region": 1.1},
+    "fixed": {"gender": {"male": 1, "female": 1.25}},
+}
+
+
+def following(**limits):
+    return build_tariffs(PORTFOLIO, MODELS, LEADER | {"filed": {"follows": "leader"} | limits})
+
+
+def totals(tariff):
+    return tariff.price(PORTFOLIO.features.with_columns(years=PORTFOLIO.exposure))[
+        "total"
+    ].to_numpy()
+
+
+def test_without_limits_it_is_the_table_that_it_follows():
+    leader, filed = following().values()
+    assert_allclose(totals(filed), totals(leader), rtol=0.02)
+
+
+def test_every_limit_holds_to_the_last_digit_and_the_total_stays():
+    filed = following(**LIMITS)["filed"]
+    study = study_of(PORTFOLIO, MODELS, tariffs=LEADER | {"filed": {"follows": "leader"} | LIMITS})
+    rates = rate_tables(
+        filed, filed.predict(PORTFOLIO.features, PORTFOLIO.exposure), PORTFOLIO, study
+    )["rates"]
+    assert rates["exact"].all()
+    assert set(rates["feature"]) == {"(base rate)", *LIMITS["features"]}
+    for own in rates.partition_by("peril"):
+        age, region = (own.filter(feature=x)["relativity"].to_numpy() for x in ("age", "region"))
+        assert own.filter(feature="age")["level"].gather([0, -1]).to_list() == [
+            "0 to under 30",
+            "70 and over",
+        ]
+        assert (np.diff(age) >= -1e-12).all()
+        assert (age.max() / age.min(), region.max() / region.min()) == pytest.approx(
+            (1.5, 1.1), rel=1e-9
+        )
+        assert own.filter(feature="gender")["relativity"][:2].to_list() == pytest.approx(
+            [1, 1.25], rel=1e-12
+        )
+    assert totals(filed).sum() == pytest.approx(PORTFOLIO.total_paid.sum())
+
+
+def test_a_limited_table_is_the_best_that_a_general_optimiser_finds():
+    from scipy.optimize import minimize
+
+    starts = [0, 30, 45, 60, 70]
+    leader, filed = following(
+        features=["age"], bands={"age": starts}, max_ratio={"age": 1.4}
+    ).values()
+    target = leader.predict(PORTFOLIO.features, PORTFOLIO.exposure)["a"]
+    band = np.searchsorted(starts, PORTFOLIO.features["age"], "right") - 1
+
+    def loss(logs):
+        return np.mean(
+            target * np.exp(-logs[band] / 2) + PORTFOLIO.exposure * np.exp(logs[band] / 2)
+        )
+
+    limits = {"type": "ineq", "fun": lambda x: np.log(1.4) - (x[:, None] - x).ravel()}
+    best = minimize(loss, np.full(5, 4.5), constraints=limits, tol=1e-12).x
+    ours = np.log(filed.predict(pl.DataFrame({"age": np.array(starts) + 1.0}), np.ones(5))["a"])
+    assert_allclose(ours - ours[0], best - best[0], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        (
+            {"max_ratio": {"gender": 1.2}},
+            "`fixed` relativities of 'gender' differ by a factor of 1.25",
+        ),
+        (
+            {"fixed": {"age": {"30": 1.2, "50": 1}}},
+            "`fixed` relativities of 'age' are not `monotone`",
+        ),
+        ({"fixed": {"age": {"31": 1, "50": 1}}}, "none of the `bands` of 'age' starts"),
+        ({"features": ["gender", "region"]}, "`bands` names 'age', which is not among"),
+        ({"bands": {"age": [0, 50, 40]}}, "must rise"),
+        ({"monotone": {"region": "increasing"}}, "'region' is categorical"),
+        ({"fixed": {"gender": {"male": 1, "femal": 2}}}, "never 'femal'. Did you mean 'female'"),
+        ({"follows": "leeder"}, "Did you mean 'leader'"),
+        ({"follows": "filed"}, "in a circle"),
+        ({"follows": None, "cost": "counts"}, "limits a tariff that `follows`"),
+    ],
+)
+def test_limits_that_contradict_each_other_are_refused_by_name(limits, message):
+    tariffs = LEADER | {"filed": {"follows": "leader"} | LIMITS | limits}
+    with pytest.raises(PerilnetError, match=message):
+        check_study(study_of(PORTFOLIO, MODELS, tariffs=tariffs), PORTFOLIO)
