@@ -11,7 +11,6 @@ from perilnet import limits
 from perilnet.arrays import Ints, Mask
 from perilnet.data import member_columns as rules
 from perilnet.data import outcomes
-from perilnet.data.bundle import Tables
 from perilnet.data.cells import read_headcount
 from perilnet.data.claims.lines import ClaimLines
 from perilnet.data.claims.piles import Piles
@@ -32,47 +31,13 @@ from perilnet.data.member_rows import MemberRows
 from perilnet.data.outcomes import Outcome
 from perilnet.data.plausibility import report_implausible
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.prepared import Prepared
 from perilnet.data.reconciliation import Ledger, book_members
 from perilnet.data.splits import check_perils, check_splits
 from perilnet.data.window import LinesByDay, report_empty_months, report_unpaid_months, window_of
 from perilnet.errors import PerilnetError
 from perilnet.reading import read_table
-from perilnet.study.data import EXPOSURE_COLUMN, PERIOD, DataSettings, Split
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A portfolio, and how it came from the files.
-
-    Attributes:
-        findings: The data-quality table.
-        reconciliation: Each file's lines and money, by what became of them.
-        labels: Each row's id and group, under their own names.
-        repeated: By claims table, the perils whose lines seem to repeat their claim's amount.
-        dated: By claims table, its lines by day of service.
-        completion: The tables on what is still unpaid, if there are dates of payment.
-    """
-
-    portfolio: Portfolio
-    findings: pl.DataFrame
-    reconciliation: pl.DataFrame
-    labels: pl.DataFrame
-    repeated: dict[str, list[str]]
-    dated: dict[str, LinesByDay]
-    completion: Tables
-
-    def as_table(self, data: DataSettings) -> pl.DataFrame:
-        """For people: labels, period, exposure, features, and each peril's count and amount."""
-        portfolio = self.portfolio
-        columns: dict[str, Any] = self.labels.to_dict()
-        columns |= {} if portfolio.period is None else {PERIOD: portfolio.period}
-        columns |= {EXPOSURE_COLUMN: portfolio.exposure} | portfolio.features.to_dict()
-        for peril, counts in portfolio.counts.items():
-            if peril not in data.countless:
-                columns[f"{peril}_count"] = counts.astype(int)
-            if peril in portfolio.amounts:
-                columns[f"{peril}_amount"] = portfolio.amounts[peril].round(9)
-        return pl.DataFrame(columns)
+from perilnet.study.data import DataSettings, Split
 
 
 def load_portfolio(

@@ -48,7 +48,9 @@ def read_past(
     names = {x: [f"{x}_count", f"{x}_amount", *intake.outcomes.get(x, [None] * 2)] for x in perils}
     key = str(reader.id if by == "member" else intake.group)
     wanted = [name for columns in names.values() for name in columns if name]
-    past = noted(replace(reader, more=wanted, is_past=True).read(source, format, lookups))
+    past = noted(
+        replace(reader, more=[*reader.more, *wanted], is_past=True).read(source, format, lookups)
+    )
     table = past.table
     for own in (priced.table, table):
         own.has(key)

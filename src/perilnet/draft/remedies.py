@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from perilnet.data.assembly import Prepared
 from perilnet.data.findings import Findings, show
 from perilnet.data.plausibility import far_in_feature, never_claiming
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.prepared import Prepared
 from perilnet.data.splits import check_splits, unfittable
 from perilnet.data.window import full_months
 from perilnet.draft.roles import Roles

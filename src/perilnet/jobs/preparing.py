@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from perilnet.data.assembly import Prepared, prepare_portfolio
+from perilnet.data.assembly import prepare_portfolio
 from perilnet.data.bundle import write_bundle
+from perilnet.data.prepared import Prepared
 from perilnet.data.suitability import check_study, trend_findings
 from perilnet.draft.overlooked import overlooked
 from perilnet.files import write_file

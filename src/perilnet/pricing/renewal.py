@@ -17,11 +17,17 @@ _MANY, _ODD = 2000, 1.4  # rows and claims, whose total is seldom off by such a 
 
 @dataclass(frozen=True)
 class Steps:
-    """By peril, each row's factors for the cost level and for history. Those left out are 1."""
+    """By peril, each row's factors for the cost level and for history. Those left out are 1.
+
+    Attributes:
+        counts: The part of `trend` that lies in the number of claims.
+        details: More columns for `--details`, or None if the tariff does not rate on history.
+    """
 
     trend: dict[str, Floats] = field(default_factory=dict)
     history: dict[str, Floats] = field(default_factory=dict)
-    details: dict[str, Floats] = field(default_factory=dict)
+    counts: dict[str, Floats] = field(default_factory=dict)
+    details: dict[str, Floats] | None = None
     notes: list[str] = field(default_factory=list)
 
     def manual(self, premiums: dict[str, Floats]) -> dict[str, Floats]:
@@ -29,6 +35,25 @@ class Steps:
 
     def charged(self, premiums: dict[str, Floats]) -> dict[str, Floats]:
         return {peril: x * self.history.get(peril, 1) for peril, x in self.manual(premiums).items()}
+
+    def explained(
+        self, details: dict[str, Floats], premiums: dict[str, Floats]
+    ) -> dict[str, Floats]:
+        """From the `details` of `premiums` before the steps. `std` moves with the premium."""
+        if not self.trend:
+            return details
+        columns = dict(details)
+        for peril in (peril for peril in self.counts if f"{peril}_frequency" in columns):
+            columns[f"{peril}_frequency"] = details[f"{peril}_frequency"] * self.counts[peril]
+            of_costs = self.trend[peril] / self.counts[peril]
+            columns[f"{peril}_severity"] = details[f"{peril}_severity"] * of_costs
+        stages = premiums, self.manual(premiums), self.charged(premiums)
+        before, manual, charged = (np.sum(list(x.values()), axis=0) for x in stages)
+        columns["std"] = details["std"] * charged / before.clip(1e-300)
+        if self.details is None:
+            return columns
+        factor = np.divide(charged, manual, out=np.ones(len(manual)), where=manual > 0)
+        return columns | {"manual": manual, "experience_factor": factor} | self.details
 
 
 def steps_for(
@@ -38,7 +63,9 @@ def steps_for(
     if trend is None or members.level is None or not len(members):
         return Steps()
     factors = {peril: trend.to_period(peril, members.level) for peril in trend.slopes}
-    steps, last = Steps(factors), trend.level - 1
+    ahead, last = members.level - trend.level, trend.level - 1
+    counts = {p: x.count_factor * np.exp(x.count * ahead) for p, x in trend.slopes.items()}
+    steps = Steps(factors, counts=counts, details={} if experience else None)
     if trend.unknown and (members.level != last).any():
         steps.notes.append(
             f"This tariff has no trend for {', '.join(trend.unknown)}, so those prices stay at the "
@@ -85,4 +112,5 @@ def _with_history(
         notes.append(
             f"The history has no past for {counted(new, 'row')}, priced at the manual rate."
         )
-    return Steps(steps.trend, dict(zip(rows.amounts, factors.T, strict=True)), details, notes)
+    history = dict(zip(rows.amounts, factors.T, strict=True))
+    return replace(steps, history=history, details=details, notes=notes)

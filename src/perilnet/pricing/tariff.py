@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +11,6 @@ import polars as pl
 from perilnet.arrays import Floats, Mask, weighted_quantiles
 from perilnet.data.intake import Intake
 from perilnet.data.new_members import MemberReader, NewMembers, Paths
-from perilnet.data.past_rows import read_past
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.families.family import Family, Outcome
@@ -27,8 +25,8 @@ from perilnet.pricing.new_business import (
     declared,
     notes_on_cover,
     predict_in_parallel,
-    with_rules_noted,
 )
+from perilnet.pricing.reception import Reception
 from perilnet.pricing.renewal import Steps, steps_for
 from perilnet.pricing.trend import Trend
 from perilnet.reading import Source
@@ -185,13 +183,7 @@ class Tariff(Predicting):
         period: int | None = None,
     ) -> NewMembers:
         """The members of a frame or a file, read as the tariff's training rows were."""
-        rated_by = (
-            [self.intake.group or ""] if self.experience and self.experience.by == "group" else []
-        )
-        members = replace(self._reader, more=rated_by).read(
-            source, self._format(format), lookups, period
-        )
-        return with_rules_noted(members, self.rules)
+        return self._reception(format, lookups).members(source, period)
 
     def read_renewal(
         self,
@@ -202,34 +194,21 @@ class Tariff(Predicting):
         lookups: Paths | None,
     ) -> tuple[NewMembers, Steps]:
         """The members, and the steps from what `predict` gives them to what they are charged."""
-        members, past = self.read_members(source, format, lookups, period), None
-        if history is not None:
-            if self.experience is None:
-                raise PerilnetError(
-                    f"Tariff '{self.name}' does not rate on history. Leave the history out, or "
-                    "give the tariff `history: member` or `group` in its study."
-                )
-            shared, by = self._format(format and format.shared()), self.experience.by
-            past = read_past(
-                history,
-                self._reader,
-                members,
-                by=by,
-                perils=self.perils,
-                format=shared,
-                lookups=lookups,
-                noted=partial(with_rules_noted, rules=self.rules),
+        if history is not None and self.experience is None:
+            raise PerilnetError(
+                f"Tariff '{self.name}' does not rate on history. Leave the history out, or give "
+                "the tariff `history: member` or `group` in its study."
             )
+        reception = self._reception(format, lookups)
+        members = reception.members(source, period)
+        past = None if history is None else reception.past(history, members, self.perils)
         return members, steps_for(members, self.trend, self.experience, past)
 
-    @property
-    def _reader(self) -> MemberReader:
-        features = {name: declared(rule) for name, rule in self.rules.items()}
-        return MemberReader(features, self.id, self.exposure, self.intake)
-
-    def _format(self, format: FileFormat | None) -> FileFormat:
-        given = format.model_dump(exclude_none=True) if format else {}
-        return FileFormat(missing=self.missing, date=self.intake.date).model_copy(update=given)
+    def _reception(self, format: FileFormat | None, lookups: Paths | None) -> Reception:
+        rules, rated_by = self.rules, self.experience.by if self.experience else None
+        features = {name: declared(rule) for name, rule in rules.items()}
+        reader = MemberReader(features, self.id, self.exposure, self.intake)
+        return Reception(reader, rules, rated_by, self.missing, format or FileFormat(), lookups)
 
     def _price_table(
         self, members: NewMembers, steps: Steps, details: bool
@@ -242,9 +221,7 @@ class Tariff(Predicting):
             row = members.table.table.row_numbers[broken[0]]
             raise PerilnetError(f"Row {row} has no finite price. Check its exposure.")
         if details:
-            columns |= self._after_steps(
-                self.details(members.features, members.exposure), members, steps, at_level
-            )
+            columns |= steps.explained(self.details(members.features, members.exposure), at_level)
             if self.spread is None:
                 notes.append(
                     "std rests on the models' own dispersions, and is likely too small. This "
@@ -257,33 +234,6 @@ class Tariff(Predicting):
                     "counts thin out."
                 )
         return pl.DataFrame(members.labels.to_dict() | columns, nan_to_null=True), notes
-
-    def _after_steps(
-        self,
-        columns: dict[str, Floats],
-        members: NewMembers,
-        steps: Steps,
-        at_level: dict[str, Floats],
-    ) -> dict[str, Floats]:
-        """Frequency × severity is the manual rate. `std` moves with the premium."""
-        if not (self.trend and steps.trend):
-            return columns
-        for peril, slopes in self.trend.slopes.items():
-            counts = slopes.count_factor * np.exp(
-                slopes.count * (np.asarray(members.level) - self.trend.level)
-            )
-            if f"{peril}_frequency" in columns:
-                columns[f"{peril}_frequency"] *= counts
-                columns[f"{peril}_severity"] *= steps.trend[peril] / counts
-        before, manual, charged = (
-            np.sum(list(x.values()), axis=0)
-            for x in (at_level, steps.manual(at_level), steps.charged(at_level))
-        )
-        columns["std"] *= charged / before.clip(1e-300)
-        if self.experience:
-            factor = np.divide(charged, manual, out=np.ones(len(manual)), where=manual > 0)
-            columns |= {"manual": manual, "experience_factor": factor} | steps.details
-        return columns
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:
