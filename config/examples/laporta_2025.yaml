@@ -17,6 +17,7 @@ models:
     predictor: network
     hidden: [50, 40, 30, 20, 10]
     dispersion: nm_glm
+    split_weight: 1 # the plain likelihood
     seeds: 1
     activation: relu
     numeric: min_max

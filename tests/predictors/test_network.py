@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from perilnet.evaluation.diagnostics import describe_fit
+from perilnet.families.family import Family, Outcome
+from perilnet.families.negative_multinomial import NegativeMultinomial
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import observe
 from perilnet.study.declarations import declared_families
@@ -191,3 +194,26 @@ def test_slurms_variables_do_not_make_a_distributed_job(monkeypatch):
     }.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     assert_allclose(predict(fit(SMALL, "poisson", "network", **QUICK), SMALL)["a"], alone)
+
+
+def test_the_split_among_perils_is_tempered_only_where_it_varies_too_much():
+    random, family = np.random.default_rng(0), NegativeMultinomial(2)
+    shared, own = random.gamma(1, 1, 20_000), random.gamma(1, 1, (2, 20_000))
+    true, loose = (
+        Outcome(1.0 * random.poisson([[3], [1]] * x), np.ones(20_000)) for x in (shared, own)
+    )
+    links = [np.log([3.0]), np.zeros(1), np.zeros(1)]
+    assert getattr(family.tempered(links, true, None), "weight", 1) > 0.97
+    assert family.tempered(links, loose, None).weight < 0.6
+
+    tempered, moved = family.tempered(links, loose, 0.3), [links[0] + 0.4, links[1] - 0.2, links[2]]
+
+    def density(at):
+        means, total = np.exp(at[:2]), loose.values.sum(axis=0)
+        split = stats.binom.logpmf(loose.y, total, means[0] / means.sum())
+        return stats.nbinom.logpmf(total, 1, 1 / (1 + means.sum())) + 0.3 * split
+
+    change = tempered.loss(moved, loose) - tempered.loss(links, loose)
+    np.testing.assert_allclose(change, density(links) - density(moved), atol=1e-9)
+    numeric = Family.gradient(tempered, moved, loose)
+    np.testing.assert_allclose(tempered.gradient(moved, loose), numeric, atol=1e-5)

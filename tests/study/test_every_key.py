@@ -42,7 +42,7 @@ VALUES = {
     "power": [1.9],
     **{key: [True] for key in ("exposure_offset", "count_dependent", "train_base", "batch_norm")},
     **{key: [0.3] for key in ("max_gamma", "level", "learning_rate", "decay", "dropout", "ridge")},
-    **{key: [0.3] for key in ("weight_decay", "feature_fraction")},
+    **{key: [0.3] for key in ("weight_decay", "feature_fraction", "split_weight")},
     **{key: [2] for key in ("max_iterations", "seeds", "bins", "embedding_size", "decay_every")},
     **{key: [2] for key in ("epochs", "patience", "rounds", "leaves", "min_leaf_rows")},
     "batch_size": [100],

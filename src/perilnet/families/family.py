@@ -75,6 +75,13 @@ class Family(ABC):
         """The family with whatever it takes from the training rows before a fit."""
         return self
 
+    def tempered(self, links: Links, outcome: Outcome, weight: float | None) -> "Family":
+        """What a network trains and stops on, where one term of the loss could drown the mean.
+
+        That term gets the `weight`, or else one that suits its misfit at the starting `links`.
+        """
+        return self
+
     @property
     def kind(self) -> Kind:
         return self.declaration.kind

@@ -181,11 +181,14 @@ class NetworkSettings(FamilyModel):
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     ridge: NonNegativeFloat = 0.0
     weight_decay: NonNegativeFloat = 0.03
+    split_weight: Annotated[float, Field(gt=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
         if self.train_base and not self.base:
             raise ValueError("`train_base` needs a `base`.")
+        if self.split_weight not in (None, 1) and "groups" not in self.declaration.keys:
+            raise ValueError("`split_weight` is for a family that joins perils.")
         if self.balance == "glm" and self.declaration.kind == "quantile":
             raise ValueError("quantiles are not balanced. Remove `balance`.")
         return self

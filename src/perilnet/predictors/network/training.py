@@ -20,7 +20,7 @@ from perilnet.predictors.network.parameter_row import ParameterRow
 from perilnet.predictors.network.products import threads_for
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
-from perilnet.predictors.predictor import Task
+from perilnet.predictors.predictor import Task, assemble
 from perilnet.predictors.regression.design import Design
 from perilnet.predictors.regression.newton import Likelihood, fit_constants
 from perilnet.predictors.regression.terms import Term
@@ -73,6 +73,13 @@ def _train(
 ) -> list[Watch]:
     generators = [random_generator(*task.stream, "member", seed) for seed in seeds]
     validates = np.array([hold_out(task.cluster, settings.validation, g) for g in generators])
+    if task.offsets is None or task.base_constants is None or task.fixed:
+        intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
+    else:
+        intercepts, constants = np.zeros(len(task.offsets)), task.base_constants
+    start = intercepts[:, None] + (0 if task.offsets is None else task.offsets)
+    links = assemble(task.family, start, constants)
+    task = replace(task, family=task.family.tempered(links, task.outcome, settings.split_weight))
     watches = [
         Watch(task, np.flatnonzero(rows), settings.patience)
         if rows.any()
@@ -82,10 +89,6 @@ def _train(
     bins = settings.bins or int(np.clip(task.features.rows * task.heads_per_row / 2500, 12, 48))
     inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
     batches = Batches(task, settings, inputs, base_terms, ~validates)
-    if task.offsets is None or task.base_constants is None or task.fixed:
-        intercepts, constants = fit_constants(task.family, task.outcome, task.offsets, task.fixed)
-    else:
-        intercepts, constants = np.zeros(len(task.offsets)), task.base_constants
     layout = ParameterRow(
         settings,
         inputs,
