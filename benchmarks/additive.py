@@ -3,6 +3,7 @@
 The two peers are not among the project's requirements: pip install interpret-core superglm
 """
 
+import warnings
 from functools import partial
 from importlib.util import find_spec
 
@@ -16,6 +17,7 @@ from perilnet.models.fitter import Fitter
 from perilnet.study.study_file import parse_study
 
 GAM = {"family": "poisson", "predictor": "gam"}
+BAGS = 2  # the boosting machine's 14 take many hours on two cores
 SPLINES = {
     "config": ["age"],
     "examples/eu_health": ["age_at_inception"],
@@ -28,12 +30,13 @@ def ours(name: str, fitter: Fitter, test: Portfolio) -> dict[str, np.ndarray]:
 
 
 def boosting_machine(pairs: int | None, fitter: Fitter, test: Portfolio) -> dict[str, np.ndarray]:
+    warnings.filterwarnings("ignore", module="interpret")
     from interpret.glassbox import ExplainableBoostingRegressor
 
     train, settings, means = fitter.portfolio, {} if pairs is None else {"interactions": pairs}, {}
     for peril, counts in train.counts.items():
         model = ExplainableBoostingRegressor(
-            objective="poisson_deviance", n_jobs=THREADS, **settings
+            objective="poisson_deviance", outer_bags=BAGS, n_jobs=THREADS, **settings
         )
         model.fit(train.features.to_pandas(), counts / train.exposure, train.exposure)
         means[peril] = model.predict(test.features.to_pandas()) * test.exposure

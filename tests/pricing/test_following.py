@@ -2,9 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 
 from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
+from perilnet.predictors.additive.constraints import Limits
 from perilnet.pricing.rates import rate_tables
 from tests.portfolios import simulated, study_of
 from tests.pricing.tariffs import build_tariffs
@@ -63,9 +65,19 @@ def test_every_limit_holds_to_the_last_digit_and_the_total_stays():
     assert totals(filed).sum() == pytest.approx(PORTFOLIO.total_paid.sum())
 
 
-def test_a_limited_table_is_the_best_that_a_general_optimiser_finds():
-    from scipy.optimize import minimize
+def test_a_band_between_two_fixed_ones_is_fitted():
+    limits = {
+        "features": ["age"],
+        "bands": {"age": [0, 35, 65]},
+        "fixed": {"age": {"0": 1, "65": 1.5}},
+    }
+    young, middle, old = following(**limits)["filed"].predict(
+        pl.DataFrame({"age": [20.0, 50, 70]}), np.ones(3)
+    )["a"]
+    assert middle < young == pytest.approx(old / 1.5)
 
+
+def test_a_limited_table_is_the_best_that_a_general_optimiser_finds():
     starts = [0, 30, 45, 60, 70]
     leader, filed = following(
         features=["age"], bands={"age": starts}, max_ratio={"age": 1.4}
@@ -84,6 +96,12 @@ def test_a_limited_table_is_the_best_that_a_general_optimiser_finds():
     assert_allclose(ours - ours[0], best - best[0], atol=0.01)
 
 
+def test_many_levels_are_clipped_where_their_members_are():
+    values = np.append(np.linspace(-0.3, 0.3, 1000), 5)
+    clipped = Limits(widest=0.2).enforced(values, np.ones(1001))
+    assert (clipped.min(), clipped.max()) == pytest.approx((-0.1, 0.1), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("limits", "message"),
     [
@@ -96,6 +114,10 @@ def test_a_limited_table_is_the_best_that_a_general_optimiser_finds():
             "`fixed` relativities of 'age' are not `monotone`",
         ),
         ({"fixed": {"age": {"31": 1, "50": 1}}}, "none of the `bands` of 'age' starts"),
+        (
+            {"bands": {"age": [0, 50, 99]}, "fixed": {"age": {"0": 1, "99": 1.2}}},
+            "nobody is in the band",
+        ),
         ({"features": ["gender", "region"]}, "`bands` names 'age', which is not among"),
         ({"bands": {"age": [0, 50, 40]}}, "must rise"),
         ({"monotone": {"region": "increasing"}}, "'region' is categorical"),

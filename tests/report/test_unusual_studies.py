@@ -4,13 +4,15 @@ import re
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import polars as pl
 import pytest
 
-from perilnet import PerilnetError, load_tariff
+from perilnet import PerilnetError, PerilnetWarning, load_tariff
 from perilnet.report.chapters.verdict import verdict
 from perilnet.report.results import Results
 from perilnet.study.study_file import parse_study
+from tests.pricing.raw import panel
 from tests.workflow.runs import GLM, NETWORK, TINY, members, run_here, table
 
 DATA = TINY["data"] | {"perils": {p: {"count": f"n_{p}", "amount": f"paid_{p}"} for p in "ab"}}
@@ -156,3 +158,36 @@ def test_columns_that_polars_would_take_for_patterns_reach_the_report():
     assert "^a$" in report(
         rows, data=data, models={"glm": GLM, "cost": GAMMA}, tariffs={"t": TARIFF}
     )
+
+
+def test_tables_history_and_a_cost_without_counts_are_tested_in_time():
+    data = {"members": "members.csv", "id": "id", "group": "firm", "period": "year"}
+    data["features"] = {"age": "numeric", "zip": "categorical"}
+    data["perils"] = {"a": {"count": "n_a", "amount": "paid_a"}, "b": {"amount": "paid_b"}}
+    models = {
+        "joint": {"family": "negative_multinomial", "predictor": "gam", "interactions": "auto"},
+        "cost": GAMMA | {"features": ["age"]},
+        "far": {
+            "family": "quantile",
+            "predictor": "gam",
+            "levels": [0.5, 0.9],
+            "features": ["age"],
+        },
+    }
+    manual = {"frequency": "joint", "severity": "cost"}
+    tariffs = {"manual": manual, "renewal": manual | {"history": "member"}}
+    tariffs["filed"] = {"follows": "manual", "features": ["age"], "max_ratio": {"age": 1.1}}
+    rows = panel(1400, 3).with_columns(zip=pl.format("Z{}", pl.col("id") % 250))
+    page = report(rows, data=data, models=models, tariffs=tariffs, splits={"time": {"rolling": 2}})
+
+    assert "The best tariff is “renewal”" in page
+    assert "The best tariff that is an exact rate table is “manual”" in page
+    assert re.search(r"“filed” has a test deviance that is [\d.]+% higher", page)
+    assert re.search(r"age &lt;\d+ pays \d+% more", page)
+    assert table(Path(), "history")["on"].to_list() == ["all", "renewals"]
+    assert table(Path(), "curves").filter(model="joint", peril="a", feature="zip").height == 251
+    sheet = openpyxl.load_workbook("results/tiny/committee.xlsx", data_only=True)["Price filed"]
+    typical = pl.DataFrame({"age": [sheet["B6"].value], "year": 2024})
+    with pytest.warns(PerilnetWarning):
+        price = load_tariff("results/tiny/tariffs/filed").price(typical)["total"][0]
+    assert sheet.cell(sheet.max_row, 2).value == pytest.approx(price)

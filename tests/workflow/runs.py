@@ -153,6 +153,8 @@ def run_here(study, table, *, report=True):
     table.write_csv("members.csv")
     job = Job(study := parse_study(study))
     preparing.prepare(job)
+    for split in [*study.splits, "all"] if study.data.has_periods else []:
+        fitting.fit_trends(job, split)
     for name, model in study.all_models.items():
         for split in [*study.splits, *(["all"] if report else [])]:
             for folds in job.plan.fold_blocks(split):

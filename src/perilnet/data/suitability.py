@@ -63,6 +63,11 @@ def _level_problems(
                         "them by credibility, or leave it out of this model's `features`."
                     )
     for name, tariff in study.tariffs.items():
+        for feature in tariff.fixed.keys() & tariff.bands.keys():
+            starts, values = tariff.bands[feature], portfolio.features[feature].drop_nulls()
+            held = np.take(starts, np.searchsorted(starts, values, "right").clip(1) - 1)
+            for start in (x for x in tariff.fixed[feature] if float(x) not in held):
+                yield f"tariffs.{name}.fixed: nobody is in the band of '{feature}' from {start}."
         for feature in tariff.fixed.keys() & levels.keys():
             known = levels[feature].to_list()
             for level in (

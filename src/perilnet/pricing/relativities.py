@@ -65,6 +65,8 @@ def relativities(
         clusters = np.broadcast_to(_clusters_behind(levels, portfolio), shape).ravel()
         combinations = list(itertools.product(*(cells for cells, _ in axes)))
         for peril, found in rows.items():
+            if len(names) > 1 and set(names) not in map(set, products[peril].terms):
+                continue
             exposures = np.bincount(cell, exposure * portfolio.covers(peril), np.prod(shape))
             found += _rows(products[peril], typical, names, combinations, exposures, clusters)
     for peril, eligibility in priced.eligibility.items():

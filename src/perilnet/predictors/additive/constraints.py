@@ -38,10 +38,12 @@ class Limits:
         points = np.eye(size)
         return points[above.astype(int)] - points[below.astype(int)], margins
 
-    def enforced(self, values: Floats) -> Floats:
+    def enforced(self, values: Floats, shares: Floats) -> Floats:
         """The solver keeps the limits to a few digits, and this to the last.
 
-        >>> Limits(1, 1.0).enforced(np.array([0, -0.1, 0.5, 1.2]))
+        A wide feature is limited only here, where that moves the values least by their `shares`.
+
+        >>> Limits(1, 1.0).enforced(np.array([0, -0.1, 0.5, 1.3]), np.ones(4)).round(6)
         array([0.1, 0.1, 0.5, 1.1])
         """
         places, given = list(self.fixed), np.array(list(self.fixed.values()))
@@ -53,7 +55,10 @@ class Limits:
             ceiling = np.minimum.accumulate(high[order][::-1])[::-1]
             values = np.minimum(np.maximum.accumulate(values[order]), ceiling)[order]
         if self.widest is not None and np.ptp(values) > self.widest:
-            start = (values.min() + values.max() - self.widest) / 2
+            start, reach = values.min(), np.ptp(values)
+            for halvings in range(50):
+                pull = shares @ (values - values.clip(start, start + self.widest))
+                start += np.sign(pull) * reach / 2 ** (halvings + 1)
             start = np.clip(start, given.max() - self.widest, given.min()) if places else start
             values = values.clip(start, start + self.widest)
         return values

@@ -51,7 +51,7 @@ def fit_gam(task: Task, settings: GamSettings, limits: TableLimits | None = None
         [note] * (not converged),
         [],
         point.coefficients[:, 0],
-        solver.tables(),
+        [x for x in solver.tables() if len(x.axes) == 1 or x.freedom.any()],
     )
 
 
@@ -101,7 +101,9 @@ class _Terms:
         return {axis.feature: axis for axis in axes if len(axis) > 1}
 
     def mains(self) -> list[Smooth]:
-        flags = [self._levels(x.name) for x in self.task.encoder.numeric if x.flags_missing]
+        """A missing number has a term of its own, unless that could break a `max_ratio`."""
+        gapped = (x.name for x in self.task.encoder.numeric if x.flags_missing)
+        flags = [self._levels(name) for name in gapped if name not in self.limits.max_ratio]
         smooths = [
             Smooth([x], self.features, self.sizes, self._limits(x)) for x in self.axes.values()
         ]

@@ -18,11 +18,12 @@ from perilnet.predictors.additive.smooths import Smooth
 from perilnet.predictors.additive.solver import Solver, shared_clusters
 
 MOST_PAIRS = 10
-_LEAST_GAIN = 2.0  # in log-likelihood, in units of the dispersion
 _UPDATES = 6
 
 
 class _Trial(NamedTuple):
+    """The `gain` is in log-likelihood over the dispersion, and the `changes` are by link."""
+
     gain: float
     changes: list[Floats]
 
@@ -36,11 +37,12 @@ def choose_pairs(solver: Solver, candidates: Iterable[Callable[[], Smooth]]) -> 
     slopes, weights = [found.slopes[link].copy() for link in links], list(map(found.weights, links))
     half = deal(solver.task.cluster, 2, random_generator(*solver.task.stream, "pairs")) == 0
     gains = [(_try(make(), solver, half, slopes, weights).gain, make) for make in candidates]
+    least = 1 + np.log(max(len(gains), 3))  # since the best of many gains by luck alone
     chosen: list[Smooth] = []
     for gain, make in sorted(gains, key=lambda pair: -pair[0])[: 2 * MOST_PAIRS]:
-        if gain < _LEAST_GAIN or len(chosen) == MOST_PAIRS:
+        if gain < least or len(chosen) == MOST_PAIRS:
             break
-        if (trial := _try(smooth := make(), solver, half, slopes, weights)).gain > _LEAST_GAIN:
+        if (trial := _try(smooth := make(), solver, half, slopes, weights)).gain > least:
             chosen.append(smooth)
             for slope, weight, change in zip(slopes, weights, trial.changes, strict=True):
                 slope += weight * change

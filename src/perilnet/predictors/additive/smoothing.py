@@ -17,6 +17,7 @@ from perilnet.predictors.additive.smooths import Smooth
 
 _UPDATES, _SETTLED = 12, 0.05
 _LIGHTEST, _HEAVIEST, _FLAT = 1e-7, 1e6, 1e10  # against the mean curvature of a coefficient
+_LIGHT = 1e-4
 _STIFFNESS = 1e4  # of a limit
 # Twice the gain in marginal log-likelihood that a term must show. Many levels must pass AIC's
 # test, since noise in each would be charged to a few members.
@@ -48,7 +49,8 @@ class Penalty:
                 max(curvature, 1e-200),
                 np.ones(len(self.smooth.penalties) or 1),
             )
-            self.weights *= self.scale * (1 if self.smooth.is_wide else 0.1)
+            usual = 1 if self.smooth.is_wide else 0.1
+            self.weights *= self.scale * (usual if self.smooth.is_smoothed else _LIGHT)
 
     def update(self, factors: Floats) -> float:
         """Gives how far that moved the weights that matter, on the log scale."""
@@ -85,8 +87,8 @@ class Penalty:
         return self.direction * rules[excess < 0], excess[excess < 0]
 
     @property
-    def may_flatten(self) -> bool:
-        return not (self.is_flat or self.smooth.limits.fixed)
+    def is_tuned(self) -> bool:
+        return self.smooth.is_smoothed and not self.is_flat
 
 
 class DenseBlock:
@@ -107,7 +109,7 @@ class DenseBlock:
         for _ in range(updates):
             inverse = _inverse(self._penalised())
             optimum, moved = inverse @ right, 0.0
-            for penalty, span in (term for term in self._terms if not term[0].is_flat):
+            for penalty, span in (term for term in self._terms if term[0].is_tuned):
                 own, parts = optimum[span], np.array(penalty.smooth.penalties)
                 spare = np.tensordot(parts, _inverse(penalty.matrix()) - inverse[span, span], 2)
                 sizes = (parts @ own @ own).clip(1e-300)
@@ -121,7 +123,7 @@ class DenseBlock:
         """By the Savage–Dickey ratio: the prior's density at zero against the posterior's."""
         inverse = _inverse(self._penalised())
         optimum = inverse @ (self._gram @ coefficients - gradient)
-        for penalty, span in (term for term in self._terms if term[0].may_flatten):
+        for penalty, span in (term for term in self._terms if term[0].is_tuned):
             own, covariance = optimum[span], inverse[span, span]
             volume = np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(penalty.matrix())[1]
             if own @ _inverse(covariance) @ own / penalty.dispersion + volume < _EVIDENCE:
@@ -161,7 +163,7 @@ class WideBlock:
 
     def tune(self, coefficients: Floats, gradient: Floats) -> None:
         penalty, right = self._penalty, self._diagonal * coefficients - gradient
-        for _ in range(0 if penalty.is_flat else 20 * _UPDATES):
+        for _ in range(20 * _UPDATES * penalty.is_tuned):
             optimum, weight = self.solve(right), penalty.matrix()[0]
             factor = penalty.dispersion * self._freedom() / (weight * optimum @ optimum + 1e-300)
             if penalty.update(np.array([factor])) < _SETTLED / 100:
@@ -171,7 +173,7 @@ class WideBlock:
         right, prior = self._diagonal * coefficients - gradient, self._penalty.matrix()
         fit = right @ self.solve(right) / self._penalty.dispersion
         if (
-            self._penalty.may_flatten
+            self._penalty.is_tuned
             and fit - np.log1p(self._diagonal / prior).sum() < _EVIDENCE_IF_WIDE
         ):
             self._penalty.flatten()

@@ -30,6 +30,29 @@ class Smooth:
     def is_wide(self) -> bool:
         return len(self.axes) == 1 and len(self.axes[0]) > WIDE
 
+    @property
+    def is_smoothed(self) -> bool:
+        """Bands, and a feature with fixed relativities, have the shape that the user gave them."""
+        return not (self.axes[0].kind == "steps" or self.limits.fixed)
+
+    def table(self, coefficients: Floats) -> Floats:
+        """Within the limits. A level without rows gets the mean of all rows."""
+        values = self.basis @ coefficients
+        if len(self.axes) == 1 and self.axes[0].kind == "levels" and not self.is_wide:
+            is_empty = (self.shares[0] == 0) & ~np.isin(
+                self.axes[0].points, list(self.limits.fixed)
+            )
+            values[is_empty] = self.shares[0] @ values
+        return self.limits.enforced(values, self.shares[0]) if len(self.axes) == 1 else values
+
+    def covariance(self, of_coefficients: Floats) -> Floats:
+        """A base level without rows stands for the mean, which is sure."""
+        is_sure = np.zeros(self.cells, dtype=bool)
+        is_sure[0] = len(self.axes) == 1 and self.axes[0].kind == "levels" and not self.shares[0][0]
+        if self.is_wide:
+            return of_coefficients * ~is_sure
+        return self.basis @ (self.basis @ of_coefficients).T * np.outer(~is_sure, ~is_sure)
+
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """Row × cell."""

@@ -102,14 +102,10 @@ class Solver:
             values, covariances, freedom = [], [], []
             for link, own in enumerate(posteriors):
                 penalty, (covariance, degrees) = self.penalties[link][term], own[term]
-                table = penalty.direction * (smooth.basis @ self.point.coefficients[link, span])
-                table = np.zeros(len(table)) if penalty.is_flat else smooth.limits.enforced(table)
-                if not smooth.is_wide:
-                    covariance = smooth.basis @ (smooth.basis @ covariance).T
-                values.append(penalty.direction * table)
-                covariances.append(
-                    (widening[link] * covariance * (not penalty.is_flat)).astype("f4")
-                )
+                table = smooth.table(penalty.direction * self.point.coefficients[link, span])
+                values.append(penalty.direction * table * (not penalty.is_flat))
+                covariance = widening[link] * smooth.covariance(covariance) * (not penalty.is_flat)
+                covariances.append(covariance.astype("f4"))
                 freedom.append(0.0 if penalty.is_flat else degrees)
             tables.append(Table(list(smooth.axes), *map(np.array, (values, covariances, freedom))))
         return tables

@@ -25,7 +25,12 @@ from perilnet.study.variants import CURRENT
 
 _IDEALS = {"log_score": LOWEST, "gini": HIGHEST, "abc": NEAREST_ZERO, "balance": NEAREST_ONE}
 _IDEALS |= dict.fromkeys(("mae", "rmse", "truth_mae"), LOWEST)
-_PREDICTORS = {"glm": "regression", "network": "network", "boosting": "trees"}
+_PREDICTORS = {
+    "glm": "regression",
+    "gam": "additive model",
+    "network": "network",
+    "boosting": "trees",
+}
 
 
 def comparison(results: Results) -> Iterator[Block]:
