@@ -68,6 +68,12 @@ def test_nothing_is_unpaid_once_the_longest_delay_has_passed():
     assert tables["completion"]["unpaid"].sum() < 0.002 * len(days)
 
 
+def test_data_that_ends_in_mid_month_lacks_no_claims_for_that():
+    days = pl.date_range(datetime.date(2024, 1, 1), datetime.date(2024, 11, 15), eager=True)
+    portfolio = completed([(day, day, 1.0) for day in days], {}).portfolio
+    assert portfolio.paid_share["claims"] == pytest.approx([1], abs=0.002)
+
+
 def test_a_thin_last_month_without_dates_of_payment_gets_a_warning(tmp_path):
     thin = "a thin last month (2025-12)"
     rule = findings(study_of_extract(Insurer(1500), tmp_path)[1])[thin]["rule"]

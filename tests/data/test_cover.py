@@ -79,6 +79,18 @@ def test_a_lookup_adds_its_columns_and_may_not_repeat_a_key():
         prepare(members, CLAIM, files={"people": people + "a,1990-01-01\n"}, **settings)
 
 
+def test_members_without_dates_span_the_window():
+    assert prepare("id\na\n", CLAIM, cover=None, window=YEARS)[0]["exposure"].to_list() == [2]
+
+
+def test_a_span_is_cut_at_the_window_unless_some_claims_have_no_date():
+    members, window = "id,start,end,n\na,2023-07-01,2024-06-30,1\n", {"from": 2024, "to": 2024}
+    rows, _ = prepare(members, CLAIM, window=window, perils={"p": {"count": "n"}})
+    assert rows["exposure"].to_list() == [182 / 366]
+    with pytest.raises(PerilnetError, match="crosses an end of the window in 1 row"):
+        prepare(members, CLAIM, {"as": "p"}, window=window, perils={"p": {}, "q": {"count": "n"}})
+
+
 def test_death_ends_cover():
     members = "id,start,end,died\na,2024-01-01,,2024-03-31\n"
     cover = {"start": "start", "end": "end", "death": "died"}

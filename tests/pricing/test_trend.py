@@ -7,6 +7,7 @@ from perilnet import PerilnetError, PerilnetWarning, load_tariff
 from perilnet.data.examples.insurer import Insurer
 from perilnet.data.suitability import check_study, trend_findings
 from perilnet.pricing.trend_estimates import fit_trend
+from perilnet.study.study_file import merge, parse_study
 from tests.pricing.raw import fit_tariffs, panel, study_of_extract, study_of_panel
 from tests.pricing.tariffs import FIXTURES, NETWORK, TREES
 
@@ -93,6 +94,12 @@ def test_one_period_gives_no_fitted_trend():
     assert total(fit_tariffs(*study_of_panel(year, trend=0.06))["plain"]) == pytest.approx(
         1.06 * flat
     )
+
+
+def test_the_period_is_no_feature_beside_a_trend():
+    settings = study_of_panel(ROWS)[0].model_dump(exclude_unset=True)
+    with pytest.raises(PerilnetError, match="'year' is the period, which the trend stands for"):
+        parse_study(merge(settings, {"data": {"features": {"year": "numeric"}}}))
 
 
 def test_a_tariff_without_a_year_cannot_price_a_period():

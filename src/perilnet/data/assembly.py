@@ -159,19 +159,17 @@ class _Assembly:
         report_unpaid_months(self.data, lines.dated, window, pieces, findings)
         self.completion = tally.payments.completion(lines.perils.names, window)
 
-    def _shares(self, rows: MemberRows, used: Mask | slice) -> dict[str, Any]:
+    def _shares(
+        self, rows: MemberRows, perils: Mapping[str, Outcome], used: Mask | slice
+    ) -> dict[str, Any]:
+        paid, known = {}, {}
         if not (completion := self.completion):
             return {}
-        return {
-            part: {
-                p: completion.by_row(x, rows.years, len(rows.exposure))[used]
-                for p, x in own.items()
-            }
-            for part, own in {
-                "paid_share": completion.amounts,
-                "known_share": completion.counts,
-            }.items()
-        }
+        for name in completion.amounts:
+            own, by_row = perils[name], completion.by_row
+            paid[name] = by_row(completion.amounts[name], rows.years, np.asarray(own.amount))[used]
+            known[name] = by_row(completion.counts[name], rows.years, own.count)[used]
+        return {"paid_share": paid, "known_share": known}
 
     def _first_rows(self) -> Ints:
         """For each row of the file, the first row of its member, where dates make that matter."""
@@ -214,7 +212,7 @@ class _Assembly:
             period=None if rows.period is None else rows.period[used],
             time=None if rows.time is None else rows.time[used],
             named_group=codes_of(members.keys(data.group).filter(kept)) if data.group else None,
-            **self._shares(rows, used),
+            **self._shares(rows, perils, used),
             covered={name: is_covered[used] for name, is_covered in covered.items()},
             headcount=None if headcount is None else headcount[used],
             exposure=exposure[used],

@@ -47,13 +47,15 @@ class Payments:
 
     def completion(self, perils: Mapping[str, int], window: Days) -> "Completion":
         """For the months of the `window`, and those `perils` (with codes) that have payments."""
-        first, last = month_of(np.array(window)).tolist()
-        found, cells = Completion(window, first, {}, {}), self._cells
+        found, cells = (
+            Completion(window, int(month_of(np.array(window.first))), {}, {}),
+            self._cells,
+        )
         for name, code in perils.items() if len(cells) else []:
             if len(own := cells.filter(peril=code)):
                 drawn = _drawn_on(cells.filter(pl.col("table").is_in(own["table"].implode())))
-                found.amounts[name] = _developed(own, "amount", first, last, drawn)
-                found.counts[name] = _developed(own, "count", first, last, drawn)
+                found.amounts[name] = _developed(own, "amount", window, drawn)
+                found.counts[name] = _developed(own, "count", window, drawn)
         return found
 
 
@@ -66,8 +68,17 @@ class Completion:
     amounts: dict[str, Development]
     counts: dict[str, Development]
 
-    def by_row(self, development: Development, years: MemberYears | None, rows: int) -> Floats:
-        """The mean share over each row's days. Rows without `years` span the whole window."""
+    def by_row(
+        self, development: Development, years: MemberYears | None, outcome: Floats
+    ) -> Floats:
+        """The share of each row's final `outcome`. What has no date of payment is complete."""
+        dated = np.clip(development.so_far.sum() / max(outcome.sum(), 1e-300), 0, 1)
+        return 1 / (dated / self._mean_shares(development, years, len(outcome)) + 1 - dated)
+
+    def _mean_shares(
+        self, development: Development, years: MemberYears | None, rows: int
+    ) -> Floats:
+        """Over each row's days. Rows without `years` span the whole window."""
         edges = first_of_month(self.first + np.arange(len(development.shares) + 1))
         sums = np.append(0, np.cumsum(development.shares * np.diff(edges)))
         if years is None:
@@ -107,8 +118,9 @@ def _drawn_on(cells: pl.DataFrame) -> int:
     return last if is_daily and end - last > 3 else end
 
 
-def _developed(cells: pl.DataFrame, value: str, first: int, last: int, drawn: int) -> Development:
+def _developed(cells: pl.DataFrame, value: str, window: Days, drawn: int) -> Development:
     """Each month of payment ends on the day of the month on which the data was `drawn`."""
+    first, last = month_of(np.array(window)).tolist()
     days = np.append(cells["paid"].to_numpy(), [drawn, drawn + 1])
     month = month_of(days)
     day = days - first_of_month(month)
@@ -126,4 +138,7 @@ def _developed(cells: pl.DataFrame, value: str, first: int, last: int, drawn: in
     # Months before the first payment have lost their early payments to the extract's limits.
     factors = development_factors(triangle[max(month.min() - first, 0) :])
     shares = np.append(0, developed_shares(factors))[(seen - months).clip(0)]
+    if month[-2] == last:  # whose later days had not been served yet
+        start, after = first_of_month(np.array([last, last + 1]))
+        shares[last - first] /= (max(window.last, drawn) + 1 - start) / (after - start)
     return Development(factors, shares[: last + 1 - first], so_far[: last + 1 - first])

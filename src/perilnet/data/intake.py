@@ -30,6 +30,7 @@ class Intake:
     last_period: int | None = None
     has_exposure: bool = False
     group: str | None = None
+    countless: list[str] = field(default_factory=list)
     outcomes: dict[str, list[str | None]] = field(default_factory=dict)
 
     @classmethod
@@ -45,6 +46,7 @@ class Intake:
             None if periods is None else int(periods.max()),
             bool(data.exposure),
             data.group,
+            data.countless,
             {name: [peril.count, peril.amount] for name, peril in data.perils.items()},
         )
 

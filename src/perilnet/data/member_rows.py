@@ -91,16 +91,21 @@ class MemberRows:
         )
 
     def within(self, data: DataSettings, window: Days) -> Self:
-        """For rows without dates of their own: they begin with the `window`, and have its year."""
+        """For rows without dates of their own: they span the `window`, and have its year."""
         if not np.isfinite(first := window.first):
             return self
         last, size = window.last if np.isfinite(window.last) else first, len(self.exposure)
         births = {n: read_births(self.members, x, last + 365) for n, x in data.births.items()}
         period = np.full(size, year_of(np.array([last]), data.year_starts)[0])
+        exposure = self.exposure
+        if not data.exposure and any(table.date for table in data.claims):
+            exposure = np.full(
+                size, np.ptp(in_years(np.array([first, last + 1]), data.year_starts))
+            )
         end = window.last + 1 if np.isfinite(window.last) else first + 365
         time = np.full(size, in_years(np.array([first, end]), data.year_starts).mean())
         features = self._with_ages(data, births, np.full(size, first))
-        return replace(self, features=features, period=period, time=time)
+        return replace(self, exposure=exposure, features=features, period=period, time=time)
 
     def read_spans(self, data: DataSettings) -> Spans:
         if data.cover:
@@ -120,7 +125,10 @@ class MemberRows:
         figures = [
             x for own in self.outcomes.values() for x in (own.count, own.amount) if x is not None
         ]
-        figures += self.stated.values()
+        # Only a date can say which year of a span a claim belongs to.
+        cut = not figures and all(table.date for table in data.claims)
+        stated = {} if cut else self.stated
+        figures += stated.values()
         if data.exposure:
             claimed = np.any([self.exposure < 0, *(x > 0 for x in figures)], axis=0)
             rules.leave_out_unexposed(members, data.exposure, self.exposure, claimed)
@@ -137,8 +145,8 @@ class MemberRows:
         )
         exposure = self.exposure if data.exposure else None
         coverage = Coverage(columns, spans, member, traits, figures, exposure)
-        # Only a date can say which year of a span a claim belongs to.
-        cut = not figures and all(table.date for table in data.claims)
+        if not cut and any(table.date for table in data.claims):
+            _refuse_spans_across(members, columns, spans, window)
         if (rows := into_years(members, coverage, window, start=data.year_starts, cut=cut)) is None:
             return None
 
@@ -157,7 +165,7 @@ class MemberRows:
             None if self.premium is None else years.pro_rata(self.premium, rows.span_days),
             row_of,
             {name: own.regrouped(summed, row_of) for name, own in self.outcomes.items()},
-            {column: summed(values) for column, values in self.stated.items()},
+            {column: summed(values) for column, values in stated.items()},
             years.period,
             years.times(data.year_starts, cut=cut),
             years,
@@ -186,4 +194,20 @@ def _report_shared_ids(
     if differs.mean() > 0.02:
         members.report(
             [data.id or "", column], "an id with several dates of birth", differs, rule, "warning"
+        )
+
+
+def _refuse_spans_across(
+    members: Inspector, columns: list[str], spans: Spans, window: Days
+) -> None:
+    """The window would cut their dated claims, and not their exposure."""
+    first, last = window
+    is_across = (spans.start < first) & (spans.end >= first)
+    is_across |= (spans.start <= last) & (spans.end > last) & np.isfinite(spans.end)
+    if (is_across := is_across & members.kept).any():
+        members.refuse(
+            columns,
+            f"the cover crosses an end of the window in {members.count(columns, is_across)}, and "
+            "some claims have no date to divide them by. Give every claims table a `date`, or "
+            "widen `data.window`.",
         )

@@ -76,7 +76,7 @@ def from_claims(
     if (claims.amount < 0).any():
         amount = amount.round(9)  # so that a claim and its refunds cancel exactly
     for column, noun, ours in ((peril.count, "a count", count), (peril.amount, "a total", amount)):
-        if column:
+        if column and column in stated:
             theirs = stated[column]
             members.report(
                 column,

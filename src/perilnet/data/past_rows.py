@@ -57,15 +57,8 @@ def read_past(
         own.findings.stop_at_problems()
     if not len(past) or past.is_assumed:
         table.refuse("", f"the history needs rows with a `{PERIOD}`. {_FORM}")
-    found = {
-        x: _outcome(
-            table,
-            *columns,
-            countless=by == "group"
-            or (x in intake.outcomes and not columns[2] and bool(columns[3])),
-        )
-        for x, columns in names.items()
-    }
+    countless = perils if by == "group" else intake.countless
+    found = {x: _outcome(table, *names[x], countless=x in countless) for x in perils}
     table.findings.stop_at_problems()
 
     index = KeyIndex(keys_of(table, [key]))
@@ -86,7 +79,6 @@ def read_past(
         counts={peril: count for peril, (count, _) in found.items()},
         amounts={peril: amount for peril, (_, amount) in found.items()},
         period=period,
-        time=period + 0.5,
     )
     notes = dict.fromkeys([*past.notes, *map(as_sentence, table.findings.found)])
     return Past(rows, holder, [f"In the history: {note}" for note in notes])
@@ -127,7 +119,7 @@ def _refuse_later(table: Inspector, period: Ints, priced: NewMembers) -> None:
 def _refuse_repeats(
     past: NewMembers, reader: MemberReader, holders: list[Ints], figures: list[Floats]
 ) -> None:
-    """A year may have several rows, if they differ and together last no longer than one."""
+    """A year may have several rows, if they last no longer than one and repeat no claim."""
     member, exposure, size = holders[0], past.exposure, len(past)
     first, cell = group_rows([member * 10_000 + np.asarray(past.period), past.start], size)
     if len(first) == size:
@@ -143,7 +135,8 @@ def _refuse_repeats(
             int(is_shared.sum()),
         )[1],
     )
-    repeats[rows[np.bincount(same)[same] > 1]] = True
+    twins = rows[np.bincount(same)[same] > 1]
+    repeats[twins] |= np.sum(figures, axis=0)[twins] > 0  # claim-free ones may differ elsewhere
     if repeats.any():
         where = past.table.count(reader.id or "", repeats)
         past.table.refuse(reader.id or "", f"a member's period is repeated in {where}. Keep one.")

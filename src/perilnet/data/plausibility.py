@@ -91,8 +91,9 @@ def _last_near(ascending: Floats, rows: Floats, middle: int, spans: float) -> in
     places = np.arange(max(middle, 1), len(ascending) - 1)
     start = ascending[np.searchsorted(rows.cumsum(), 0.01 * rows.sum())]
     span = ascending[places] - start
-    needed = np.where(places + 1 < _MANY_VALUES, max(spans, _WIDE_GAP), spans) * span
-    is_minority = rows.cumsum()[places] >= 0.8 * rows.sum()
+    rest = rows.cumsum()[places] / rows.sum()
+    is_usual = (places + 1 < _MANY_VALUES) | (rest < 1 - _LARGE_SHARE)
+    needed, is_minority = np.where(is_usual, max(spans, _WIDE_GAP), spans) * span, rest >= 0.8
     wide = places[is_minority & (span > 0) & (np.diff(ascending)[places] > needed)]
     return int(wide[0]) if len(wide) else len(ascending) - 1
 

@@ -95,7 +95,9 @@ class Schedule:
         self.members.findings.stop_at_problems()
         assert rows
         days, years = rows.years.first_day, rows.years
-        return PricedRows(rows.exposure, days, days, years.period, years.source, notes=notes)
+        is_moved = self.period is not None and window != asked
+        aged = np.full(len(days), asked.first) if is_moved else days
+        return PricedRows(rows.exposure, days, aged, years.period, years.source, notes=notes)
 
     def _by_period(self, spans: Spans) -> PricedRows:
         intake, exposure, start = self.intake, self.exposure, spans.start

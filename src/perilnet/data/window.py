@@ -24,11 +24,11 @@ LinesByDay = Counter[int]
 def window_of(data: DataSettings, dated: Iterable[LinesByDay]) -> Days:
     """As given, or else from the first to the last date of service.
 
-    Rows that bring their own period or exposure are not counted in days, so they get whole months.
+    Rows whose exposure is not counted in days of cover get whole months.
     """
     days = [day for lines in dated for day in lines]
     first, last = (min(days), max(days)) if days else Days()
-    if days and (data.period or data.exposure):
+    if days and (not data.cover or data.exposure):
         first, after = first_of_month(month_of(np.array([first, last])) + np.array([0, 1])).tolist()
         last = after - 1
     given = data.window

@@ -12,7 +12,7 @@ from perilnet.draft.dating import CoverColumns, birth_column, cover_columns, per
 from perilnet.draft.extract import Extract
 from perilnet.reading.dates import iso, proven_order
 
-_CENTURY, _AFTER_DEATH = 36_525, 62  # days
+_CENTURY = 36_525  # days
 
 
 def guess_timeline(extract: Extract) -> Column | None:
@@ -48,13 +48,13 @@ def _take_cover(extract: Extract, spans: list[CoverColumns], *, has_window: bool
     names = " or ".join(" to ".join(map(repr, pair.section.values())) for pair in spans)
     roles.guesses.append(f"Each row is taken as a span of cover, from {names}.")
     ends = end.days if end and end.is_date else np.full(len(start.days), np.nan)
-    for death in (x for x in roles.free if x.words & says.DEATH and x.is_date and len(spans) == 1):
-        if (died := death.days >= start.days).any() and np.mean(
-            ~(ends - death.days < _AFTER_DEATH)[died]
-        ) > 0.2:
-            roles.data["cover"]["death"] = death.name
-            roles.guesses.append(f"Cover goes on after '{death.name}', which is taken to end it.")
     is_open = ~(ends - start.days < 1.5 * _CENTURY)
+    for death in (x for x in roles.free if x.words & says.DEATH and x.is_date and len(spans) == 1):
+        if (died := death.days >= start.days).any() and is_open[died].mean() > 0.2:
+            roles.data["cover"]["death"] = death.name
+            roles.guesses.append(
+                f"The dead have no end of cover, so '{death.name}' is taken as it."
+            )
     if end and (codes := end.text.filter(is_open & ~np.isnan(ends)).unique().to_list()):
         nevers = [
             code

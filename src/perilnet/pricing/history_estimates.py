@@ -34,9 +34,13 @@ def with_history(
         if by == "member"
         else GroupCredibility.fit(record, settings.pooling_point)
     )
-    shares = (_by_period(x, training) for x in (training.paid_share, training.known_share))
+    paid, known = (_by_period(x, training) for x in (training.paid_share, training.known_share))
+    into_year = {"": np.asarray(training.time) - np.asarray(training.period)}
+    middles = _by_period(into_year, training)[""]
     limit = list(settings.limit) if settings.limit else None
-    experience = Experience(by, yardstick, credibility, limit, np.zeros(len(manual)), *shares)
+    experience = Experience(
+        by, yardstick, credibility, limit, np.zeros(len(manual)), paid, known, middles
+    )
     if by == "member" or limit:
         charged = np.column_stack([manual[peril][train] for peril in manual])
         experience = replace(experience, shifts=_rebalancing(experience, record, charged))

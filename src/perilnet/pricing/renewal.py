@@ -96,8 +96,9 @@ def _with_history(
         {peril: np.append(x, 1)[back.clip(max=len(x))] for peril, x in shares.items()}
         for shares in (experience.paid_shares, experience.known_shares)
     )
+    time = period + np.append(experience.middles, 0.5)[back.clip(max=len(experience.middles))]
     record = experience.yardstick.record(
-        replace(rows, paid_share=paid, known_share=known), experience.by, trend
+        replace(rows, paid_share=paid, known_share=known, time=time), experience.by, trend
     )
     factors, details = experience.factors(record, past.holder, np.asarray(members.level))
     notes = [*steps.notes, *past.notes]

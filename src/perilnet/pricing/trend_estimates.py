@@ -79,7 +79,8 @@ def _completed(rows: Portfolio, peril: str) -> Portfolio:
     return replace(rows, features=pl.DataFrame(columns), exposure=rows.exposure * known, **own)  # type: ignore[arg-type]
 
 
-def _estimate(study: Study, rows: Portfolio, peril: str) -> _Estimate:
+def _estimate(study: Study, rows: Portfolio, peril: str) -> _Estimate | None:
+    """None, if the features leave nothing for time to explain."""
     rows, features = _completed(rows, peril), list(study.data.features)
     parts = ["frequency", "severity"] if rows.amounts else ["frequency"]
     if peril in study.data.countless:
@@ -89,6 +90,8 @@ def _estimate(study: Study, rows: Portfolio, peril: str) -> _Estimate:
     fits = [equations_of(model, model.parts[0], rows) for model in models]
     starts = np.cumsum([0, *(len(fit.bread) for fit in fits)])[:-1]
     places, values, own = np.array([_slope_of(model, peril) for model in models]).T
+    if not own.all():
+        return None
     index = starts + places.astype(int)
     covariance = clustered_covariance(fits)[np.ix_(index, index)]
     if effective_clusters(rows.cluster, rows.exposure)[0] >= FEW_GROUPS:

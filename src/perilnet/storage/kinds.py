@@ -56,7 +56,8 @@ KINDS = {
     ),
     "Intake": Kind(
         Intake,
-        "births cover period year_starts lookups date last_period has_exposure group outcomes",
+        "births cover period year_starts lookups date last_period has_exposure group "
+        "countless outcomes",
     ),
     "Loading": Kind(Loading, "model weight floor"),
     "Spread": Kind(Spread, "claims counts total frailty"),
@@ -64,7 +65,7 @@ KINDS = {
     "Trend": Kind(Trend, "level centre slopes unknown"),
     "Slopes": Kind(Slopes, "count cost error weight count_factor"),
     "Experience": Kind(
-        Experience, "by yardstick credibility limit shifts paid_shares known_shares"
+        Experience, "by yardstick credibility limit shifts paid_shares known_shares middles"
     ),
     "Yardstick": Kind(Yardstick, "counts costs factors"),
     "MemberCredibility": Kind(

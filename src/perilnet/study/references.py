@@ -195,6 +195,11 @@ def _time_problems(study: Study) -> Iterator[str]:
     data, remedy = study.data, "Give `data.cover` or `data.period`"
     if study.trend and not data.has_periods:
         yield f"trend: it needs the year of the data. {remedy}, or name it in `data.window`."
+    if data.period in data.features and study.trend != 0:
+        yield (
+            f"data.features: '{data.period}' is the period, which the trend stands for. Move it to "
+            "`monitor`, or set `trend: none`."
+        )
     for name, split in study.splits.items():
         if split.rolling and not data.is_dated:
             yield f"splits.{name}: `rolling` needs each row's period. {remedy}."

@@ -57,6 +57,7 @@ class Experience:
         shifts: By peril, what keeps the training rows' total as it was.
         paid_shares, known_shares: By peril, how complete the last periods fitted were, the
             latest first. A table of history is taken to be as complete.
+        middles: How far into each of those periods the middle of its data lies.
     """
 
     by: str
@@ -66,6 +67,7 @@ class Experience:
     shifts: Floats
     paid_shares: dict[str, Floats]
     known_shares: dict[str, Floats]
+    middles: Floats
 
     def factors(
         self, record: Record, holder: Ints, period: Ints
