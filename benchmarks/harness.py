@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import re
-import resource
 import subprocess
 import sys
 import time
@@ -52,9 +51,10 @@ def measure(label: str, contender: Callable[..., Figures], *arguments: Any) -> F
 
 def _with_memory(contender: Callable[..., Figures], *arguments: Any) -> Figures:
     tune_for_numerics()  # as in a job, and for the peers too
-    return contender(*arguments) | {
-        "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    }
+    figures = contender(*arguments)
+    # getrusage would give the parent's peak if that was higher, since a new process inherits it.
+    peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
+    return figures | {"peak MB": int(peak) // 1024}
 
 
 @contextmanager
