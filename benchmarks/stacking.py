@@ -22,6 +22,7 @@ from perilnet.data.portfolio import Portfolio
 
 SEEDS, PEER_SEEDS, EPOCHS, BATCH, RATE, HIDDEN = 25, 3, 10, 1024, 0.003, [20, 15, 10]
 OURS = {"family": "negative_multinomial", "predictor": "network", "hidden": HIDDEN, "seeds": SEEDS}
+OURS |= {"split_weight": 1}  # the peers' loss
 OURS |= {"numeric": "min_max", "optimizer": "adam", "learning_rate": RATE, "batch_size": BATCH}
 OURS |= {"epochs": EPOCHS, "patience": EPOCHS, "averaging": False, "balance": "none"}
 
