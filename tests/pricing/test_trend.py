@@ -105,3 +105,13 @@ def test_the_period_is_no_feature_beside_a_trend():
 def test_a_tariff_without_a_year_cannot_price_a_period():
     with pytest.raises(PerilnetError, match="does not know the year of its costs"):
         load_tariff(FIXTURES / "format_1/regression").price(MEMBER, period=2027)
+
+
+def test_std_holds_in_every_period_under_a_trend_in_the_counts():
+    rows = panel(10_000, frailty=0, growth=(0.25, 0))
+    prices = fit_tariffs(*study_of_panel(rows))["plain"].price(rows, details=True)
+    squares = prices.select(
+        "period", pl.col("std") ** 2, error=(rows["paid_a"] + rows["paid_b"] - prices["total"]) ** 2
+    )
+    ratios = squares.group_by("period").agg((pl.mean("std") / pl.mean("error")).sqrt())["std"]
+    assert ratios.to_list() == pytest.approx([1] * 4, abs=0.05)

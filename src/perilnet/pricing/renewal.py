@@ -21,12 +21,14 @@ class Steps:
 
     Attributes:
         counts: The part of `trend` that lies in the number of claims.
+        exposure: The perils' mean of that, by which the models' own exposure was scaled.
         details: More columns for `--details`, or None if the tariff does not rate on history.
     """
 
     trend: dict[str, Floats] = field(default_factory=dict)
     history: dict[str, Floats] = field(default_factory=dict)
     counts: dict[str, Floats] = field(default_factory=dict)
+    exposure: Floats | float = 1.0
     details: dict[str, Floats] | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -39,17 +41,19 @@ class Steps:
     def explained(
         self, details: dict[str, Floats], premiums: dict[str, Floats]
     ) -> dict[str, Floats]:
-        """From the `details` of `premiums` before the steps. `std` moves with the premium."""
+        """From the `premiums` before the steps, and the `details` at the scaled `exposure`."""
         if not self.trend:
             return details
         columns = dict(details)
         for peril in (peril for peril in self.counts if f"{peril}_frequency" in columns):
-            columns[f"{peril}_frequency"] = details[f"{peril}_frequency"] * self.counts[peril]
+            columns[f"{peril}_frequency"] = (
+                details[f"{peril}_frequency"] * self.counts[peril] / self.exposure
+            )
             of_costs = self.trend[peril] / self.counts[peril]
             columns[f"{peril}_severity"] = details[f"{peril}_severity"] * of_costs
         stages = premiums, self.manual(premiums), self.charged(premiums)
         before, manual, charged = (np.sum(list(x.values()), axis=0) for x in stages)
-        columns["std"] = details["std"] * charged / before.clip(1e-300)
+        columns["std"] = details["std"] * charged / (before * self.exposure).clip(1e-300)
         if self.details is None:
             return columns
         factor = np.divide(charged, manual, out=np.ones(len(manual)), where=manual > 0)
@@ -65,7 +69,8 @@ def steps_for(
     factors = {peril: trend.to_period(peril, members.level) for peril in trend.slopes}
     ahead, last = members.level - trend.level, trend.level - 1
     counts = {p: x.count_factor * np.exp(x.count * ahead) for p, x in trend.slopes.items()}
-    steps = Steps(factors, counts=counts, details={} if experience else None)
+    exposure = sum(x.weight * np.exp(x.count * ahead) for x in trend.slopes.values())
+    steps = Steps(factors, counts=counts, exposure=exposure, details={} if experience else None)
     if trend.unknown and (members.level != last).any():
         steps.notes.append(
             f"This tariff has no trend for {', '.join(trend.unknown)}, so those prices stay at the "

@@ -221,7 +221,8 @@ class Tariff(Predicting):
             row = members.table.table.row_numbers[broken[0]]
             raise PerilnetError(f"Row {row} has no finite price. Check its exposure.")
         if details:
-            columns |= steps.explained(self.details(members.features, members.exposure), at_level)
+            own = self.details(members.features, members.exposure * steps.exposure)
+            columns |= steps.explained(own, at_level)
             if self.spread is None:
                 notes.append(
                     "std rests on the models' own dispersions, and is likely too small. This "
