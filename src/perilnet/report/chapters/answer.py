@@ -94,9 +94,9 @@ def _reasons(results: Results) -> str:
             importance.filter(pl.col("importance") > 0).sort("importance", descending=True).head(3)
         )
         if len(top):
-            sentences.append(
-                f"The accuracy of “{best}” depends most on {listed(list(top['feature']))}."
-            )
+            subject = "Apart from history, the" if results.study.has_history(best) else "The"
+            features = listed(list(top["feature"]))
+            sentences.append(f"{subject} accuracy of “{best}” depends most on {features}.")
     if len(terms := results.table("suggested_terms")):
         model, regression, term, first, second, _ = terms.row(0)
         what = (

@@ -75,7 +75,9 @@ def made_of(study: Study, name: str) -> str:
         return f"column {study.data.premium}, rebased"
     if tariff := study.all_tariffs.get(name):
         expected = tariff.cost or f"{tariff.frequency} × {tariff.severity}"
-        return f"{expected}, loaded by {tariff.quantile}" if tariff.quantile else expected
+        steps = [f"a table that follows {tariff.follows}" if tariff.follows else expected]
+        steps += [f"loaded by {tariff.quantile}"] * bool(tariff.quantile)
+        return ", ".join(steps + [f"with each {tariff.history}'s history"] * bool(tariff.history))
     model = study.all_models[name]
     if isinstance(model, BlendSettings):
         return f"{'best' if model.weights == 'best' else 'blend'} of {len(model.parts)} models"

@@ -18,20 +18,26 @@ def best_table(results: Results) -> str:
     if results.study.kind(best) != "tariff":
         return ""
     exact = set(results.table("rates", exact=True)["tariff"]) - set(FLOORS)
-    ranked = results.ranking("tariff").iter_rows(named=True)
-    tables = [
-        x for x in ranked if x["model"] in exact and not results.study.has_history(x["model"])
-    ]
-    if not tables:
+    ranked = results.ranking("tariff").rows(named=True)
+    manual = [row for row in ranked if not results.study.has_history(row["model"])]
+    if not (table := next((row for row in manual if row["model"] in exact), None)):
         return ""
-    if (name := tables[0]["model"]) == best:
+    if (name := table["model"]) == best:
         return f"“{best}” is an exact rate table."
-    behind = tables[0]["value"] / results.ranking("tariff")["value"][0] - 1
-    doubt = "" if tables[0]["clearly_behind_best"] else ", which is within chance"
-    return (
-        f"The best tariff that is an exact rate table is “{name}”. Its "
-        f"{metric_name(results.headline('tariff'))} is {behind:.2%} above that of “{best}”{doubt}."
+    metric, behind = (
+        metric_name(results.headline("tariff")),
+        table["value"] / ranked[0]["value"] - 1,
     )
+    text = f"The best tariff that is an exact rate table is “{name}”. Its {metric} is "
+    text += f"{behind:.2%} above that of “{best}”" + ", which is within chance" * (
+        not table["clearly_behind_best"]
+    )
+    if manual[0]["model"] not in (best, name):
+        behind = table["value"] / manual[0]["value"] - 1
+        text += (
+            f", and {behind:.2%} above that of “{manual[0]['model']}”, the first without history"
+        )
+    return f"{text}."
 
 
 def additive_models(results: Results) -> Iterator[Block]:
