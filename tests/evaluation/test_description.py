@@ -66,3 +66,31 @@ def test_the_true_family_reproduces_the_counts_and_their_correlation():
     observed = joint["correlations"]["observed"][0]
     assert joint["correlations"]["implied"][0] == pytest.approx(observed, abs=0.025)
     assert apart["correlations"]["implied"][0] < observed - 0.1
+
+
+def test_summaries_and_histograms_hold_every_row_once():
+    tables, counts, paid = (
+        describe_portfolio(PORTFOLIO),
+        PORTFOLIO.counts["a"],
+        PORTFOLIO.amounts["a"],
+    )
+    samples = {"claims": counts, "total cost": paid[paid > 0]}
+    samples["cost per claim"] = paid[paid > 0] / counts[paid > 0]
+    for of, values in samples.items():
+        summary = tables["summaries"].filter(peril="a", of=of).row(0, named=True)
+        assert (summary["median"], summary["max"]) == pytest.approx(
+            (np.median(values), values.max())
+        )
+        bins = tables["histograms"].filter(peril="a", of=of)
+        by_hand = [
+            ((values >= low) & (values < high)).sum() for low, high in bins["low", "high"].rows()
+        ]
+        assert bins["number"].to_list() == by_hand
+        assert sum(by_hand) == summary["number"] == len(values)
+
+
+def test_severities_are_correlated_on_the_rows_that_have_both():
+    both = (PORTFOLIO.counts["a"] > 0) & (PORTFOLIO.counts["b"] > 0)
+    costs = [PORTFOLIO.amounts[peril][both] / PORTFOLIO.counts[peril][both] for peril in "ab"]
+    found = describe_portfolio(PORTFOLIO)["severity_correlations"]["value"].item()
+    assert found == pytest.approx(stats.spearmanr(*costs)[0])

@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc
 
+from perilnet.arrays import Floats
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands, bands_of
+from perilnet.evaluation.distributions import average_costs, distribution_tables
 from perilnet.families.family import Outcome
 from perilnet.families.negative_binomial import NegativeBinomial
 from perilnet.families.poisson import Poisson
@@ -27,10 +29,13 @@ def describe_portfolio(portfolio: Portfolio) -> Tables:
         "size": pl.DataFrame(size),
         "perils": pl.DataFrame([_peril(portfolio, peril) for peril in portfolio.counts]),
         "count_fits": pl.concat([_count_fits(portfolio, peril) for peril in portfolio.counts]),
-        "peril_correlations": _rank_correlations(portfolio),
+        "peril_correlations": _rank_correlations(portfolio.counts),
+        "severity_correlations": _rank_correlations(
+            {peril: average_costs(portfolio, peril) for peril in portfolio.amounts}
+        ),
         "associations": _associations(portfolio.features),
         "exposure_bands": _frequencies(portfolio, bands_of(pl.Series(portfolio.exposure))),
-    }
+    } | distribution_tables(portfolio)
     by_feature = [
         labelled(_frequencies(portfolio, bands_of(column, 12)), feature=column.name)
         for column in portfolio.features
@@ -68,9 +73,12 @@ def _count_fits(portfolio: Portfolio, peril: str) -> pl.DataFrame:
     return pl.DataFrame(rows, columns, orient="row")
 
 
-def _rank_correlations(portfolio: Portfolio) -> pl.DataFrame:
-    ranks = {peril: pl.Series(x).rank().to_numpy() for peril, x in portfolio.counts.items()}
-    rows = [(a, b, _correlation(ranks[a], ranks[b])) for a, b in itertools.combinations(ranks, 2)]
+def _rank_correlations(by_peril: dict[str, Floats]) -> pl.DataFrame:
+    """Spearman's, for each pair on the rows where neither is NaN."""
+    rows = []
+    for (a, x), (b, y) in itertools.combinations(by_peril.items(), 2):
+        both = ~np.isnan(x + y)
+        rows.append((a, b, _correlation(*(pl.Series(z[both]).rank().to_numpy() for z in (x, y)))))
     return pl.DataFrame(rows, {"first": str, "second": str, "value": float}, orient="row")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from perilnet.evaluation.distributions import TOTAL
 from perilnet.report.blocks import Block, Chart, Table, Text, listed
 from perilnet.report.figures import portfolio as figures
 from perilnet.report.results import Results
@@ -23,6 +24,7 @@ def portfolio(results: Results) -> Iterator[Block]:
         "favours NB. Zeros beyond the NB's share would call for a zero-inflated or hurdle family.",
         digits=3,
     )
+    yield from _distributions(results)
     yield Text("From the files to the portfolio", "h3")
     yield Table.of(
         results.table("reconciliation"),
@@ -43,6 +45,22 @@ def _without_counts(results: Results) -> str:
     if not (perils := results.study.data.countless):
         return ""
     return f" The data has no counts for {listed(perils)}, so each row with a cost is one claim."
+
+
+def _distributions(results: Results) -> Iterator[Block]:
+    counted = ~pl.col("peril").is_in(results.study.data.countless) | (pl.col("of") == TOTAL)
+    bins = results.table("histograms").filter(counted, pl.col("peril").is_in(results.shown_perils))
+    yield Chart.of(
+        "histograms",
+        figures.histograms(bins),
+        "Each row's number of claims, whose last bar holds all larger numbers too. Then, for the "
+        "rows with a cost, the average cost of their claims and their total.",
+    )
+    yield Table.of(
+        results.table("summaries").filter(counted).rename({"number": "rows"}),
+        "The same rows as in the histograms.",
+        folded="Quantiles of the counts and costs",
+    )
 
 
 def _figures(results: Results) -> Iterator[Block]:
@@ -71,6 +89,12 @@ def _figures(results: Results) -> Iterator[Block]:
             figures.triangle(pairs, "rank correlation"),
             "Spearman's correlation between the perils' counts. Perils that go together strongly "
             "are the candidates for a joint model.",
+        )
+    if len(pairs := results.table("severity_correlations")):
+        yield Chart.of(
+            "severity_correlations",
+            figures.triangle(pairs, "rank correlation"),
+            "The same for the cost per claim, among the rows that claimed for both perils.",
         )
     by_exposure = results.table("exposure_bands").filter(
         pl.col("peril").is_in(results.shown_perils)

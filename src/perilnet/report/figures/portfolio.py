@@ -3,8 +3,11 @@
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogLocator, MaxNLocator
 
+from perilnet.evaluation.distributions import COUNT
 from perilnet.report.figures.style import (
+    GREY,
     INK,
     PALE,
     WIDTH,
@@ -62,3 +65,24 @@ def triangle(pairs: pl.DataFrame, what: str) -> Figure:
     label_rows(axis, names[1:], 24)
     axis.set_xticks(range(side), [short(name, 24) for name in names[:-1]], rotation=40, ha="right")
     return figure
+
+
+def histograms(bins: pl.DataFrame) -> Figure:
+    """A panel for each peril and quantity. Costs lie on a logarithmic axis."""
+    parts = bins.partition_by("peril", "of")
+    figure, axes = panels(len(parts), 3, 1.8)
+    for axis, own in zip(axes, parts, strict=True):
+        peril, of = own["peril", "of"].row(0)
+        low, high = own["low"].to_numpy(), own["high"].to_numpy()
+        share, width = 100 * own["number"] / own["number"].sum(), high[0] - low[0]
+        if of == COUNT:
+            axis.bar(low + (width - 1) / 2, share, 0.85 * width, color=GREY)
+            axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        else:
+            axis.stairs(share, [*low, high[-1]], fill=True, color=GREY)
+            axis.set_xscale("log")
+            axis.xaxis.set_major_locator(LogLocator(numticks=5))
+            axis.xaxis.set_major_formatter("{x:,.10g}")
+            axis.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.9, 0.4)))
+        title(axis, f"{peril}: {of}")
+    return finish(figure, "", "Share of rows (%)")
