@@ -1,17 +1,21 @@
 """Scoring quantiles: pinball loss, exceedances and Kupiec's test."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from scipy.special import chdtrc, xlogy
 
-from perilnet.arrays import Floats, Mask
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.bundle import labelled
 from perilnet.data.portfolio import Portfolio
 from perilnet.families.quantile import pinball
 from perilnet.models.model import chunks
 from perilnet.models.two_part import TwoPart
 
 COMMON_LEVELS = (0.7, 0.8, 0.9, 0.95)
+_GROUP_WIDTH = 0.02  # as in Laporta (2022)
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class QuantileRows:
         exceeded: By backtest level, whether the cost was above its quantile.
         expected: The model's own chance of that. It is below 1 − level where the quantile is
             zero, since a member who probably claims nothing cannot exceed it that often.
+        level_given_cost: τ*, at which the model's level is read among the rows with a cost.
     """
 
     has_cost: Mask
@@ -31,6 +36,33 @@ class QuantileRows:
     cost_pinball: Floats
     exceeded: dict[float, Floats]
     expected: dict[float, Floats]
+    level_given_cost: Floats
+
+    def sums(self, level: float, rows: Mask, cluster: Ints) -> pl.DataFrame:
+        """What Kupiec's test needs to know of `rows`, in a form that adds up over folds."""
+        return _sums(self.exceeded[level][rows], self.expected[level][rows], cluster[rows])
+
+    def sums_by_group(self, level: float, rows: Mask, cluster: Ints) -> Iterator[pl.DataFrame]:
+        """The same for the rows with a cost, in groups of τ*. `level` is the model's own."""
+        rows = rows & self.has_cost & (self.level_given_cost > 0)
+        exceeded, own, cluster = (
+            x[rows] for x in (self.exceeded[level], self.level_given_cost, cluster)
+        )
+        groups = (np.round(own / _GROUP_WIDTH) * _GROUP_WIDTH).round(2)
+        for group in np.unique(groups):
+            within = groups == group
+            sums = _sums(exceeded[within], 1 - own[within], cluster[within])
+            yield labelled(sums, level_given_cost=float(group))
+
+
+def _sums(exceeded: Floats, expected: Floats, cluster: Ints) -> pl.DataFrame:
+    surprise = exceeded - expected
+    surprise -= surprise.sum() / max(len(surprise), 1)
+    by_cluster = np.bincount(cluster, surprise)
+    sums = {"exceedances": exceeded.sum(), "rows": len(exceeded), "expected": expected.sum()}
+    return pl.DataFrame(
+        sums | {"by_row": surprise @ surprise, "by_cluster": by_cluster @ by_cluster}
+    )
 
 
 def score_quantiles(model: TwoPart, portfolio: Portfolio) -> dict[str, QuantileRows]:
@@ -54,6 +86,7 @@ def score_quantiles(model: TwoPart, portfolio: Portfolio) -> dict[str, QuantileR
             np.mean([pinball(paid, at[level], level) for level in COMMON_LEVELS], axis=0),
             {level: 1.0 * (paid > at[level]) for level in levels},
             {level: np.minimum(1 - level, any_cost) for level in levels},
+            1 - (1 - model.level) / any_cost.clip(1e-300),
         )
     return scores
 

@@ -96,9 +96,9 @@ def mean_ginis(gini_matrix: pl.DataFrame) -> dict[tuple[str, str], float]:
     return {(base, other): gini for base, other, gini in pairs.agg(pl.col("gini").mean()).rows()}
 
 
-def pool_backtests(backtests: pl.DataFrame) -> pl.DataFrame:
-    """Kupiec's test on all of a split's test rows."""
-    keys = ["split", "model", "peril", "level"]
+def pool_backtests(backtests: pl.DataFrame, *within: str) -> pl.DataFrame:
+    """Kupiec's test on all of a split's test rows, or `within` the groups of those columns."""
+    keys = ["split", "model", "peril", "level", *within]
     pooled = backtests.filter(sample="test").group_by(keys, maintain_order=True)
     table = pooled.agg(pl.col("rows", "exceedances", "expected", "by_row", "by_cluster").sum())
     rows, exceedances, expected = table["rows", "exceedances", "expected"].to_numpy().T

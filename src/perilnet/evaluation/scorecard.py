@@ -145,19 +145,15 @@ class Scorecard:
                 found = {"cost_pinball": ratio(scored.cost_pinball[rows], everyone)}
                 for level, loss in scored.pinball.items():
                     found[f"pinball_{level:g}"] = ratio(loss[rows], 1.0 * scored.has_cost[rows])
+                covered, cluster = rows & self.portfolio.covers(peril), self.portfolio.cluster
+                place = {"fold": fold, "peril": peril, "sample": sample}
                 for level, exceeded in scored.exceeded.items():
-                    found[f"exceedance_{level:g}"] = ratio(
-                        exceeded[rows], 1.0 * self.portfolio.covers(peril)[rows]
+                    found[f"exceedance_{level:g}"] = ratio(exceeded[rows], 1.0 * covered[rows])
+                    self._add(
+                        "backtests", scored.sums(level, covered, cluster), **place, level=level
                     )
-                    covered = rows & self.portfolio.covers(peril)
-                    sums = {"exceedances": exceeded[rows].sum(), "rows": covered.sum()}
-                    sums["expected"] = scored.expected[level][rows].sum()
-                    surprise = (exceeded - scored.expected[level])[rows]
-                    surprise -= surprise.mean()
-                    by_cluster = np.bincount(self.portfolio.cluster[rows], surprise)
-                    sums |= {"by_row": surprise @ surprise, "by_cluster": by_cluster @ by_cluster}
-                    place = {"fold": fold, "peril": peril, "sample": sample, "level": level}
-                    self._add("backtests", pl.DataFrame(sums), **place)
+                for sums in scored.sums_by_group(model.level, covered, cluster):
+                    self._add("backtest_groups", sums, **place, level=model.level)
                 self._record(fold, peril, sample, index, found)
             summed = np.sum([scored.cost_pinball[rows] for scored in scores.values()], axis=0)
             self._record(fold, ALL, sample, index, {"cost_pinball": ratio(summed, everyone)})

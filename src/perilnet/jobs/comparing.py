@@ -22,6 +22,9 @@ def compare(job: Job) -> None:
     tables["metrics"] = tables["metrics"].select("split", "fold", pl.exclude("split", "fold"))
     if "backtests" in tables:
         tables["backtests"] = comparison.pool_backtests(tables["backtests"])
+    if "backtest_groups" in tables:
+        groups = comparison.pool_backtests(tables["backtest_groups"], "level_given_cost")
+        tables["backtest_groups"] = groups.sort("split", "model", "peril", "level_given_cost")
     write_bundle(layout.stage("comparison"), tables)
 
 
