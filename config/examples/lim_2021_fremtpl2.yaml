@@ -33,9 +33,10 @@ models:
       activation: elu
       numeric: min_max
       optimizer: amsgrad
-      schedule: step # the paper halves the rate when the loss stalls
+      schedule: plateau
       decay: 0.5
-      decay_every: 10
+      decay_every: 5
+      patience: 12 # the paper does not say when it stops
       seeds: 1
     family: zero_inflated_poisson
     zero: constant

@@ -33,7 +33,7 @@ VALUES = {
     "numeric": ["standard"],
     "categorical": ["embedding"],
     "optimizer": ["nadam"],
-    "schedule": ["one_cycle", "step"],
+    "schedule": ["one_cycle", "step", "plateau"],
     "averaging": [False],
     "validation": [0],
     "monotone": [{"age": "decreasing"}],

@@ -45,7 +45,8 @@ class Predictor(ABC):
     Attributes:
         constants: The links that do not vary, as member × constant.
         notes: What the user should know about the fit.
-        curves: Each member's mean loss, as step × (training, validation).
+        curves: Each member's mean loss, as step × (training, validation). A network's have
+            a further column for each constant.
     """
 
     constants: Floats

@@ -170,7 +170,7 @@ class NetworkSettings(FamilyModel):
 
     optimizer: Literal["adamw", "adam", "nadam", "amsgrad"] = "adamw"
     learning_rate: PositiveFloat = 0.01
-    schedule: Literal["constant", "one_cycle", "step"] = "constant"
+    schedule: Literal["constant", "one_cycle", "step", "plateau"] = "constant"
     decay: Share = 0.9
     decay_every: PositiveInt = 5
     averaging: bool = True

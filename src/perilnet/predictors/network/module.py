@@ -48,6 +48,7 @@ class Ensemble(lightning.LightningModule):
         self.active: Tensor = nn.Buffer(torch.arange(len(watches)))
         self.average: Tensor = nn.Buffer(stack.rows.detach().clone())
         self.loss_sums: Tensor = nn.Buffer(torch.zeros(2, len(watches)))
+        self.slowing: Tensor = nn.Buffer(torch.ones(len(watches), 1))
         self.steps_taken, self._last_word = 0, time.monotonic()
 
         # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.
@@ -99,6 +100,10 @@ class Ensemble(lightning.LightningModule):
             for place, member in enumerate(self.active.tolist())
         ]
         self.loss_sums.zero_()
+        if self.settings.schedule == "plateau":
+            for place, member in enumerate(self.active.tolist()):
+                plateaus = self.watches[member].plateaus(self.settings.decay_every)
+                self.slowing[place] = self.settings.decay**plateaus
         if time.monotonic() - self._last_word > _QUIET_SECONDS:
             self._last_word, epoch = time.monotonic(), self.current_epoch + 1
             log.info(
@@ -119,6 +124,8 @@ class Ensemble(lightning.LightningModule):
     def _descend(self) -> None:
         settings, rows, penalised = self.settings, self.stack.rows, self.stack.penalised
         rate = learning_rate(settings, self.steps_taken / self.batches.steps)
+        # The optimiser has one rate for all, so a member on a plateau takes a part of its step.
+        before = rows.clone() if settings.schedule == "plateau" else None
         if settings.ridge:
             self.stack.gradient.addcmul_(rows, penalised, value=2 * settings.ridge)
         if settings.optimizer == "adamw":
@@ -126,6 +133,8 @@ class Ensemble(lightning.LightningModule):
         optimizer = self.trainer.optimizers[0]
         optimizer.param_groups[0]["lr"] = rate
         optimizer.step()
+        if before is not None:
+            rows.lerp_(before, 1 - self.slowing)
         if constants := len(self.starts):
             rows[:, -constants:].clamp_(max=self.room)
         self.steps_taken += 1
@@ -160,7 +169,7 @@ class Ensemble(lightning.LightningModule):
 
     def _keep(self, members: Tensor) -> None:
         self.active, self.average = self.active[members], self.average[members]
-        self.loss_sums = self.loss_sums[:, members]
+        self.loss_sums, self.slowing = self.loss_sums[:, members], self.slowing[members]
         self.stack.keep(members)
         state = self.trainer.optimizers[0].state[self.stack.rows]
         state.update({name: value[members] for name, value in state.items() if value.ndim})

@@ -16,7 +16,7 @@ class Watch:
     task: Task
     rows: Ints
     patience: int | None  # None keeps the last weights and never stops
-    curve: list[tuple[float, float]] = field(default_factory=list)
+    curve: list[tuple[float, ...]] = field(default_factory=list)
     best: Network | None = None
     best_epoch: int = 0
     diverged: bool = False
@@ -24,7 +24,7 @@ class Watch:
     def record(self, network: Network, training_loss: float) -> bool:
         """Judge the member after an epoch, and say whether it trains on."""
         loss = self._loss(network)
-        self.curve.append((training_loss, loss))
+        self.curve.append((training_loss, loss, *network.constants[0]))
         start, epoch = self.curve[0][1], len(self.curve) - 1
         if not loss <= start + 10 * max(abs(start), 1):  # NaN ends here too
             self.diverged = True
@@ -32,6 +32,12 @@ class Watch:
         if not epoch or self.patience is None or loss < self.curve[self.best_epoch][1]:
             self.best, self.best_epoch = network, epoch
         return self.patience is None or epoch - self.best_epoch < self.patience
+
+    def plateaus(self, epochs: int) -> int:
+        """How many times that many epochs in a row have passed without a new lowest loss."""
+        lowest = np.minimum.accumulate([loss for _, loss, *_ in self.curve])
+        records = np.flatnonzero(np.diff(lowest, prepend=np.inf) < 0)
+        return int(((np.diff(records, append=len(lowest)) - 1) // epochs).sum())
 
     def result(self) -> Network:
         assert self.best
