@@ -26,6 +26,7 @@ STYLES = {
         "averaging": False,
     },
     "Lim": {"activation": "elu", "optimizer": "amsgrad", "schedule": "step", "batch_norm": True},
+    "plateau": {"schedule": "plateau", "decay_every": 1, "decay": 0.5, "patience": 3},
     "one cycle": {"activation": "silu", "schedule": "one_cycle", "numeric": "standard"},
 }
 
@@ -66,7 +67,7 @@ def test_a_network_of_any_family_learns(family):
 @pytest.mark.parametrize("style", STYLES)
 def test_a_member_does_not_depend_on_its_block(style):
     """With a short patience, members also leave the stack at different times."""
-    fitter = fitter_of(SMALL, "negative_binomial", **STYLES[style], patience=1, epochs=12)
+    fitter = fitter_of(SMALL, "negative_binomial", **{"patience": 1} | STYLES[style], epochs=12)
     together = fitter.fit("network", [1, 2, 3, 4])
     apart = fitter.fit("network", [1]).joined(fitter.fit("network", [2, 3, 4]))
     links = [model.links(SMALL.features, len(SMALL)) for model in (together, apart)]
@@ -217,3 +218,26 @@ def test_the_split_among_perils_is_tempered_only_where_it_varies_too_much():
     np.testing.assert_allclose(change, density(links) - density(moved), atol=1e-9)
     numeric = Family.gradient(tempered, moved, loose)
     np.testing.assert_allclose(tempered.gradient(moved, loose), numeric, atol=1e-5)
+
+
+def test_a_members_rate_falls_at_its_own_first_plateau():
+    settings = {"seeds": 4, "epochs": 40, "patience": 40, "averaging": False, "decay_every": 3}
+    steady, frozen = (
+        fit(SMALL, "poisson", "network", **settings, decay=1e-9, schedule=x).parts[0].predictor
+        for x in ("constant", "plateau")
+    )
+    ends = set()
+    for free, own in zip(steady.curves, frozen.curves, strict=True):
+        losses = free[:, 1]
+        ends.add(end := next(e for e in range(40) if e - losses[: e + 1].argmin() == 3))
+        assert_allclose(own[: end + 1, 1], losses[: end + 1], rtol=1e-6)
+        assert_allclose(own[end:, 1], losses[end], rtol=1e-6)
+    assert len(ends) > 1
+
+
+def test_the_constants_by_epoch_lead_to_those_that_a_network_keeps():
+    settings = QUICK | {"seeds": 1, "validation": 0, "zero": "constant"}
+    tables = describe_fit(fit(SMALL, "zero_inflated_negative_binomial", "network", **settings))
+    curves = tables["parameter_curves"]
+    assert curves.filter(step=3).select(tables["parameters"].columns).equals(tables["parameters"])
+    assert curves.filter(peril="a", parameter="zero_probability")["value"].n_unique() == 4

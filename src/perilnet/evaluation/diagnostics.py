@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from perilnet.arrays import Floats, Ints
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.combined import Blend, Copula
@@ -31,7 +32,9 @@ def describe_fit(model: Model) -> Tables:
         for part in _own_parts(model)
         for seed, curve in enumerate(part.predictor.curves, start=1)
     ]
-    return tables | ({"learning_curves": pl.concat(curves)} if curves else {})
+    paths = [path for part in _own_parts(model) for path in _parameter_curves(part)]
+    found = {"learning_curves": curves, "parameter_curves": paths}
+    return tables | {name: pl.concat(parts) for name, parts in found.items() if parts}
 
 
 def loss_by_seeds(model: Model, test: Portfolio) -> Tables:
@@ -107,15 +110,33 @@ def _parameters(model: Model) -> Iterator[tuple[str, str, float]]:
     if isinstance(model, Copula):
         yield from ((peril, "loading", loading) for peril, loading in model.loadings.items())
     for part in _own_parts(model):
-        names = [parameter.part for parameter in part.family.parameters if not parameter.varies]
-        for name, links in zip(names, part.predictor.constants.T, strict=True):
-            values = np.exp(links) if name in ON_LOG_SCALE else links
-            if name in ("zero", "positive"):
-                name, values = f"{name}_probability", 1 / (1 + np.exp(-links))
+        for name, values in _constants(part, part.predictor.constants):
             yield part.label, name, float(values.mean())
 
 
-def _thinned(curve: np.ndarray) -> pl.DataFrame:
-    steps = np.arange(0, len(curve), 1 + len(curve) // _CURVE_POINTS)
+def _constants(part: Part, links: Floats) -> Iterator[tuple[str, Floats]]:
+    """The name and the values of each column of `links`, on the parameter's own scale."""
+    names = [parameter.part for parameter in part.family.parameters if not parameter.varies]
+    for name, column in zip(names, links.T, strict=True):
+        if name in ("zero", "positive"):
+            yield f"{name}_probability", 1 / (1 + np.exp(-column))
+        else:
+            yield name, np.exp(column) if name in ON_LOG_SCALE else column
+
+
+def _parameter_curves(part: Part) -> Iterator[pl.DataFrame]:
+    for seed, curve in enumerate(part.predictor.curves, start=1):
+        steps = _steps(curve)
+        for name, values in _constants(part, curve[steps, 2:]) if curve.shape[1] > 2 else []:
+            path = pl.DataFrame({"step": steps, "value": values})
+            yield labelled(path, peril=part.label, seed=seed, parameter=name)
+
+
+def _thinned(curve: Floats) -> pl.DataFrame:
+    steps = _steps(curve)
     losses = {"train": curve[steps, 0], "validation": curve[steps, 1]}
     return pl.DataFrame({"step": steps} | losses, nan_to_null=True)
+
+
+def _steps(curve: Floats) -> Ints:
+    return np.arange(0, len(curve), 1 + len(curve) // _CURVE_POINTS)

@@ -23,6 +23,8 @@ from perilnet.study.models import BlendSettings, CopulaSettings, NetworkSettings
 from perilnet.study.schema import Study
 from perilnet.study.variants import CURRENT
 
+_FEWEST_IN_GROUP = 200
+
 _IDEALS = {"log_score": LOWEST, "gini": HIGHEST, "abc": NEAREST_ZERO, "balance": NEAREST_ONE}
 _IDEALS |= dict.fromkeys(("mae", "rmse", "truth_mae"), LOWEST)
 _PREDICTORS = {
@@ -156,20 +158,32 @@ def _by_peril(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _backtests(results: Results) -> Iterator[Block]:
-    if not len(tests := results.table("backtests", split=results.split)):
-        return
+    if len(tests := results.table("backtests", split=results.split)):
+        yield Table.of(
+            _outcomes(tests, "level"),
+            "How often test rows exceed their quantile, and Kupiec's test at 5%. Fewer than "
+            "1 − level are expected where the quantile is zero. The p-value allows for rows of "
+            "one member or group, which tend to exceed together.",
+            digits=3,
+            folded="Backtests of the quantiles",
+        )
+    tests = results.table("backtest_groups", split=results.split)
+    if len(tests) and len(tests := tests.filter(pl.col("rows") >= _FEWEST_IN_GROUP)):
+        yield Table.of(
+            _outcomes(tests.rename({"level_given_cost": "τ*"}), "τ*", "rows"),
+            "The same test among the rows with a cost, in groups of τ*: the level that such a row "
+            "must reach for the model's level to hold over all rows. Groups of fewer than "
+            f"{_FEWEST_IN_GROUP} rows are only in the CSV table. One in twenty fails by chance.",
+            digits=3,
+            folded="Backtests in groups of τ*",
+        )
+
+
+def _outcomes(tests: pl.DataFrame, *keys: str) -> pl.DataFrame:
     percent = {f"{column} (%)": 100 * pl.col(column) for column in ("exceeded", "expected")}
     outcome = pl.when(pl.col("p_value") < 0.05).then(pl.lit("rejected")).otherwise(pl.lit("passed"))
-    table = tests.select(
-        "model", "peril", "level", **percent, Kupiec="kupiec", p="p_value", outcome=outcome
-    )
-    yield Table.of(
-        table,
-        "How often test rows exceed their quantile, and Kupiec's test at 5%. Fewer than 1 − level "
-        "are expected where the quantile is zero. The p-value allows for rows of one member or "
-        "group, which tend to exceed together.",
-        digits=3,
-        folded="Backtests of the quantiles",
+    return tests.select(
+        "model", "peril", *keys, **percent, Kupiec="kupiec", p="p_value", outcome=outcome
     )
 
 
@@ -194,6 +208,14 @@ def _training(results: Results) -> Iterator[Block]:
             "point, which for a CANN may be its start."
         )
         yield Chart.of("learning_curves", figures.learning_curves(curves, results.palette), caption)
+    paths = results.table("parameter_curves", split=results.split, fold=1)
+    if len(paths) and len(paths := paths.filter(leaders)):
+        yield Chart.of(
+            "parameter_curves",
+            figures.parameter_curves(paths, results.palette),
+            "What the networks learn besides the means, for each seed on the first fold. A line "
+            "that is level from the start was lent by a regression, or is fixed.",
+        )
     if len(parameters):
         # A blend has no row for a part that a fold left out, and that counts as zero.
         mean = pl.sum("value") / len(results.study.splits[results.split].fold_numbers)

@@ -73,3 +73,17 @@ def learning_curves(curves: pl.DataFrame, palette: Palette) -> Figure:
         axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         title(axis, name if "+" in peril else f"{name}: {peril}")
     return finish(figure, "Epoch, or boosting round", "Validation loss less its start")
+
+
+def parameter_curves(curves: pl.DataFrame, palette: Palette) -> Figure:
+    """A panel for each model's parameter, in the first peril, with a line per seed."""
+    parts = curves.partition_by("model", "parameter")
+    figure, axes = panels(len(parts), 3, 2.0)
+    for axis, own in zip(axes, parts, strict=True):
+        name, peril, parameter = own["model", "peril", "parameter"].row(0)
+        for seed in own.filter(pl.col("seed") <= 10, peril=peril).partition_by("seed"):
+            axis.plot(seed["step"], seed["value"], color=palette.colour(name), linewidth=1)
+        axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        what = parameter.replace("_", " ")
+        title(axis, f"{name}: {what}" if "+" in peril else f"{name}: {what} of {peril}")
+    return finish(figure, "Epoch", "Estimate")
