@@ -78,8 +78,8 @@ def test_summaries_and_histograms_hold_every_row_once():
     samples["cost per claim"] = paid[paid > 0] / counts[paid > 0]
     for of, values in samples.items():
         summary = tables["summaries"].filter(peril="a", of=of).row(0, named=True)
-        assert (summary["median"], summary["max"]) == pytest.approx(
-            (np.median(values), values.max())
+        assert (summary["median"], summary["q95"]) == pytest.approx(
+            (np.median(values), np.percentile(values, 95))
         )
         bins = tables["histograms"].filter(peril="a", of=of)
         by_hand = [

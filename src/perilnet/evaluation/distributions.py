@@ -10,8 +10,9 @@ from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
 
 COUNT, PER_CLAIM, TOTAL = "claims", "cost per claim", "total cost"
-_QUANTILES = {"min": 0, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q99": 0.99, "max": 1}
-_BINS = 30
+# The least and the largest cost are one member's own, and these tables go to MLflow.
+_QUANTILES = {"q01": 0.01, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q99": 0.99}
+_BINS, _BINS_PER_DECADE = 30, 6
 
 
 def distribution_tables(portfolio: Portfolio) -> Tables:
@@ -54,5 +55,6 @@ def _whole_edges(counts: Floats) -> Floats:
 
 
 def _log_edges(costs: Floats) -> Floats:
-    """A little wider than the costs, so that equal ones have bins too."""
-    return np.geomspace(costs.min() / 1.01, costs.max() * 1.01, _BINS + 1)
+    """On a fixed grid, so that no edge tells a member's cost."""
+    first, last = np.floor(_BINS_PER_DECADE * np.log10([costs.min(), costs.max()]) + [-0.01, 1.01])
+    return 10 ** (np.arange(first, last + 1) / _BINS_PER_DECADE)
