@@ -48,6 +48,7 @@ def workbook(results: Results) -> bytes:
             rates = results.table("rates", tariff=name).drop("tariff", "exact")
             rates = rates.select(column for column in rates if column.null_count() < len(rates))
             _sheet(book, f"Rates {name}", [_standing(results, name), _HOW_TO_USE], [("", rates)])
+        for name in results.study.all_tariffs:  # last, since programs may read a sheet by its place
             for lookups in results.table("lookups", tariff=name).get_column("content", default=[]):
                 sheets = (_new_sheet(book, f"{title} {name}") for title in ("Price", "Lookups"))
                 PriceSheet(book, next(sheets), next(sheets), json.loads(lookups)).write(
