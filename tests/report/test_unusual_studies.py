@@ -155,9 +155,11 @@ def test_members_who_are_not_covered_pay_nothing_under_any_model():
 def test_columns_that_polars_would_take_for_patterns_reach_the_report():
     rows = members().rename({"age": "^a$", "region": "*"})
     data = DATA | {"features": {"^a$": "numeric", "*": "categorical"}}
-    assert "^a$" in report(
-        rows, data=data, models={"glm": GLM, "cost": GAMMA}, tariffs={"t": TARIFF}
-    )
+    gam = {"family": "poisson", "predictor": "gam", "interactions": [["^a$", "*"]]}
+    models = {"glm": GLM, "gam": gam, "auto": gam | {"interactions": "auto"}, "cost": GAMMA}
+    limits = {"bands": {"^a$": [0, 40]}, "monotone": {"^a$": "increasing"}, "max_ratio": {"*": 1.1}}
+    tariffs = {"t": TARIFF, "g": TARIFF | {"frequency": "gam"}, "f": {"follows": "g"} | limits}
+    assert "^a$" in report(rows, data=data, models=models, tariffs=tariffs)
 
 
 def test_tables_history_and_a_cost_without_counts_are_tested_in_time():

@@ -28,11 +28,10 @@ def lookup_tables(
     bends = [axis for product in products.values() for axis in product.axes]
     cells = {}
     for name, rule in rules.items():
-        values = portfolio.features[name]
-        with_gap = (
-            values if isinstance(rule, Categorical) else values.clone().extend_constant(None, 1)
-        )
-        cells[name] = cells_of(rule, with_gap, bends, listed=False)[0]
+        values = portfolio.features[name].clone()
+        if isinstance(rule, Numeric):  # a cell for the missing value, whether or not any is
+            values.append(pl.Series([None], dtype=values.dtype))
+        cells[name] = cells_of(rule, values, bends, listed=False)[0]
     terms = []
     for names in {frozenset(x): x for own in products.values() for x in own.terms}.values():
         combinations = list(itertools.product(*(cells[name] for name in names)))

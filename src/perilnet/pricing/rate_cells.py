@@ -39,8 +39,9 @@ def cells_of(
     """
     if isinstance(rule, Categorical):
         return [Cell(level, [level]) for level in rule.levels], rule.encode(values)
+    values = values.alias("")  # polars would take a name such as ^a$ for a pattern
     numbers, own = (
-        values.alias("").fill_null(rule.median).to_numpy(),
+        values.fill_null(rule.median).to_numpy(),
         [x for x in axes if x.feature == rule.name],
     )
     knots = rule.restore(np.concatenate([[], *(axis.points for axis in own)]))
