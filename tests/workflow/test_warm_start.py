@@ -3,13 +3,14 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from perilnet.jobs.warm.client import ADDRESS_VARIABLE, warm_server
+from perilnet.jobs.warm.client import ADDRESS_VARIABLE, Order, warm_server
 from tests.workflow.runs import is_running, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -92,3 +93,13 @@ def test_the_server_leaves_nothing_behind():
         assert address.parent.stat().st_mode & 0o077 == 0
     assert not address.parent.exists()
     assert ADDRESS_VARIABLE not in os.environ
+
+
+def test_a_fork_whose_script_has_already_ended_leaves_quietly(tmp_path, capfd):
+    order = Order(sys.executable, "script.py", str(tmp_path), {}, [])
+    with warm_server():
+        with socket.socket(socket.AF_UNIX) as gone:
+            gone.connect(os.environ[ADDRESS_VARIABLE])
+            gone.sendall(f"{json.dumps(order)}\n".encode())
+        assert launch(tmp_path)[0].wait() == 0
+    assert "Traceback" not in capfd.readouterr().err

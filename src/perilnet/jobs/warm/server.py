@@ -48,9 +48,12 @@ def _prepare(connection: socket.socket) -> Order | None:
 
 
 def _run(order: Order, connection: socket.socket) -> NoReturn:
-    status = 1
     try:
         connection.sendall(STARTED)
+    except OSError:  # Ctrl-C has ended the script already
+        os._exit(1)
+    status = 1
+    try:
         threading.Thread(target=_end_with_script, args=[connection], daemon=True).start()
         os.chdir(order.folder)
         os.environ.clear()
