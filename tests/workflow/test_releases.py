@@ -14,13 +14,18 @@ from polars.testing import assert_frame_equal
 import perilnet
 from perilnet.jobs.command import workflow_home
 from perilnet.storage.fits import read_fits
-from tests.pricing.tariffs import MODELS, TARIFFS
+from tests.pricing import tariffs
 from tests.workflow import runs
 from tests.workflow.runs import TINY, finish, members, run, set_up, start
 
 pytestmark = pytest.mark.slow
 
 RELEASES = {"1.1.0": "5406cc6"}
+LATER = {"gam", "additive", "filed"}  # than the first release
+MODELS, TARIFFS = (
+    {name: settings for name, settings in section.items() if name not in LATER}
+    for section in (tariffs.MODELS, tariffs.TARIFFS)
+)
 CLAIMS = {"path": "claims.csv", "key": "row", "peril": "peril", "amount": "amount"}
 STUDY = TINY | {
     "data": {
