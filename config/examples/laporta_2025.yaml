@@ -29,7 +29,6 @@ models:
     validation: 0.25 # one of the four training folds
     epochs: 2000
     patience: 15 # the paper waits 200 epochs
-  nb_network: {<<: *paper, family: negative_binomial, dispersion: nb_glm} # one for each peril
   gamma_glm: {family: gamma, predictor: glm, splines: [age, permanence, firm_size]}
   gamma_network: {<<: *paper, family: gamma, hidden: [30, 20, 10], dispersion: learned, epochs: 1000}
 
@@ -37,5 +36,4 @@ tariffs:
   regression: {frequency: nm_glm, severity: gamma_glm}
   independent_perils: {frequency: nb_glm, severity: gamma_glm}
   spline_regression: {frequency: nm_spline_glm, severity: gamma_glm}
-  independent_networks: {frequency: nb_network, severity: gamma_network}
   neural: {frequency: nm_network, severity: gamma_network}

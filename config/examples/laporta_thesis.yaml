@@ -6,15 +6,15 @@ study: laporta_thesis
 data: {example: simulated_health_fund, size: 100000}
 
 splits:
-  cv5: {folds: 5}
+  holdout: {test_share: 0.3}
 
 models:
   qr: &levels
     family: quantile
     predictor: glm
-    levels: [0.1, 0.3, 0.5, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95] # among the members with a cost
+    levels: [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9] # among the members with a cost
     backtest: [0.7, 0.75, 0.8, 0.85, 0.9]
-    level: 0.95
+    level: 0.9
   qrnn: &network
     <<: *levels
     predictor: network
@@ -28,22 +28,11 @@ models:
     epochs: 200
     patience: 10
   q_cann: {<<: *network, activation: relu, base: qr, train_base: true}
-  nm_network: &means # the networks of chapters 2 and 3
-    family: negative_multinomial
-    predictor: network
-    hidden: [50, 40, 30, 20, 10]
-    split_weight: 1
-    seeds: 1
-    numeric: min_max
-    categorical: embedding
-    embedding_size: 1
-    optimizer: adam
-    learning_rate: 0.003
-    patience: 15
-  gamma_network: {<<: *means, family: gamma, hidden: [30, 20, 10]}
+  nb_glm: {family: negative_binomial, predictor: glm, splines: [age]}
+  gamma_glm: {family: gamma, predictor: glm, splines: [age]}
 
 tariffs:
-  expected: &expected {frequency: nm_network, severity: gamma_network}
+  expected: &expected {frequency: nb_glm, severity: gamma_glm}
   loaded_qr: {<<: *expected, quantile: qr, weight: 0.5, floor: false}
   loaded_qrnn: {<<: *expected, quantile: qrnn, weight: 0.5, floor: false}
   loaded_q_cann: {<<: *expected, quantile: q_cann, weight: 0.5, floor: false}

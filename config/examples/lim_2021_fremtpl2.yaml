@@ -33,10 +33,9 @@ models:
       activation: elu
       numeric: min_max
       optimizer: amsgrad
-      schedule: plateau
+      schedule: step # the paper halves the rate when the loss stalls
       decay: 0.5
-      decay_every: 5
-      patience: 12 # the paper does not say when it stops
+      decay_every: 10
       seeds: 1
     family: zero_inflated_poisson
     zero: constant
