@@ -12,7 +12,7 @@ from perilnet.data.portfolio import Portfolio
 COUNT, PER_CLAIM, TOTAL = "claims", "cost per claim", "total cost"
 # The least and the largest cost are one member's own, and these tables go to MLflow.
 _QUANTILES = {"q01": 0.01, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95, "q99": 0.99}
-_BINS, _BINS_PER_DECADE = 30, 6
+_BINS, _BINS_PER_DECADE = 50, 6
 
 
 def distribution_tables(portfolio: Portfolio) -> Tables:

@@ -83,6 +83,6 @@ def histograms(bins: pl.DataFrame) -> Figure:
             axis.set_xscale("log")
             axis.xaxis.set_major_locator(LogLocator(numticks=5))
             axis.xaxis.set_major_formatter("{x:,.10g}")
-            axis.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.9, 0.4)))
+            axis.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.9, 0.4)))
         title(axis, f"{peril}: {of}")
     return finish(figure, "", "Share of rows (%)")
