@@ -152,8 +152,9 @@ class Scorecard:
                     self._add(
                         "backtests", scored.sums(level, covered, cluster), **place, level=level
                     )
-                for sums in scored.sums_by_group(model.level, covered, cluster):
-                    self._add("backtest_groups", sums, **place, level=model.level)
+                if sample == "test":
+                    for sums in scored.sums_by_group(model.level, covered, cluster):
+                        self._add("backtest_groups", sums, **place, level=model.level)
                 self._record(fold, peril, sample, index, found)
             summed = np.sum([scored.cost_pinball[rows] for scored in scores.values()], axis=0)
             self._record(fold, ALL, sample, index, {"cost_pinball": ratio(summed, everyone)})
