@@ -68,8 +68,7 @@ def _yardstick(study: Study, tariff: Tariff, rows: Portfolio) -> Yardstick:
 
 def _rebalancing(experience: Experience, record: Record, manual: Floats) -> Floats:
     """By bisection, since a limit makes the total no simple function of a shift."""
-    factors, details = experience.credibility.factors(record, record.holder, record.period)
-    say = details["share_of_past" if experience.by == "member" else "credibility"]
+    factors, say, _ = experience.credibility.factors(record, record.holder, record.period)
     if experience.by == "group":  # whose factor is one for all perils
         factors, manual = factors[:, :1], manual.sum(axis=1, keepdims=True)
     factors, manual, say = factors[say > 0], manual[say > 0], say[say > 0]

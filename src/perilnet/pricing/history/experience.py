@@ -73,8 +73,7 @@ class Experience:
         self, record: Record, holder: Ints, period: Ints
     ) -> tuple[Floats, dict[str, Floats]]:
         """Row × peril for rows of these holders and periods, and the columns for `--details`."""
-        factors, details = self.credibility.factors(record, holder, period)
-        say = details.pop("share_of_past") if self.by == "member" else details["credibility"]
+        factors, say, details = self.credibility.factors(record, holder, period)
         return self.bounded(factors, say, self.shifts), details
 
     def bounded(self, factors: Floats, say: Floats, shifts: Floats) -> Floats:

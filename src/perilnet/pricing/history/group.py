@@ -79,8 +79,8 @@ class GroupCredibility:
 
     def factors(
         self, record: Record, holder: Ints, period: Ints
-    ) -> tuple[Floats, dict[str, Floats]]:
-        """Row × peril, and what `--details` shows of how they came about."""
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """Row × peril, the say of each row's past from 0 to 1, and the columns for `--details`."""
         first, paid, expected = _member_years(record)
         leaders, cell = group_rows([record.holder[first], record.period[first]], len(first))
         cells = np.column_stack(
@@ -91,7 +91,7 @@ class GroupCredibility:
         trust = _trust(expected, self.within, self.between)
         factor = trust * actual / expected.clip(1e-300) + 1 - trust
         details = {"actual": actual, "expected": expected, "credibility": trust}
-        return np.repeat(factor[:, None], record.costs.shape[1], axis=1), details
+        return np.repeat(factor[:, None], record.costs.shape[1], axis=1), trust, details
 
     def _actual(self, paid: Floats, expected: Floats) -> Floats:
         return np.minimum(paid, self.pooling_point) + self.pooled * expected

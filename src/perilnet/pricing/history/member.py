@@ -78,8 +78,8 @@ class MemberCredibility:
 
     def factors(
         self, record: Record, holder: Ints, period: Ints
-    ) -> tuple[Floats, dict[str, Floats]]:
-        """Row × peril, and what `--details` shows of how they came about."""
+    ) -> tuple[Floats, Floats, dict[str, Floats]]:
+        """Row × peril, the say of each row's past from 0 to 1, and the columns for `--details`."""
         look = LookBack.of(holder, period, record.holder, record.period)
         signals = self._signals(look, self._columns(record)).clip(*self.bounds)
         factors = np.exp(
@@ -87,7 +87,7 @@ class MemberCredibility:
             where=look.has_past[:, None],
             out=np.ones((len(holder), len(self.mean_cost))),
         )
-        return factors, {"share_of_past": signals[:, -1] * look.has_past}
+        return factors, signals[:, -1] * look.has_past, {}
 
     def _columns(self, record: Record) -> Floats:
         """Row × (actual counts and costs, expected counts and costs, exposure)."""
