@@ -17,6 +17,13 @@ def keys_of(table: Inspector, columns: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame({str(place): table.keys(name) for place, name in enumerate(columns)})
 
 
+def first_rows(table: Inspector, id: str | None) -> Ints:
+    """Each row's first row with its `id`. Without that column, each row stands alone."""
+    if id and id in table.table.columns:
+        return KeyIndex(keys_of(table, [id])).first
+    return np.arange(len(table.table))
+
+
 class KeyIndex:
     """The first row with each of a table's `keys`. `first` has it for the table's own rows."""
 

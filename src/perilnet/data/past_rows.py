@@ -10,7 +10,7 @@ from perilnet.arrays import Floats, Ints
 from perilnet.data import outcomes
 from perilnet.data.encoding import group_rows
 from perilnet.data.inspector import Inspector
-from perilnet.data.keys import NOBODY, KeyIndex, keys_of
+from perilnet.data.keys import NOBODY, KeyIndex, first_rows, keys_of
 from perilnet.data.new_members import MemberReader, NewMembers, Paths, as_sentence
 from perilnet.data.portfolio import Portfolio
 from perilnet.reading import Source
@@ -62,7 +62,7 @@ def read_past(
     table.findings.stop_at_problems()
 
     index = KeyIndex(keys_of(table, [key]))
-    member = index.first if by == "member" else _members(table, reader.id)
+    member = index.first if by == "member" else first_rows(table, reader.id)
     holder, period = index.find(priced.table, [key]), np.asarray(past.period)
     _refuse_later(table, period, priced)
     _refuse_repeats(
@@ -97,12 +97,6 @@ def _outcome(table: Inspector, *names: str | None, countless: bool) -> tuple[Flo
     paid = np.asarray(read.amount)
     table.report(str(amount), "a negative amount", paid < 0, "Counted as zero.")
     return 1.0 * (paid > 0) if countless else read.count, paid.clip(0)
-
-
-def _members(table: Inspector, id: str | None) -> Ints:
-    if id and id in table.table.columns:
-        return KeyIndex(keys_of(table, [id])).first
-    return np.arange(len(table.table))
 
 
 def _refuse_later(table: Inspector, period: Ints, priced: NewMembers) -> None:

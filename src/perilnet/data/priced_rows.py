@@ -11,7 +11,7 @@ from perilnet.data.calendar import in_years, year_of
 from perilnet.data.cover import Coverage, Days, into_years
 from perilnet.data.inspector import Inspector
 from perilnet.data.intake import Intake
-from perilnet.data.keys import KeyIndex, keys_of
+from perilnet.data.keys import first_rows
 from perilnet.data.spans import Spans, read_cover, read_periods
 from perilnet.reading.dates import iso
 from perilnet.study.data import PERIOD
@@ -73,9 +73,7 @@ class Schedule:
 
     @property
     def _member(self) -> Ints:
-        if self.id and self.id in self.members.table.columns:
-            return KeyIndex(keys_of(self.members, [self.id])).first
-        return np.arange(len(self.members.table))
+        return first_rows(self.members, self.id)
 
     def _by_year(self, columns: list[str], spans: Spans, year: int) -> PricedRows:
         intake, notes, window = self.intake, [], Days()
