@@ -107,6 +107,11 @@ class Portfolio:
         return np.ones(len(self)) if self.headcount is None else self.headcount
 
     @property
+    def row_numbers(self) -> Ints:
+        """What a message calls each row: its `line`, or else its place from 1."""
+        return self.row + 1 if self.line is None else self.line
+
+    @property
     def shows_trend(self) -> bool:
         """Whether two periods or more have enough exposure for a comparison."""
         if self.period is None:

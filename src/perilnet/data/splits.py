@@ -110,7 +110,7 @@ def split_findings(
     portfolio: Portfolio, data: DataSettings, splits: Mapping[str, Split], seed: int
 ) -> pl.DataFrame:
     """More rows for the data-quality table: each split's test rows against its training rows."""
-    row_numbers = portfolio.row + 1 if portfolio.line is None else portfolio.line
+    row_numbers = portfolio.row_numbers
     file = data.members or data.example or ""
     findings = Findings()
     for name, split in splits.items():

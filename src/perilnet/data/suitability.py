@@ -119,5 +119,4 @@ def _model_problems(model: FamilyModel, portfolio: Portfolio) -> Iterator[str]:
 
 
 def _first(portfolio: Portfolio, marked: np.ndarray) -> str:
-    numbers = portfolio.row + 1 if portfolio.line is None else portfolio.line
-    return f"row {numbers[marked.argmax()]:,}"
+    return f"row {portfolio.row_numbers[marked.argmax()]:,}"
