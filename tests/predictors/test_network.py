@@ -1,3 +1,6 @@
+from dataclasses import replace
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,8 +11,10 @@ from perilnet.families.family import Family, Outcome
 from perilnet.families.negative_multinomial import NegativeMultinomial
 from perilnet.models.fitter import Fitter
 from perilnet.models.targets import observe
+from perilnet.models.uncertainty import equations_of
+from perilnet.predictors.network.repeats import Repeats
 from perilnet.study.declarations import declared_families
-from tests.portfolios import fit, predict, simulated, study_of
+from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
 FAMILIES = [name for name, known in declared_families().items() if "network" in known.predictors]
 SMALL = simulated(1500)
@@ -222,6 +227,7 @@ def test_the_split_among_perils_is_tempered_only_where_it_varies_too_much():
 
 def test_a_members_rate_falls_at_its_own_first_plateau():
     settings = {"seeds": 4, "epochs": 40, "patience": 40, "averaging": False, "decay_every": 3}
+    settings["lasso"] = 0
     steady, frozen = (
         fit(SMALL, "poisson", "network", **settings, decay=1e-9, schedule=x).parts[0].predictor
         for x in ("constant", "plateau")
@@ -241,3 +247,49 @@ def test_the_constants_by_epoch_lead_to_those_that_a_network_keeps():
     curves = tables["parameter_curves"]
     assert curves.filter(step=3).select(tables["parameters"].columns).equals(tables["parameters"])
     assert curves.filter(peril="a", parameter="zero_probability")["value"].n_unique() == 4
+
+
+def test_each_seed_keeps_the_penalty_with_the_lower_validation_loss():
+    def lowest_losses(lasso):
+        settings = QUICK | {"seeds": 4, "epochs": 4, "lasso": lasso}
+        parts = fitter_of(SMALL, "poisson", **settings).get("network").parts
+        return [curve[:, 1].min() for part in parts for curve in part.predictor.curves]
+
+    light, heavy, both = map(lowest_losses, (0, 3, [0, 3]))
+    assert light != heavy
+    assert_allclose(both, np.minimum(light, heavy), rtol=1e-5)
+
+
+def test_the_lasso_switches_an_idle_feature_off():
+    portfolio = simulated(8000)
+    noise = np.random.default_rng(0).normal(size=len(portfolio))
+    portfolio = replace(portfolio, features=portfolio.features.with_columns(noise=noise))
+    shuffled = replace(portfolio, features=portfolio.features.with_columns(noise=noise[::-1]))
+
+    def sensitivity(lasso):
+        model = fitter_of(portfolio, "poisson", seeds=2, lasso=lasso).get("network")
+        return np.std(np.log(predict(model, portfolio)["a"] / predict(model, shuffled)["a"]))
+
+    assert sensitivity(2) < 0.3 * sensitivity(0)
+
+
+def test_a_canns_validation_rows_see_a_base_that_was_fitted_without_them():
+    portfolio = simulated(6000)
+    whole, left_out = fitter_of(portfolio, "poisson").get("glm"), np.arange(6000) % 5 == 0
+    without = fitter_of(portfolio.take(~left_out), "poisson").get("glm")
+    change = np.log(predict(without, portfolio)["a"] / predict(whole, portfolio)["a"])
+    step = equations_of(whole, whole.parts[0], portfolio).link_changes(left_out[None])
+    assert_allclose(step[0, 0], change, atol=0.15 * np.abs(change).max())
+
+
+def test_merging_identical_rows_leaves_a_full_batch_as_it_was(monkeypatch):
+    rows = np.tile(np.arange(len(SMALL)), 4)
+    many = portfolio_of(SMALL.features[rows], {"a": SMALL.counts["a"][rows]})
+    settings = QUICK | {"batch_size": len(many), "lasso": 0}
+    with mock.patch.object(Repeats, "of", wraps=Repeats.of) as merging:
+        merged = fitter_of(many, "poisson", **settings).get("network")
+    assert Repeats.of(*merging.call_args.args).mean >= 4
+    monkeypatch.setattr(Repeats, "of", lambda task, _: Repeats(task))
+    apart = fitter_of(many, "poisson", **settings).get("network")
+    assert_allclose(predict(merged, SMALL)["a"], predict(apart, SMALL)["a"], rtol=1e-4)
+    assert_allclose(*(x.parts[0].predictor.curves[0][:, 1] for x in (merged, apart)), rtol=1e-5)

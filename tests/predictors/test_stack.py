@@ -41,6 +41,7 @@ def test_outputs_and_gradients(activation, batch_norm, categorical, threads):
     settings = NetworkSettings(
         family="poisson",
         hidden=[4, 3],
+        lasso=0,
         activation=activation,
         batch_norm=batch_norm,
         categorical=categorical,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.families.amounts import AmountFamily
 from perilnet.families.family import Outcome
 from perilnet.families.gamma import Gamma
-from perilnet.models.model import Fitted
+from perilnet.models.model import Fitted, link_names
 from perilnet.models.tasks import single_claims
+from perilnet.models.uncertainty import equations_of
 from perilnet.predictors.additive.gam import fit_gam
 from perilnet.predictors.boosting import fit_boosting
 from perilnet.predictors.predictor import Predictor, Task
@@ -52,6 +54,19 @@ class Context(NamedTuple):
         assert isinstance(predictor, Regression)
         return predictor.terms
 
+    def base_changes(self, links: Sequence[tuple[str, str]], left_out: Mask) -> Floats:
+        """How a base regression's `links` would move without some rows, as link × fit × row.
+
+        Any other base is taken as it is.
+        """
+        assert self.base
+        changes: dict[tuple[str, str], Floats] = {}
+        for part in (part for part in self.base.parts if set(part.perils) & set(self.perils)):
+            if isinstance(part.predictor, Regression) and not part.family.declaration.single_claims:
+                moved = equations_of(self.base, part, self.portfolio).link_changes(left_out)
+                changes |= zip(part.link_names, moved, strict=True)
+        return np.array([changes.get(link, np.zeros(left_out.shape, np.float32)) for link in links])
+
 
 def fit(task: Task, settings: FittedDirectly, seeds: Sequence[int], context: Context) -> Predictor:
     predictor = _fit_means(task, settings, seeds, context)
@@ -64,10 +79,12 @@ def _fit_means(
     task: Task, settings: FittedDirectly, seeds: Sequence[int], context: Context
 ) -> Predictor:
     if isinstance(settings, NetworkSettings):
-        from perilnet.predictors.network.training import fit_network
+        from perilnet.predictors.network.training import Base, fit_network
 
         base_terms = context.base_terms() if settings.train_base else []
-        return fit_network(task, settings, seeds, context.compute, base_terms)
+        changes = partial(context.base_changes, link_names(task.family, context.perils))
+        base = Base(base_terms, changes) if context.base else Base()
+        return fit_network(task, settings, seeds, context.compute, base)
     if isinstance(settings, BoostingSettings):
         return fit_boosting(task, settings, seeds, context.compute.threads)
     if isinstance(settings, GamSettings):

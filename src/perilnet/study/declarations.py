@@ -18,7 +18,7 @@ from perilnet.errors import PerilnetError, suggest
 Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
 
 FAMILY_KEYS = (
-    *("groups", "zero", "trials", "dispersion", "count_dependent", "max_gamma"),
+    *("groups", "zero", "zero_link", "trials", "dispersion", "count_dependent", "max_gamma"),
     *("power", "levels", "level", "backtest", "exposure_offset"),
 )
 """The keys of a model that only some families take."""

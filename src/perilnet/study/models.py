@@ -37,6 +37,7 @@ class FamilyModel(Settings):
 
     groups: list[Annotated[list[str], Field(min_length=1)]] | None = None
     zero: Literal["features", "constant"] = "features"
+    zero_link: Literal["logit", "probit"] = "logit"
     trials: PositiveInt | None = None
     exposure_offset: bool = False
     dispersion: PositiveFloat | str = "learned"
@@ -181,17 +182,27 @@ class NetworkSettings(FamilyModel):
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     ridge: NonNegativeFloat = 0.0
     weight_decay: NonNegativeFloat = 0.03
+    lasso: Annotated[list[NonNegativeFloat], OneOrMore, Field(min_length=1)] = [0.0, 1.2]
     split_weight: Annotated[float, Field(gt=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
         if self.train_base and not self.base:
             raise ValueError("`train_base` needs a `base`.")
-        if self.split_weight not in (None, 1) and "groups" not in self.declaration.keys:
-            raise ValueError("`split_weight` is for a family that joins perils.")
+        if self.split_weight not in (None, 1) and not {"groups", "zero"} & {*self.declaration.keys}:
+            raise ValueError("`split_weight` is for a family that joins perils or has a zero part.")
+        if self.batch_norm and "lasso" in self.model_fields_set and any(self.lasso):
+            raise ValueError("`batch_norm` would undo the `lasso`. Keep one.")
         if self.balance == "glm" and self.declaration.kind == "quantile":
             raise ValueError("quantiles are not balanced. Remove `balance`.")
         return self
+
+    @property
+    def penalties(self) -> list[float]:
+        """The `lasso` values that each seed tries. To choose among them, it needs validation."""
+        if self.batch_norm:  # which would undo any shrinking
+            return [0.0]
+        return self.lasso if self.validation else self.lasso[:1]
 
 
 class BoostingSettings(FamilyModel):

@@ -16,7 +16,7 @@ from torch import Tensor
 from perilnet.arrays import Floats, Mask
 from perilnet.data.folds import random_generator
 from perilnet.predictors.network.inputs import Inputs
-from perilnet.predictors.predictor import Task
+from perilnet.predictors.network.repeats import Repeats
 from perilnet.predictors.regression.terms import Term, dense_matrix
 from perilnet.study.models import NetworkSettings
 
@@ -39,16 +39,20 @@ class Chunk(NamedTuple):
 class Batches:
     def __init__(
         self,
-        task: Task,
+        repeats: Repeats,
         settings: NetworkSettings,
         inputs: Inputs,
         base_terms: Sequence[Term],
         trains: Mask,
+        offsets: Floats,
     ) -> None:
-        self.task, self.settings, self.inputs = task, settings, inputs
-        self.base_terms, self.trains = base_terms, trains
+        self.task = task = repeats.task
+        self.settings, self.inputs, self.base_terms = settings, inputs, base_terms
+        self.trains = np.array([repeats.counts(rows) for rows in trains])
+        self.offsets = offsets  # link × seed × row, where one seed may stand for all
         self.rows = task.features.rows
-        self.batch_size = min(settings.batch_size or default_batch_size(self.rows), self.rows)
+        self.whole_batch = batch_size(settings, trains.shape[1])
+        self.batch_size = int(self.whole_batch / repeats.mean)
         self._per_pass = self.rows // self.batch_size  # each leaves out a random remainder
         # Rating cells are few, so an epoch passes over them as often as their members would fill.
         self._passes = min(round(task.heads_per_row), math.ceil(_STEPS / self._per_pass))
@@ -73,11 +77,10 @@ class Batches:
             rows = order[start : start + length]
             features, outcome = task.features.take(rows), task.outcome.take(rows)
             base_columns = dense_matrix(self.base_terms, features) - self.base_centres[:, None]
-            offsets = np.zeros((1, len(rows))) if task.offsets is None else task.offsets[:, rows]
             yield Chunk(
                 columns=_tensor(self.inputs.expand(features)),
                 base_columns=_tensor(base_columns / self.base_ranges[:, None]),
-                offsets=_tensor(offsets),
+                offsets=_tensor(self.offsets.take(rows, axis=2)),
                 values=_tensor(outcome.values),
                 size=_tensor(outcome.size),
                 trains=_tensor(self.trains.take(rows, axis=1)),
@@ -91,9 +94,10 @@ class Batches:
         return [_tensor(draw >= rate) / (1 - rate) for draw in draws]
 
 
-def default_batch_size(rows: int) -> int:
-    """A power of two that gives an epoch some 30 to 60 steps, up to 2,048 rows."""
-    return int(np.clip(2 ** int(np.log2(max(rows / _STEPS, 1))), 64, 2048))
+def batch_size(settings: NetworkSettings, rows: int) -> int:
+    """By default a power of two that gives an epoch some 30 to 60 steps, up to 2,048 rows."""
+    usual = int(np.clip(2 ** int(np.log2(max(rows / _STEPS, 1))), 64, 2048))
+    return min(settings.batch_size or usual, rows)
 
 
 def _tensor(values: Floats | Mask) -> Tensor:

@@ -49,6 +49,12 @@ class Ramps:
         out -= centres
 
 
+def usual_bins(values: Floats, members: float) -> int:
+    """One for 2,500 members. A number of few values, such as an age, may get a bin for each."""
+    bins = max(int(members / 2500), 6)
+    return min(bins, 128 if bins > 48 and len(np.unique(values)) <= 128 else 48)
+
+
 @dataclass(frozen=True)
 class Inputs:
     """How features become a network's columns: each number's ramps, each category's level count."""
@@ -57,8 +63,10 @@ class Inputs:
     levels: dict[str, int]
 
     @classmethod
-    def learn(cls, features: Encoded, levels: dict[str, list[str]], style: str, bins: int) -> Self:
-        ramps = {name: Ramps.learn(x, style, bins) for name, x in features.numbers.items()}
+    def learn(
+        cls, features: Encoded, levels: dict[str, list[str]], style: str, bins: dict[str, int]
+    ) -> Self:
+        ramps = {name: Ramps.learn(x, style, bins[name]) for name, x in features.numbers.items()}
         return cls(ramps, {name: len(known) for name, known in levels.items()})
 
     @property

@@ -30,7 +30,8 @@ class Ensemble(lightning.LightningModule):
     """One Lightning step takes all the optimiser steps of a chunk.
 
     The family supplies the gradient by the links, and the stack takes it from there. A member
-    that stops leaves the stack, and so costs nothing more.
+    that stops leaves the stack, and so costs nothing more. Each seed starts with one member for
+    each of its rival penalties.
     """
 
     def __init__(
@@ -45,10 +46,14 @@ class Ensemble(lightning.LightningModule):
         self.automatic_optimization = False
         self.stack, self.batches, self.watches = stack, batches, watches
         self.settings, self.family = stack.settings, batches.task.family
-        self.active: Tensor = nn.Buffer(torch.arange(len(watches)))
+        penalties, members = self.settings.penalties, len(stack.rows)
+        self.active: Tensor = nn.Buffer(torch.arange(members) // len(penalties))  # their seeds
+        self.rivals: Tensor = nn.Buffer(torch.arange(members) % len(penalties))
+        # Noise alone moves a weight by about the root of the steps taken, and so must its penalty.
+        self.lassos = nn.Buffer(torch.tensor(penalties) / math.sqrt(batches.steps))
         self.average: Tensor = nn.Buffer(stack.rows.detach().clone())
-        self.loss_sums: Tensor = nn.Buffer(torch.zeros(2, len(watches)))
-        self.slowing: Tensor = nn.Buffer(torch.ones(len(watches), 1))
+        self.loss_sums: Tensor = nn.Buffer(torch.zeros(2, members))
+        self.slowing: Tensor = nn.Buffer(torch.ones(members, 1))
         self.steps_taken, self._last_word = 0, time.monotonic()
 
         # A constant is its start plus a learned multiple of its step size, which is 0 if fixed.
@@ -75,9 +80,10 @@ class Ensemble(lightning.LightningModule):
 
     @torch.no_grad()
     def training_step(self, chunk: Chunk) -> None:
-        trains, offsets = chunk.trains[self.active], (chunk.offsets + self.intercepts)[:, None]
+        offsets = chunk.offsets if chunk.offsets.shape[1] == 1 else chunk.offsets[:, self.active]
+        trains, offsets = chunk.trains[self.active], offsets + self.intercepts[:, None]
         size = self.batches.batch_size
-        weights = trains[:, None] / (size * (1 - self.settings.validation))
+        weights = trains[:, None] / (self.batches.whole_batch * (1 - self.settings.validation))
         for step, start in enumerate(range(0, len(chunk.size), size)):
             rows = slice(start, start + size)
             masks = [mask[:, rows] for mask in chunk.masks]
@@ -95,20 +101,20 @@ class Ensemble(lightning.LightningModule):
     def on_train_epoch_end(self) -> None:
         network = self._export()
         training_losses = (self.loss_sums[0] / self.loss_sums[1]).tolist()
-        goes_on = [
-            self.watches[member].record(network.member(place), training_losses[place])
-            for place, member in enumerate(self.active.tolist())
-        ]
+        members = list(zip(self.active.tolist(), self.rivals.tolist(), strict=True))
+        entries: dict[int, dict[int, tuple[Network, float]]] = {}
+        for place, (seed, rival) in enumerate(members):
+            entries.setdefault(seed, {})[rival] = network.member(place), training_losses[place]
+        goes_on = [on for seed, own in entries.items() for on in self.watches[seed].record(own)]
         self.loss_sums.zero_()
         if self.settings.schedule == "plateau":
-            for place, member in enumerate(self.active.tolist()):
-                plateaus = self.watches[member].plateaus(self.settings.decay_every)
+            for place, (seed, rival) in enumerate(members):
+                plateaus = self.watches[seed].plateaus(rival, self.settings.decay_every)
                 self.slowing[place] = self.settings.decay**plateaus
         if time.monotonic() - self._last_word > _QUIET_SECONDS:
             self._last_word, epoch = time.monotonic(), self.current_epoch + 1
-            log.info(
-                "epoch %d, %d of %d seeds still improve", epoch, sum(goes_on), len(self.watches)
-            )
+            left = len(self.active[goes_on].unique())
+            log.info("epoch %d, %d of %d seeds still improve", epoch, left, len(self.watches))
         if not any(goes_on):
             self.trainer.should_stop = True
         elif not all(goes_on):
@@ -133,6 +139,8 @@ class Ensemble(lightning.LightningModule):
         optimizer = self.trainer.optimizers[0]
         optimizer.param_groups[0]["lr"] = rate
         optimizer.step()
+        if any(settings.penalties):
+            self.stack.shrink_inputs(rate * self.lassos[self.rivals])
         if before is not None:
             rows.lerp_(before, 1 - self.slowing)
         if constants := len(self.starts):
@@ -169,6 +177,7 @@ class Ensemble(lightning.LightningModule):
 
     def _keep(self, members: Tensor) -> None:
         self.active, self.average = self.active[members], self.average[members]
+        self.rivals = self.rivals[members]
         self.loss_sums, self.slowing = self.loss_sums[:, members], self.slowing[members]
         self.stack.keep(members)
         state = self.trainer.optimizers[0].state[self.stack.rows]

@@ -1,4 +1,4 @@
-"""Matrix products for a stack of members, by the library that is faster at their size."""
+"""Arithmetic for a stack of members, by the library that is faster at their size."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +20,14 @@ def multiply(left: Tensor, right: Tensor, *, out: Tensor) -> Tensor:
         return out
     # Once contiguous, the members' products with shared columns become a single one.
     return torch.matmul(left.contiguous(), right, out=out)
+
+
+def tanh_(values: Tensor) -> Tensor:
+    """In place. On one thread, NumPy's is the faster."""
+    if not values.is_cpu or torch.get_num_threads() > 1:
+        return values.tanh_()
+    np.tanh(values.numpy(), out=values.numpy())
+    return values
 
 
 @contextmanager

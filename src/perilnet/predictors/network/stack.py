@@ -16,7 +16,7 @@ import torch
 from torch import Tensor, nn
 
 from perilnet.predictors.network.parameter_row import ParameterRow, Parts
-from perilnet.predictors.network.products import multiply
+from perilnet.predictors.network.products import multiply, tanh_
 from perilnet.study.models import NetworkSettings
 
 aten = torch.ops.aten
@@ -24,7 +24,7 @@ aten = torch.ops.aten
 _EPSILON, _MOMENTUM = 1e-5, 0.05
 _ACTIVATIONS: dict[str, tuple[Any, Any]] = {  # forward, and backward in place from x and y
     "relu": (torch.relu_, lambda g, x, y: aten.threshold_backward(g, y, 0, grad_input=g)),
-    "tanh": (torch.tanh_, lambda g, x, y: aten.tanh_backward(g, y, grad_input=g)),
+    "tanh": (tanh_, lambda g, x, y: aten.tanh_backward(g, y, grad_input=g)),
     "elu": (aten.elu_, lambda g, x, y: aten.elu_backward(g, 1, 1, 1, True, y, grad_input=g)),
     "silu": (aten.silu, lambda g, x, y: aten.silu_backward(g, x, grad_input=g)),
 }
@@ -39,8 +39,9 @@ class Stack(nn.Module):
     ) -> None:
         super().__init__()
         self.settings, self.layout, self.depth = settings, layout, len(settings.hidden)
-        rows = [g.normal(layout.entries("mean"), layout.entries("spread")) for g in generators]
-        self.rows = nn.Parameter(torch.tensor(np.array(rows, np.float32)), requires_grad=False)
+        starts = [g.normal(layout.entries("mean"), layout.entries("spread")) for g in generators]
+        rows = np.repeat(np.array(starts, np.float32), len(settings.penalties), axis=0)
+        self.rows = nn.Parameter(torch.tensor(rows), requires_grad=False)
         self.penalised = nn.Buffer(torch.from_numpy(layout.entries("penalised")))
         for layer, units in enumerate(settings.hidden if settings.batch_norm else []):
             self.register_buffer(f"mean_{layer}", torch.zeros(len(rows), units))
@@ -97,6 +98,12 @@ class Stack(nn.Module):
                 torch.sum(error, -1, keepdim=True, out=slopes["bias", layer])
         by_columns = error.new_empty(*error.shape[:2], len(columns))
         self._first_backward(multiply(error, columns.T, out=by_columns))
+
+    def shrink_inputs(self, steps: Tensor) -> None:
+        """The group lasso: all the weights on one input column move towards zero together."""
+        weights = self.parts["weight", 0]
+        sizes = weights.square().mean(1, keepdim=True).sqrt_().clamp_(min=1e-12)
+        weights.mul_((1 - steps[:, None, None] / sizes).clamp_(min=0))
 
     def plain_layers(self, parts: Parts) -> tuple[list[Tensor], list[Tensor]]:
         """The weights and biases of the equivalent network without embeddings or batch norms."""

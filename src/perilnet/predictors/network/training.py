@@ -2,22 +2,25 @@
 
 import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import lightning.pytorch as lightning
 import numpy as np
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
+from perilnet.arrays import Floats, Mask
 from perilnet.data.folds import hold_out, random_generator
 from perilnet.errors import PerilnetError
-from perilnet.predictors.network.batches import Batches
-from perilnet.predictors.network.inputs import Inputs
+from perilnet.predictors.network.batches import Batches, batch_size
+from perilnet.predictors.network.inputs import Inputs, usual_bins
 from perilnet.predictors.network.module import Ensemble
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.network.parameter_row import ParameterRow
 from perilnet.predictors.network.products import threads_for
+from perilnet.predictors.network.repeats import Repeats
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
 from perilnet.predictors.predictor import Task, assemble
@@ -31,19 +34,36 @@ RESTARTS = 3
 _SAFE_RATE = 0.001
 
 
+class Base(NamedTuple):
+    """What a CANN knows of its base, besides the task's offsets.
+
+    Attributes:
+        terms: Those of a regression that is trained along.
+        changes: From the rows that each seed validates on to the change in the offsets, as
+            link × seed × row, had the base not seen them. A base that has seen them is hard to
+            beat there, and so would stop the network before it has learned anything.
+    """
+
+    terms: Sequence[Term] = ()
+    changes: Callable[[Mask], Floats] | None = None
+
+
+_NO_BASE = Base()
+
+
 def fit_network(
     task: Task,
     settings: NetworkSettings,
     seeds: Sequence[int],
     compute: Compute,
-    base_terms: Sequence[Term] = (),
+    base: Base = _NO_BASE,
 ) -> Network:
     """Train one member per seed. A member that diverges starts again at a lower rate."""
     members: dict[int, Network] = {}
     notes: dict[int, list[str]] = {seed: [] for seed in seeds}
     for _ in range(1 + RESTARTS):
         waiting = [seed for seed in seeds if seed not in members]
-        watches = _train(task, settings, waiting, compute, base_terms)
+        watches = _train(task, settings, waiting, compute, base)
         rate = min(settings.learning_rate / 10, _SAFE_RATE)
         for seed, watch in zip(waiting, watches, strict=True):
             if watch.diverged:
@@ -69,7 +89,7 @@ def _train(
     settings: NetworkSettings,
     seeds: Sequence[int],
     compute: Compute,
-    base_terms: Sequence[Term],
+    base: Base,
 ) -> list[Watch]:
     generators = [random_generator(*task.stream, "member", seed) for seed in seeds]
     validates = np.array([hold_out(task.cluster, settings.validation, g) for g in generators])
@@ -80,15 +100,20 @@ def _train(
     start = intercepts[:, None] + (0 if task.offsets is None else task.offsets)
     links = assemble(task.family, start, constants)
     task = replace(task, family=task.family.tempered(links, task.outcome, settings.split_weight))
-    watches = [
-        Watch(task, np.flatnonzero(rows), settings.patience)
-        if rows.any()
-        else Watch(task, np.arange(min(len(rows), 10_000)), patience=None)
-        for rows in validates
-    ]
-    bins = settings.bins or int(np.clip(task.features.rows * task.heads_per_row / 2500, 12, 48))
+    # A batch norm takes its moments from the rows, whatever they count for.
+    size = batch_size(settings, task.features.rows)
+    repeats = Repeats(task) if settings.batch_norm else Repeats.of(task, size)
+    offsets = np.zeros((1, 1, len(task.outcome))) if task.offsets is None else task.offsets[:, None]
+    if base.changes and validates.any():
+        offsets = offsets.astype(np.float32) + base.changes(validates)
+    offsets = repeats.distinct(offsets)
+    watches = _watches(repeats, validates, offsets, settings.patience)
+    members = task.features.rows * task.heads_per_row
+    bins = {
+        name: settings.bins or usual_bins(x, members) for name, x in task.features.numbers.items()
+    }
     inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
-    batches = Batches(task, settings, inputs, base_terms, ~validates)
+    batches = Batches(repeats, settings, inputs, base.terms, ~validates, offsets)
     layout = ParameterRow(
         settings,
         inputs,
@@ -112,6 +137,16 @@ def _train(
         )
         stack = Stack(settings, layout, generators)
         trainer.fit(Ensemble(stack, batches, watches, intercepts, constants), batches)
+    return watches
+
+
+def _watches(repeats: Repeats, validates: Mask, offsets: Floats, patience: int) -> list[Watch]:
+    """One for each seed. Without validation rows, it only guards against divergence."""
+    watches = []
+    for seed, rows in enumerate(validates):
+        task = replace(repeats.task, offsets=offsets[:, seed % offsets.shape[1]])
+        watched = rows if rows.any() else np.arange(len(rows)) < 10_000
+        watches.append(Watch(task, repeats.counts(watched), patience if rows.any() else None))
     return watches
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.encoding import Encoded
 from perilnet.predictors.regression.terms import Term, sparse_matrix
 
@@ -42,6 +42,21 @@ class Equations:
         blocks = [sparse.csr_array((x[rows], place), shape) @ design for x in self.varying]
         sums = [np.bincount(place[0], x[rows], clusters)[:, None] for x in self.constant]
         return sparse.hstack([*blocks, *(sparse.csr_array(x, dtype=float) for x in sums)], "csr")
+
+    def link_changes(self, left_out: Mask) -> Floats:
+        """How far the links would move in fits without some rows, by one Newton step.
+
+        From fit × row to link × fit × row.
+        """
+        design = sparse_matrix(self.terms, self.features)
+        links, width = len(self.varying), design.shape[1]
+        changes = np.empty((links, *left_out.shape), dtype=np.float32)
+        for fit, rows in enumerate(left_out):
+            score = [(x * rows) @ design for x in self.varying]
+            score += [[x @ rows] for x in self.constant]
+            step = self.bread @ np.concatenate(score) / (1 - rows.mean())
+            changes[:, fit] = (design @ step[: links * width].reshape(links, width).T).T
+        return changes
 
 
 def clustered_covariance(fits: Sequence[Equations]) -> Floats:
