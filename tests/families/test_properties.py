@@ -27,6 +27,8 @@ PLAIN_AMOUNTS = [name for name, known in declared_families().items() if "max_gam
 FAMILIES = {name: family_of(name, perils=3) for name in declared_families()}
 FAMILIES |= {f"{name} with γ": family_of(name, count_dependent=True) for name in PLAIN_AMOUNTS}
 FAMILIES["constant zero"] = family_of("zero_inflated_poisson", zero="constant")
+ZEROED = [name for name, known in declared_families().items() if "zero_link" in known.keys]
+FAMILIES |= {f"{name}, probit": family_of(name, zero_link="probit") for name in ZEROED}
 THINNED = [name for name, known in declared_families().items() if "exposure_offset" in known.keys]
 FAMILIES |= {f"{name}, offset": family_of(name, exposure_offset=True) for name in THINNED}
 COUNTS = {name: family for name, family in FAMILIES.items() if hasattr(family, "tails")}
@@ -210,3 +212,28 @@ def test_quantiles_between_and_beyond_the_levels_are_exact_for_a_lognormal():
     family, wanted = FAMILIES["quantile"], np.array([0.01, 0.42, 0.95, 0.999])
     quantiles = stats.norm.ppf(family.levels, 3, 2)[:, None].repeat(4, axis=1)
     assert_allclose(family.interpolate(quantiles, wanted), stats.norm.ppf(wanted, 3, 2))
+
+
+def test_a_probit_zero_part_is_the_normal_distribution_function():
+    links, none = (
+        [np.zeros(3), np.array([-2.0, 0.3, 4])],
+        Outcome(np.zeros((1, 3)), np.full(3, 2.0)),
+    )
+    inflated, hurdle = (FAMILIES[f"{x}_poisson, probit"] for x in ("zero_inflated", "hurdle"))
+    share = stats.norm.cdf(links[1])
+    assert_allclose(np.exp(inflated.log_density(links, none)), share + (1 - share) * np.exp(-2))
+    assert_allclose(np.exp(hurdle.log_density(links, none)), 1 - share)
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if hasattr(FAMILIES[name], "zero")])
+@given(SEEDS)
+def test_tempering_a_zero_part_mixes_in_the_poisson_loss_of_its_mean(name, seed):
+    links, outcome = draw(family := FAMILIES[name], seed)
+    tempered, mean = family.tempered(links, outcome, 0.3), family.mean(links, outcome.size)
+    expected = 0.3 * family.loss(links, outcome) + 0.7 * (mean - outcome.y * np.log(mean))
+    assert_allclose(tempered.loss(links, outcome), expected)
+    slopes = zip(
+        tempered.gradient(links, outcome), Family.gradient(tempered, links, outcome), strict=True
+    )
+    for slope, difference in slopes:
+        assert_allclose(slope, difference, rtol=1e-5, atol=1e-7)

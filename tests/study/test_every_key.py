@@ -22,6 +22,8 @@ VALUES = {
     "balance": ["none", "glm"],
     "groups": [[["a"], ["b"]]],
     "zero": ["constant"],
+    "zero_link": ["probit"],
+    "lasso": [0, [0.1, 1, 3]],
     "dispersion": [2.0, "claims", "plain"],
     "levels": [[0.9]],
     "backtest": [[0.5]],

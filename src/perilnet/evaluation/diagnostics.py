@@ -9,6 +9,7 @@ import polars as pl
 from perilnet.arrays import Floats, Ints
 from perilnet.data.bundle import Tables, labelled
 from perilnet.data.portfolio import Portfolio
+from perilnet.families.zero_modified import ZeroModified
 from perilnet.models.combined import Blend, Copula
 from perilnet.models.model import Fitted, Model, Part, chunks
 from perilnet.models.targets import mean_deviance, observe, weights
@@ -116,10 +117,12 @@ def _parameters(model: Model) -> Iterator[tuple[str, str, float]]:
 
 def _constants(part: Part, links: Floats) -> Iterator[tuple[str, Floats]]:
     """The name and the values of each column of `links`, on the parameter's own scale."""
-    names = [parameter.part for parameter in part.family.parameters if not parameter.varies]
+    family = part.family
+    names = [parameter.part for parameter in family.parameters if not parameter.varies]
     for name, column in zip(names, links.T, strict=True):
         if name in ("zero", "positive"):
-            yield f"{name}_probability", 1 / (1 + np.exp(-column))
+            log_odds = family.zero_part(column) if isinstance(family, ZeroModified) else column
+            yield f"{name}_probability", 1 / (1 + np.exp(-log_odds))
         else:
             yield name, np.exp(column) if name in ON_LOG_SCALE else column
 

@@ -36,7 +36,8 @@ class Hurdle(ZeroModified):
     def start(self, outcome: Outcome) -> list[float]:
         claimed, full = outcome.y > 0, None if self.exposure_offset else self.full_exposure
         beyond_first = Outcome(outcome.values[:, claimed] - 1, outcome.size[claimed])
-        return [*self.base.start(beyond_first), starting_logit(claimed, outcome, full)]
+        hurdle = starting_logit(claimed, outcome, full) / self.zero_part_slope(0.0)
+        return [*self.base.start(beyond_first), float(hurdle)]
 
     def weighted_base(self, links: Links, size: Floats) -> tuple[Floats, Links]:
         size = np.maximum(size, _TINY)  # a member without exposure is priced at zero
@@ -65,7 +66,15 @@ class Hurdle(ZeroModified):
         for seen, at_full, at_own in zip(*slopes, strict=True):
             by_full, by_own = at_full * (1 / any_full - 1), at_own * (1 / any_own - 1)
             by_base.append(where(claimed, seen + by_full, odds * (by_own - by_full)))
-        return [*by_base, sigmoid(-log_odds) * where(claimed, -1.0, odds)]
+        by_log_odds = sigmoid(-log_odds) * where(claimed, -1.0, odds)
+        return [*by_base, by_log_odds * self.zero_part_slope(links[-1])]
+
+    def log_mean(self, links: Links, outcome: Outcome) -> tuple[Array, list[Array]]:
+        log_odds, full, _ = self._hurdle(links, outcome.size)
+        any_full = self._any_claim(links, full)
+        first, *others = (x * (1 - 1 / any_full) for x in self.base.gradient(links[:-1], full))
+        slopes = [1 + first, *others, sigmoid(-log_odds) * self.zero_part_slope(links[-1])]
+        return links[0] + outcome.log_size - softplus(-log_odds) - log(any_full), slopes
 
     def log_density(self, links: Links, outcome: Outcome) -> Floats:
         if self.exposure_offset or not (outcome.size > self.full_exposure).any():
@@ -77,10 +86,10 @@ class Hurdle(ZeroModified):
 
     def _hurdle(self, links: Links, size: Array) -> tuple[Array, Outcome, Outcome]:
         """Its log odds, and rows without claims: of the size at which it holds, and of `size`."""
-        own = Outcome(0 * size[None], size)
+        own, log_odds = Outcome(0 * size[None], size), self.zero_part(links[-1])
         if self.exposure_offset:
-            return links[-1] + own.log_size, own, own
-        return links[-1], Outcome(own.values, 0 * size + self.full_exposure), own
+            return log_odds + own.log_size, own, own
+        return log_odds, Outcome(own.values, 0 * size + self.full_exposure), own
 
     def _any_claim(self, links: Links, zeros: Outcome) -> Array:
         """P(N > 0) under the base."""
@@ -90,7 +99,7 @@ class Hurdle(ZeroModified):
 @declare(
     "hurdle_poisson",
     kind="frequency",
-    keys=["zero", "exposure_offset"],
+    keys=["zero", "zero_link", "exposure_offset"],
     predictors=["glm", "network"],
 )
 class HurdlePoisson(Hurdle):
@@ -100,7 +109,7 @@ class HurdlePoisson(Hurdle):
 @declare(
     "hurdle_negative_binomial",
     kind="frequency",
-    keys=["zero", "dispersion", "exposure_offset"],
+    keys=["zero", "zero_link", "dispersion", "exposure_offset"],
     predictors=["glm", "network"],
 )
 class HurdleNegativeBinomial(Hurdle):

@@ -48,6 +48,10 @@ def digamma(x: Array) -> Array:
     return _special(x).digamma(x)
 
 
+def log_ndtr(x: Array) -> Array:
+    return _special(x).log_ndtr(x)
+
+
 def sigmoid(x: Array) -> Array:
     return _special(x).expit(x)
 

@@ -21,20 +21,30 @@ class ZeroInflated(ZeroModified):
         return [*self.base.start(outcome), -1.5]
 
     def weighted_base(self, links: Links, size: Floats) -> tuple[Floats, Links]:
-        return sigmoid(-links[-1]), links[:-1]
+        return sigmoid(-self.zero_part(links[-1])), links[:-1]
 
     def loss(self, links: Links, outcome: Outcome) -> Array:
-        base, zero = self.base.loss(links[:-1], outcome), links[-1]
+        base, zero = self.base.loss(links[:-1], outcome), self.zero_part(links[-1])
         return softplus(zero) + where(outcome.y > 0, base, -zero - softplus(-zero - base))
 
     def gradient(self, links: Links, outcome: Outcome) -> list[Array]:
-        base, zero = self.base.loss(links[:-1], outcome), links[-1]
+        base, zero = self.base.loss(links[:-1], outcome), self.zero_part(links[-1])
         not_structural = where(outcome.y > 0, 1.0, sigmoid(-zero - base))
         by_base = [not_structural * slope for slope in self.base.gradient(links[:-1], outcome)]
-        return [*by_base, not_structural - sigmoid(-zero)]
+        return [*by_base, (not_structural - sigmoid(-zero)) * self.zero_part_slope(links[-1])]
+
+    def log_mean(self, links: Links, outcome: Outcome) -> tuple[Array, list[Array]]:
+        zero = self.zero_part(links[-1])
+        slopes = [1.0, *[0.0] * (len(links) - 2), -sigmoid(zero) * self.zero_part_slope(links[-1])]
+        return links[0] + outcome.log_size - softplus(zero), slopes
 
 
-@declare("zero_inflated_poisson", kind="frequency", keys=["zero"], predictors=["glm", "network"])
+@declare(
+    "zero_inflated_poisson",
+    kind="frequency",
+    keys=["zero", "zero_link"],
+    predictors=["glm", "network"],
+)
 class ZeroInflatedPoisson(ZeroInflated):
     base = Poisson()
 
@@ -42,7 +52,7 @@ class ZeroInflatedPoisson(ZeroInflated):
 @declare(
     "zero_inflated_negative_binomial",
     kind="frequency",
-    keys=["zero", "dispersion"],
+    keys=["zero", "zero_link", "dispersion"],
     predictors=["glm", "network"],
 )
 class ZeroInflatedNegativeBinomial(ZeroInflated):
