@@ -6,13 +6,13 @@ study: acar
 data: {example: simulated_health_fund, size: 60000}
 
 splits:
-  holdout: {test_share: 0.5}
+  next_year: {column: cohort, test: [2011]}
 
 models:
   nb: &glm {family: negative_binomial, predictor: glm, splines: [age], balance: none}
   poisson: {<<: *glm, family: poisson}
-  zinb: {<<: *glm, family: zero_inflated_negative_binomial}
-  hurdle_nb: {<<: *glm, family: hurdle_negative_binomial}
+  zinb: {<<: *glm, family: zero_inflated_negative_binomial, zero_link: probit}
+  hurdle_nb: {<<: *glm, family: hurdle_negative_binomial, zero_link: probit}
   glm: &amounts {<<: *glm, family: gamma, count_dependent: true}
   gee: {<<: *amounts, family: gamma_gee}
   glmm: {<<: *amounts, family: gamma_mixed}

@@ -19,6 +19,7 @@ models:
     dispersion: nm_glm
     split_weight: 1 # the plain likelihood
     seeds: 1
+    lasso: 0
     activation: relu
     numeric: min_max
     categorical: embedding
@@ -28,7 +29,8 @@ models:
     averaging: false
     validation: 0.25 # one of the four training folds
     epochs: 2000
-    patience: 15 # the paper waits 200 epochs
+    patience: 200
+  nb_network: {<<: *paper, family: negative_binomial, dispersion: nb_glm} # one for each peril
   gamma_glm: {family: gamma, predictor: glm, splines: [age, permanence, firm_size]}
   gamma_network: {<<: *paper, family: gamma, hidden: [30, 20, 10], dispersion: learned, epochs: 1000}
 
@@ -36,4 +38,5 @@ tariffs:
   regression: {frequency: nm_glm, severity: gamma_glm}
   independent_perils: {frequency: nb_glm, severity: gamma_glm}
   spline_regression: {frequency: nm_spline_glm, severity: gamma_glm}
+  independent_networks: {frequency: nb_network, severity: gamma_network}
   neural: {frequency: nm_network, severity: gamma_network}

@@ -3,36 +3,51 @@
 # The thesis's other chapters are laporta_2025.yaml.
 study: laporta_thesis
 
-data: {example: simulated_health_fund, size: 100000}
+data: {example: simulated_health_fund}
 
 splits:
-  holdout: {test_share: 0.3}
+  cv5: {folds: 5}
 
 models:
-  qr: &levels
+  qr:
     family: quantile
     predictor: glm
-    levels: [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9] # among the members with a cost
-    backtest: [0.7, 0.75, 0.8, 0.85, 0.9]
-    level: 0.9
+    splines: [age, permanence]
+    levels: &levels [0.1, 0.3, 0.5, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95] # among the members with a cost
+    backtest: &backtest [0.7, 0.75, 0.8, 0.85, 0.9]
   qrnn: &network
-    <<: *levels
+    family: quantile
     predictor: network
+    levels: *levels
+    backtest: *backtest
     hidden: [20, 15, 10]
     activation: tanh
     numeric: min_max
     categorical: embedding
     embedding_size: 1
     optimizer: adam
-    seeds: 3
-    epochs: 200
-    patience: 10
+    lasso: 0
+    seeds: 1
+    epochs: 2000
+    patience: 10 # the thesis does not say
   q_cann: {<<: *network, activation: relu, base: qr, train_base: true}
-  nb_glm: {family: negative_binomial, predictor: glm, splines: [age]}
-  gamma_glm: {family: gamma, predictor: glm, splines: [age]}
+  nm_network: &means # the networks of chapters 2 and 3
+    family: negative_multinomial
+    predictor: network
+    hidden: [50, 40, 30, 20, 10]
+    split_weight: 1
+    lasso: 0
+    seeds: 1
+    numeric: min_max
+    categorical: embedding
+    embedding_size: 1
+    optimizer: adam
+    learning_rate: 0.003
+    patience: 15 # laporta_2025.yaml waits the whole 200 epochs
+  gamma_network: {<<: *means, family: gamma, hidden: [30, 20, 10]}
 
 tariffs:
-  expected: &expected {frequency: nb_glm, severity: gamma_glm}
+  expected: &expected {frequency: nm_network, severity: gamma_network}
   loaded_qr: {<<: *expected, quantile: qr, weight: 0.5, floor: false}
   loaded_qrnn: {<<: *expected, quantile: qrnn, weight: 0.5, floor: false}
   loaded_q_cann: {<<: *expected, quantile: q_cann, weight: 0.5, floor: false}

@@ -25,6 +25,8 @@ models:
       epochs: 50
       patience: 50
       seeds: 5
+      lasso: 0
+      split_weight: 1 # the plain likelihood
     family: zero_inflated_poisson
     zero: constant
     learning_rate: 0.01
@@ -34,3 +36,7 @@ tariffs:
   glm: {frequency: zip_glm, severity: gamma_glm, balance: none}
   dglm: {frequency: zip_glm, severity: gamma_dglm, balance: none}
   neurfs: {frequency: zip_network, severity: gamma_network, balance: none}
+
+explain:
+  models: [zip_glm, zip_network, gamma_glm, gamma_dglm, gamma_network, glm, dglm, neurfs]
+  surface: [x1, x2]

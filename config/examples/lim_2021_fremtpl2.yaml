@@ -33,17 +33,20 @@ models:
       activation: elu
       numeric: min_max
       optimizer: amsgrad
-      schedule: step # the paper halves the rate when the loss stalls
+      schedule: plateau
       decay: 0.5
-      decay_every: 10
+      decay_every: 5
+      epochs: 100
+      patience: 12 # the paper does not say when it stops
       seeds: 1
+      lasso: 0
+      split_weight: 1 # the plain likelihood
     family: zero_inflated_poisson
     zero: constant
     batch_norm: true
     dropout: 0.25
-    batch_size: 1024 # 256 in the paper, at a rate of 0.001
-    learning_rate: 0.004
-    epochs: 25 # 100 in the paper
+    batch_size: 256
+    learning_rate: 0.001
   gamma_network: {<<: *paper, family: gamma, count_dependent: true, learning_rate: 0.005, batch_size: 128}
 
 tariffs: # as in the paper, the dependence is priced at each policy's own exposure

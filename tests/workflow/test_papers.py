@@ -12,7 +12,7 @@ TABLES = {
     "laporta_2025": "interactions",
     "laporta_thesis": "backtests",
     "jose_2022": "seeds",
-    "lim_2021": "gini_matrix",
+    "lim_2021": "surfaces",
     "acar": "coefficients",
 }
 
@@ -24,8 +24,9 @@ def test_a_papers_study_runs(tmp_path, paper):
     study["splits"] = {"holdout": {"test_share": 0.3}}
     for model in study["models"].values():
         model |= {"epochs": 2} if model["predictor"] == "network" else {}
-    run(set_up(tmp_path, study))
+    run(set_up(tmp_path, study | {"quick": True}))
+    paper, expected = f"{paper}_quick", TABLES[paper]
 
     assert "simulated data" in (tmp_path / "results" / paper / "report.html").read_text()
-    assert len(table(tmp_path, TABLES[paper], paper))
+    assert len(table(tmp_path, expected, paper))
     assert table(tmp_path, study=paper).filter(metric="truth_mae")["value"].is_finite().all()

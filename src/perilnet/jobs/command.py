@@ -18,6 +18,8 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     home = workflow_home()
     flags = [x for f in arguments for x in (f.split("=", 1) if f.startswith("--profile=") else [f])]
     command = [sys.executable, "-m", "snakemake"]
+    if "--quick" in flags:
+        flags = _with_config([flag for flag in flags if flag != "--quick"], "quick=True")
     if flags and not flags[0].startswith("-"):
         study = _own_or_bundled(flags.pop(0), home / "config" / "examples", ".yaml")
         load_study(study)  # a mistake shows at once, and in our words
@@ -33,6 +35,14 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
     if not given("--quiet", "-q", "--dry-run", "--dryrun", "-n", "--verbose"):
         command += ["--quiet", "rules", "host"]
     return [*command, "--snakefile", str(home / "Snakefile"), *flags]
+
+
+def _with_config(flags: list[str], setting: str) -> list[str]:
+    """Snakemake heeds only its last `--config`, so the user's own gets one more entry."""
+    ends = [i + 1 for i, flag in enumerate(flags) if flag in ("--config", "-C")]
+    if not ends:
+        return [*flags, "--config", setting]
+    return [*flags[: ends[-1]], setting, *flags[ends[-1] :]]
 
 
 def _own_or_bundled(name: str, folder: Path, suffix: str) -> str:

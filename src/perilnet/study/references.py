@@ -80,6 +80,9 @@ def _unknown_names(study: Study) -> Iterator[str]:
         for name in names:
             if name not in known:
                 yield f"{place}: there is no model '{name}'. {suggest(name, known)}"
+    for name in study.explain.surface or []:
+        if name not in (known := list(study.data.features)):
+            yield f"explain.surface: there is no feature '{name}'. {suggest(name, known)}"
     try:
         graphlib.TopologicalSorter({name: m.needs for name, m in models.items()}).prepare()
     except graphlib.CycleError as error:
@@ -127,7 +130,8 @@ def _lender_problems(study: Study, model: FamilyModel) -> Iterator[str]:
     elif model.train_base and not _features_of(study, base) <= _features_of(study, model):
         yield "`train_base` needs all of the base's features among this model's."
     elif not (_is_plain_count(base) and _is_plain_count(model)):
-        for key in ("family", "zero", "trials", "exposure_offset", "count_dependent", "levels"):
+        shaping = ("zero", "zero_link", "trials", "exposure_offset", "count_dependent", "levels")
+        for key in ("family", *shaping):
             if getattr(base, key) != getattr(model, key):
                 yield f"its `{key}` must be that of its base '{model.base}': {getattr(base, key)}."
 

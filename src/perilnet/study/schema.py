@@ -3,7 +3,14 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    StrictBool,
+    model_validator,
+)
 
 from perilnet.study import variants
 from perilnet.study.data import DataSettings, Split
@@ -18,6 +25,7 @@ from perilnet.study.models import (
     NetworkSettings,
     parse_model,
 )
+from perilnet.study.quick import quickened
 from perilnet.study.settings import Name, OneOrMore, Settings
 from perilnet.study.tariffs import TariffSettings
 from perilnet.study.trend_rates import TrendSettings
@@ -44,6 +52,7 @@ class Explain(Settings):
     interaction_rows: Annotated[int, Field(ge=10, le=2000)] = 60
     shapley_rows: Annotated[int, Field(ge=1)] = 50
     repeats: Annotated[int, Field(ge=2)] = 5
+    surface: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
 
 
 class Study(Settings):
@@ -51,6 +60,7 @@ class Study(Settings):
 
     study: Name
     seed: Annotated[NonNegativeInt, Field(lt=2**63)] = 1
+    quick: StrictBool = False
     data: DataSettings
     splits: Annotated[dict[Name, Split], Field(min_length=1)] = {"cv5": Split(folds=5)}
     models: Annotated[
@@ -71,7 +81,7 @@ class Study(Settings):
         given = {key: value for key, value in given.items() if value is not None}
         if isinstance(given.get("models"), dict):
             given["models"] = variants.expand_grids(given["models"], given.get("tariffs"))
-        return with_example_period(given)
+        return with_example_period(quickened(given) if given.get("quick") is True else given)
 
     @cached_property
     def all_models(self) -> dict[str, ModelSettings]:

@@ -87,6 +87,7 @@ def _families(size: int, generator: np.random.Generator) -> pl.DataFrame:
         {
             "member": np.arange(size),
             "family": family,
+            "cohort": 2010 + family % 2,  # the year observed, for a split by time
             "age": age,
             "gender": pl.Series(["female", "male"]).gather(male.astype(int)),
             "permanence": permanence,

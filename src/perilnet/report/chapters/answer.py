@@ -31,6 +31,8 @@ def warnings(results: Results) -> list[str]:
     found = []
     if study.data.is_simulated:
         found.append("This portfolio is simulated. Nothing here describes real members.")
+    if study.quick:
+        found.append("This is a quick run. Its networks and trees are not fully trained.")
     found += _money_left_out(results)
     serious = results.table("notes").filter(pl.col("note").str.contains(_SERIOUS_NOTES))
     first_of_each = serious.unique("model", keep="first", maintain_order=True)
