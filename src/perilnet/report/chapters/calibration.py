@@ -8,7 +8,7 @@ from perilnet.evaluation.calibration import DECILE
 from perilnet.evaluation.rows import ALL
 from perilnet.report.blocks import Block, Chart
 from perilnet.report.figures import calibration as figures
-from perilnet.report.results import KIND_NAMES, Results, peril_name
+from perilnet.report.results import KIND_NAMES, UNITS, Results, peril_name
 
 _HOW_TO_READ = (
     "Points above 1 mark groups that cost more than predicted. An interval (95%) that misses 1 "
@@ -36,6 +36,7 @@ def calibration(results: Results) -> Iterator[Block]:
             has_bands = True
             yield from _by_feature(results, by_feature, kind)
 
+    yield from _surfaces(results)
     if len(shares := results.table("count_distribution")):
         yield Chart.of(
             "count_distributions",
@@ -55,6 +56,21 @@ def calibration(results: Results) -> Iterator[Block]:
             "point short of its bar means too narrow a spread for a member's total; beyond it, "
             "too wide.",
         )
+
+
+def _surfaces(results: Results) -> Iterator[Block]:
+    features = results.study.explain.surface or []
+    for kind in results.kinds:
+        if len(table := results.of_kind("surfaces", kind)):
+            table = table.filter(pl.col("peril").is_in(results.shown_perils))
+            seen = "true" if "true" in table.columns and table["true"].count() else "actual"
+            yield Chart.of(
+                f"surfaces_{kind}",
+                figures.surfaces(table, seen, features, UNITS[kind]),
+                f"The {seen} {UNITS[kind]} by {' and '.join(features)}, and what each "
+                f"{KIND_NAMES[kind]} predicts for the same test rows. A row of panels shares its "
+                "colours.",
+            )
 
 
 def _by_feature(results: Results, table: pl.DataFrame, kind: str) -> Iterator[Block]:

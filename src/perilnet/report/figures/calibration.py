@@ -47,6 +47,37 @@ def actual_over_expected(parts: dict[str, pl.DataFrame], x: str, palette: Palett
     return finish(figure, x, "Actual over expected")
 
 
+def surfaces(table: pl.DataFrame, seen: str, features: list[str], unit: str) -> Figure:
+    """A row of panels for each peril: the column `seen`, and then each model's predictions."""
+    perils, count = table.partition_by("peril"), 1 + table["model"].n_unique()
+    figure, axes = panels(len(perils) * count, count, 2.4)
+    for place, part in enumerate(perils):
+        models, row = part.partition_by("model"), axes[place * count : (place + 1) * count]
+        across, upward = (part[x].unique(maintain_order=True) for x in ("band_1", "band_2"))
+        grids = [(seen, models[0][seen]), *((x["model"][0], x["predicted"]) for x in models)]
+        low, high = np.nanquantile([values.to_numpy() for _, values in grids], [0.005, 0.995])
+        for axis, (name, values) in zip(row, grids, strict=False):
+            cells = values.to_numpy().reshape(len(across), len(upward)).T
+            image = axis.imshow(cells, vmin=low, vmax=high, origin="lower", aspect="auto")
+            label_categories(axis, across)
+            axis.set_yticks(range(len(upward)), upward if axis is row[0] else [""] * len(upward))
+            title(axis, name if len(perils) == 1 else f"{part['peril'][0]}: {name}")
+        figure.colorbar(image, ax=row, label=unit)
+    return finish(figure, *features)
+
+
+def deductibles(layers: pl.DataFrame, palette: Palette) -> Figure:
+    figure, (axis,) = panels(1, 1, 2.4)
+    style, at = palette.line(layers["model"][0]), np.arange(len(layers))
+    axis.axhspan(0.9, 1.1, color=PALE, alpha=0.4, linewidth=0, label="within 10%")
+    axis.axhline(1, color=GREY, linewidth=0.8)
+    axis.vlines(at, layers["low"].to_numpy(), layers["high"].to_numpy(), color=style["color"], lw=1)
+    axis.plot(at, layers["ratio"], linestyle="", **style)
+    axis.set_ylim(top=min(axis.get_ylim()[1], max(_WIDEST, 1.1 * layers["ratio"].to_numpy().max())))
+    label_categories(axis, [f"{x:,g}" if x < 1e5 else f"{x:,.0f}" for x in layers["deductible"]])
+    return finish(figure, "Yearly deductible", "Predicted over actual")
+
+
 def count_distributions(shares: pl.DataFrame, palette: Palette) -> Figure:
     perils = shares.partition_by("peril")
     figure, axes = panels(len(perils), 3, 2.3)
