@@ -13,6 +13,7 @@ CASES = [
     "scaling",
     "pricing",
     "renewal",
+    "plans",
     "shapley",
     "fremtpl2",
     "health",

@@ -5,8 +5,8 @@ import polars as pl
 
 from perilnet.data.assembly import prepare_portfolio
 from perilnet.models.fitter import Fitter
+from perilnet.pricing.finishing import finished_tariff
 from perilnet.pricing.history_estimates import with_history
-from perilnet.pricing.spread import with_spread
 from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.trend_estimates import fit_trend
 from perilnet.study.study_file import parse_study
@@ -50,8 +50,10 @@ def study_of_extract(insurer, folder, claims=None, **more):
 
 
 def fit_tariffs(study, portfolio):
-    built = build(study, portfolio, np.ones(len(portfolio), dtype=bool))
-    return {name: with_spread(x, x.trend.on_level(portfolio)) for name, (x, _) in built.items()}
+    trend = fit_trend(study, portfolio)[0]
+    fitter = Fitter(study, trend.on_level(portfolio))
+    used = {name: {x: fitter.get(x) for x in study.models_of(name)} for name in study.tariffs}
+    return {name: finished_tariff(study, name, x, portfolio, trend) for name, x in used.items()}
 
 
 def build(study, portfolio, train):

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.models.fitter import Fitter
-from perilnet.pricing.spread import with_spread
-from perilnet.pricing.tariff import Tariff
+from perilnet.pricing.finishing import finished_tariff
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.saved_tariff import save_tariff
 from tests.portfolios import portfolio_of, simulated, study_of
@@ -70,12 +69,9 @@ TARIFFS = {
 
 def build_tariffs(portfolio, models=MODELS, tariffs=TARIFFS, **more):
     study = study_of(portfolio, models, tariffs=tariffs, **more)
-    fitter, everyone = Fitter(study, portfolio), np.ones(len(portfolio), dtype=bool)
+    fitter = Fitter(study, portfolio)
     used = {name: {model: fitter.get(model) for model in study.models_of(name)} for name in tariffs}
-    return {
-        name: with_spread(Tariff.build(study, name, own, portfolio, everyone)[0], portfolio)
-        for name, own in used.items()
-    }
+    return {name: finished_tariff(study, name, own, portfolio, None) for name, own in used.items()}
 
 
 def new_members(rows, seed=5):

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from perilnet.cli import check, example, explain, init, price, run, ui
+from perilnet.cli import check, example, explain, init, price, quote, run, ui
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.process import tune_for_numerics
 from perilnet.version import __version__
@@ -29,6 +29,7 @@ app.command()(init.init)
 app.command()(check.check)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
 app.command()(price.price)
+app.command()(quote.quote)
 app.command()(explain.explain)
 app.command()(ui.ui)
 

@@ -24,6 +24,13 @@ Period = Annotated[
 History = Annotated[
     Path | None, typer.Option(help="Past rows with their claims, as `check --output` writes them.")
 ]
+Plan = Annotated[
+    Path | None, typer.Option(help="A YAML file with the plan's deductible, limits and expenses.")
+]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="A .csv or .parquet file. Default: the screen."),
+]
 Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1252.")]
 Separator = Annotated[str | None, typer.Option(help="The character between the file's columns.")]
 Decimal = Annotated[str | None, typer.Option(help="The file's decimal mark: . or ,")]

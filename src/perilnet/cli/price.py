@@ -1,6 +1,5 @@
 """`perilnet price`: new members' premiums."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,7 +13,9 @@ from perilnet.cli.options import (
     History,
     Lookups,
     Missing,
+    Output,
     Period,
+    Plan,
     Separator,
     Sheet,
     TariffDir,
@@ -27,16 +28,16 @@ def price(
     context: typer.Context,
     tariff_dir: TariffDir,
     data: Data,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="A .csv or .parquet file. Default: the screen."),
-    ] = None,
+    output: Output = None,
     details: Annotated[
         bool,
-        typer.Option("--details", help="Add frequencies, severities and the standard deviation."),
+        typer.Option(
+            "--details", help="Add frequencies, severities, the spread and a plan's value."
+        ),
     ] = False,
     period: Period = None,
     history: History = None,
+    plan: Plan = None,
     lookups: Lookups = None,
     encoding: Encoding = None,
     separator: Separator = None,
@@ -50,7 +51,7 @@ def price(
     from perilnet.data.export import csv_text, write_table
     from perilnet.storage.saved_tariff import load_tariff
 
-    check_output(output, [data, history, *(lookups or [])])
+    check_output(output, [data, history, plan, *(lookups or [])])
     tariff = load_tariff(tariff_dir)
     prices = tariff.price(
         data,
@@ -58,6 +59,7 @@ def price(
         format=file_format(context),
         period=period,
         history=history,
+        plan=plan,
         lookups=lookups,
     )
     if output:

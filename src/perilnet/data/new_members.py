@@ -76,7 +76,8 @@ class NewMembers:
 class MemberReader:
     """Reads tables of members for a tariff that has these `features`, `id` and `exposure`.
 
-    It reads `more` columns as they are. A table that `is_past` keeps its spans whole.
+    It reads `more` columns as they are. A table that `is_past` keeps its spans whole. One that
+    is quoted must have the column that it is quoted `by`.
     """
 
     features: Mapping[str, Feature]
@@ -85,6 +86,7 @@ class MemberReader:
     intake: Intake = field(default_factory=Intake)
     more: Sequence[str] = ()
     is_past: bool = False
+    by: str | None = None
 
     def read(
         self,
@@ -105,7 +107,9 @@ class MemberReader:
                 )
                 members.findings.stop_at_problems()
         features = members.features({n: x for n, x in self.features.items() if n not in births})
-        traits = [members.keys(name) for name in [self.intake.group] if name and name in given]
+        groups = [self.intake.group] if self.intake.group in given else []
+        groups += [self.by] if self.by and members.has(self.by) else []
+        traits = [members.keys(name) for name in dict.fromkeys(groups) if name]
         traits += [
             *features.values(),
             *(members.keys(x) for x in births.values() if members.has(x)),
@@ -206,7 +210,7 @@ class MemberReader:
             )
         keys = [name for lookup in lookups for name in lookup.key]
         names = [self.id, intake.group, *self._exposure_columns, *self.features, *births.values()]
-        names += [*keys, *self.more]
+        names += [*keys, *self.more, self.by]
         dates = (
             [*intake.cover.values(), intake.period, PERIOD]
             if intake.last_period is not None
@@ -220,6 +224,7 @@ class MemberReader:
             given = members.table.columns
             lacking = [x for x in self.features if x not in given and births.get(x) not in given]
             lacking += [x for x in self.more if x == intake.group and x not in given]
+            lacking += [self.by] if self.by and self.by not in given else []
             if lacking and paths:
                 lookup = lookup.model_copy(update={"path": str(paths[place])})
             elif lacking and not Path(lookup.path).exists():

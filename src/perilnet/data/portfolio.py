@@ -123,6 +123,15 @@ class Portfolio:
         """Whose past each row is priced on, under `history: member` or `group`."""
         return self.member if history == "member" else np.asarray(self.named_group)
 
+    def member_years(self) -> tuple[Ints, Ints]:
+        """The first row of each member's year, and each row's year. Undated rows stand alone."""
+        if self.period is None:
+            return np.arange(len(self)), np.arange(len(self))
+        years = (
+            self.member.astype(int) * (np.ptp(self.period) + 1) + self.period - self.period.min()
+        )
+        return np.unique(years, return_index=True, return_inverse=True)[1:]
+
     def has_past(self, history: str) -> Mask:
         """The rows whose member or group has a row in an earlier period."""
         holder, period = self.holder(history), np.asarray(self.period)

@@ -4,10 +4,12 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats
+from perilnet.data.folds import random_generator
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import bands_of
-from perilnet.evaluation.calibration import Grouping, calibration_table, count_tables
+from perilnet.evaluation.calibration import Grouping, calibration_table, count_tables, surface_table
 from perilnet.evaluation.comparison import ranking
+from perilnet.evaluation.plan_backtests import PlanBacktest, deductibles_for
 from perilnet.evaluation.price_changes import price_changes
 from perilnet.evaluation.rows import ALL
 from perilnet.jobs.first_split import FirstSplit, Parts
@@ -15,6 +17,9 @@ from perilnet.jobs.scoring import fold_models
 from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Model
 from perilnet.models.targets import observe
+from perilnet.pricing.cost_estimates import with_costs
+from perilnet.pricing.history_estimates import with_history
+from perilnet.pricing.tariff import Tariff
 from perilnet.study.models import FamilyModel
 from perilnet.study.variants import CONSTANT, CURRENT
 
@@ -32,12 +37,33 @@ def calibrate(split: FirstSplit) -> Parts:
         if split.study.kind(name) != "quantile":
             table = calibration_table(_totals(split, name, tested), tested.cluster, groupings)
             yield {"model": name}, {"calibration": table}
+            yield from _surfaces(split, name, tested)
     for name in _count_models(split):
         model = split.fitted(name)
         assert isinstance(model, Model)
         yield {"model": name}, count_tables(model, split.sample(_COUNT_ROWS))
     if split.study.kind(split.best) == "tariff":
         yield from _change_of_tariff(split, tested)
+        yield from _plans(split)
+
+
+def _surfaces(split: FirstSplit, name: str, tested: Portfolio) -> Parts:
+    """Against the true means where a simulation knows them, and else against what happened."""
+    if not split.study.explain.surface:
+        return
+    first, second = (bands_of(tested.features[x], most=12) for x in split.study.explain.surface)
+    kind = split.study.kind(name)
+    stored = pl.read_parquet(split.job.layout.predictions(split.name, name), glob=False)
+    for peril, (actual, expected, size) in _totals(split, name, tested).items():
+        truth = tested.truth.get(f"{'tariff' if kind == 'cost' else kind}/{peril}")
+        if truth is not None and peril in stored.columns:
+            rows = np.ones(len(truth)) if kind == "severity" else size
+            predicted = stored[peril].to_numpy()
+            table = surface_table((first, second), rows, predicted=predicted, true=truth)
+        else:
+            table = surface_table((first, second), size, predicted=expected, actual=actual)
+        if peril != ALL:
+            yield {"model": name, "peril": peril}, {"surfaces": table}
 
 
 def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
@@ -52,6 +78,23 @@ def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
     rows = tested.has_cover
     changes = price_changes(after[rows], before[rows], paid[rows], exposure[rows])
     yield {"model": new, "instead_of": old}, changes
+
+
+def _plans(split: FirstSplit) -> Parts:
+    """For the best tariff that estimates the expected cost."""
+    job, study, portfolio = split.job, split.study, split.job.portfolio
+    ranked = ranking(split.comparison, study, "tariff", split.name)["model"]
+    name = next((x for x in ranked if x in study.tariffs and not study.is_loaded(x)), None)
+    if name is None or portfolio.headcount is not None:
+        return
+    backtest = PlanBacktest(deductibles_for(portfolio), random_generator(study.seed, "groups"))
+    for fold, models in fold_models(job, name, split.name):
+        train, trend = job.training_rows(split.name, fold), job.trend(split.name, fold)
+        tariff, manual = Tariff.build(study, name, models, portfolio, train, trend)
+        tariff, premiums = with_history(study, tariff, manual, portfolio, train)
+        tariff = with_costs(tariff, manual, premiums, portfolio, train)
+        backtest.add(tariff, manual, premiums, portfolio, split.folds == fold)
+    yield {"model": name}, backtest.tables()
 
 
 def _totals(split: FirstSplit, name: str, tested: Portfolio) -> Totals:

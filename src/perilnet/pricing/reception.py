@@ -28,8 +28,10 @@ class Reception:
     format: FileFormat
     lookups: Paths | None
 
-    def members(self, source: Source, period: int | None) -> NewMembers:
-        read = self._reader.read(source, self._completed(self.format), self.lookups, period)
+    def members(self, source: Source, period: int | None, by: str | None = None) -> NewMembers:
+        """They must have the column `by`, and a change in it begins a new row."""
+        reader = replace(self._reader, by=by)
+        read = reader.read(source, self._completed(self.format), self.lookups, period)
         return with_rules_noted(read, self.rules)
 
     def past(self, source: Source, members: NewMembers, perils: list[str]) -> Past:

@@ -23,13 +23,15 @@ from perilnet.pricing.following import nearest_table
 from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.new_business import (
     declared,
-    notes_on_cover,
-    predict_in_parallel,
 )
+from perilnet.pricing.plans.costs import YearlyCosts
+from perilnet.pricing.plans.offer import QUOTED, QUOTED_IN_DETAIL, Offer
+from perilnet.pricing.price_table import manual_rates, notes_on_spread, price_columns
 from perilnet.pricing.reception import Reception
 from perilnet.pricing.renewal import Steps, steps_for
 from perilnet.pricing.trend import Trend
-from perilnet.reading import Source
+from perilnet.reading import Source, is_pandas
+from perilnet.study.benefits import Benefits, PlanSource, load_plan
 from perilnet.study.data import FileFormat
 from perilnet.study.schema import Study
 
@@ -64,6 +66,7 @@ class Tariff(Predicting):
         spread: What corrects the variances, once `spread.with_spread` has measured it.
         trend: If the study had periods. `predict` gives manual rates at its cost level.
         experience: The rating on history, once `history_estimates.with_history` has fitted it.
+        costs: The distribution of a year's cost, once `cost_estimates.with_costs` has taken it.
     """
 
     name: str
@@ -79,6 +82,7 @@ class Tariff(Predicting):
     intake: Intake = field(default_factory=Intake)
     trend: Trend | None = None
     experience: Experience | None = None
+    costs: YearlyCosts | None = None
 
     @classmethod
     def build(
@@ -151,6 +155,7 @@ class Tariff(Predicting):
         *,
         period: int | None = None,
         history: Any = None,
+        plan: PlanSource | None = None,
         details: bool = False,
         format: FileFormat | None = None,
         lookups: Paths | None = None,
@@ -164,16 +169,54 @@ class Tariff(Predicting):
         `period` is the year whose cost level is wanted, and `history` the table of past rows.
         Spans of cover give a row for each member and year, with its `period` and `exposure`.
         `lookups` are files to use in place of the study's.
+
+        Under a `plan`, which is a YAML file or a dict, the columns are what the plan pays. Its
+        expenses add a `premium`, and `details` then adds `member_share` and `actuarial_value`.
         """
+        terms = None if plan is None else self._plan(plan)
         rows, steps = self.read_renewal(members, period, history, format, lookups)
-        prices, notes = self._price_table(rows, steps, details)
-        for note in notes:
-            warnings.warn(note, PerilnetWarning, stacklevel=2)
-        if type(members).__module__.partition(".")[0] == "pandas":
+        at_level, notes = manual_rates(self, rows, steps)
+        offer = self._offer(terms, rows, steps, at_level) if terms else None
+        columns = price_columns(steps.charged(at_level), offer, details=details)
+        if details:
+            own = self.details(rows.features, rows.exposure * steps.exposure)
+            columns |= steps.explained(own, at_level)
+            notes += notes_on_spread(columns["std"], is_measured=self.spread is not None)
+        _warn([*notes, *(offer.notes(with_stop_loss=False) if offer else [])])
+        prices = pl.DataFrame(rows.labels.to_dict() | columns, nan_to_null=True)
+        if is_pandas(members):
             return prices.to_pandas().set_axis(
                 members.index if rows.source is None else members.index[rows.source]
             )
         return prices
+
+    def quote(
+        self,
+        members: Any,
+        *,
+        by: str | None = None,
+        period: int | None = None,
+        history: Any = None,
+        plan: PlanSource | None = None,
+        details: bool = False,
+        format: FileFormat | None = None,
+        lookups: Paths | None = None,
+    ) -> Any:
+        """Quote all the `members` as one group, or a group for each value of the column `by`.
+
+        A group's row has its `members`, its `expected` cost with `std`, `var_95`, `var_995` and
+        `tvar_99`, the cost of its `stop_loss`, and its `premium`. `details` adds its `exposure`,
+        and the `specific` and `aggregate` parts of the stop-loss. The rest is as for `price`.
+        """
+        terms = self._plan({} if plan is None else plan)
+        if by in (*QUOTED, *QUOTED_IN_DETAIL):
+            raise PerilnetError(f"A quote has a column '{by}' of its own. Rename yours.")
+        rows, steps = self.read_renewal(members, period, history, format, lookups, by=by)
+        at_level, notes = manual_rates(self, rows, steps)
+        offer = self._offer(terms, rows, steps, at_level)
+        quotes = offer.quotes(by).drop([] if details else QUOTED_IN_DETAIL)
+        _warn([*notes, *offer.notes(with_stop_loss=True)])
+        return quotes.to_pandas() if is_pandas(members) else quotes
 
     def read_members(
         self,
@@ -192,6 +235,8 @@ class Tariff(Predicting):
         history: "Source | None",
         format: FileFormat | None,
         lookups: Paths | None,
+        *,
+        by: str | None = None,
     ) -> tuple[NewMembers, Steps]:
         """The members, and the steps from what `predict` gives them to what they are charged."""
         if history is not None and self.experience is None:
@@ -200,41 +245,31 @@ class Tariff(Predicting):
                 "the tariff `history: member` or `group` in its study."
             )
         reception = self._reception(format, lookups)
-        members = reception.members(source, period)
+        members = reception.members(source, period, by)
         past = None if history is None else reception.past(history, members, self.perils)
         return members, steps_for(members, self.trend, self.experience, past)
+
+    def _plan(self, source: PlanSource) -> Benefits:
+        if self.costs is None:
+            raise PerilnetError(
+                f"Tariff '{self.name}' needs a refit before it can price a plan or quote a group, "
+                "since it was saved without the distribution of its members' costs. Run its study "
+                "again, on a row for each member and not on rating cells."
+            )
+        return load_plan(source, self.perils, self.intake.countless)
+
+    def _offer(
+        self, plan: Benefits, members: NewMembers, steps: Steps, at_level: dict[str, Floats]
+    ) -> Offer:
+        assert self.costs
+        known = self.models.get("frequency"), self.intake.group, self.trend
+        return Offer(self.costs, plan, members, steps, at_level, *known)
 
     def _reception(self, format: FileFormat | None, lookups: Paths | None) -> Reception:
         rules, rated_by = self.rules, self.experience.by if self.experience else None
         features = {name: declared(rule) for name, rule in rules.items()}
         reader = MemberReader(features, self.id, self.exposure, self.intake)
         return Reception(reader, rules, rated_by, self.missing, format or FileFormat(), lookups)
-
-    def _price_table(
-        self, members: NewMembers, steps: Steps, details: bool
-    ) -> tuple[pl.DataFrame, list[str]]:
-        notes = [*members.notes, *notes_on_cover(self, members), *steps.notes]
-        at_level = predict_in_parallel(self, members.features, members.exposure)
-        premiums = steps.charged(at_level)
-        columns = premiums | {"total": np.sum(list(premiums.values()), axis=0)}
-        if (broken := np.flatnonzero(~np.isfinite(columns["total"]))).size:
-            row = members.table.table.row_numbers[broken[0]]
-            raise PerilnetError(f"Row {row} has no finite price. Check its exposure.")
-        if details:
-            own = self.details(members.features, members.exposure * steps.exposure)
-            columns |= steps.explained(own, at_level)
-            if self.spread is None:
-                notes.append(
-                    "std rests on the models' own dispersions, and is likely too small. This "
-                    "tariff was saved before they were measured: run its study again."
-                )
-            if lacking := int(np.isnan(columns["std"]).sum()):
-                notes.append(
-                    f"std is empty for {lacking:,} rows. Their loss has no finite variance, "
-                    "because a claim's cost grows with the number of claims faster than large "
-                    "counts thin out."
-                )
-        return pl.DataFrame(members.labels.to_dict() | columns, nan_to_null=True), notes
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:
@@ -319,6 +354,11 @@ class Tariff(Predicting):
                 "`count_dependent`."
             )
         return mean
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, PerilnetWarning, stacklevel=3)
 
 
 def _is_not_proportional(family: Family) -> bool:

@@ -5,6 +5,7 @@ year after the last, so every family and predictor gets the trend as an offset.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -47,7 +48,7 @@ class Trend:
         """The factor from the models' cost level to that of each `period`."""
         return np.exp(self.slopes[peril].cost * (period - self.level))
 
-    def level_error(self, peril: str, period: float) -> float:
+    def level_error(self, peril: str, period: Any) -> Any:
         """The standard error that the fitted rate adds to the logarithm of a period's cost."""
         return self.slopes[peril].error * abs(period + 0.5 - self.centre)
 

@@ -3,12 +3,13 @@
 import gzip
 import io
 import os
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 import polars as pl
@@ -53,7 +54,7 @@ def read_table(
     request = Request(name, names, format, section)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
         return _from_polars(source.lazy(), request)
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
+    if is_pandas(source):
         return _from_pandas(source, request)
     raise TypeError(f"Expected a path or a polars or pandas frame, not {type(source).__name__}.")
 
@@ -180,3 +181,8 @@ def _as_polars(column: "pd.Series") -> pl.Series:
         return pl.Series("", column)
     except (TypeError, ValueError, OverflowError):  # objects of several types
         return pl.Series("", column.astype("string"))
+
+
+def is_pandas(source: object) -> TypeGuard["pd.DataFrame"]:
+    """Without importing pandas, which whoever holds such a frame has done."""
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)

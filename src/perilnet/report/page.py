@@ -14,6 +14,7 @@ from perilnet.report.chapters import (
     explanations,
     lift,
     next_year,
+    plans,
     portfolio,
 )
 from perilnet.report.results import Results
@@ -22,6 +23,7 @@ _CHAPTERS = {
     "Answer": answer.answer,
     "Comparison": comparison.comparison,
     "Next year": next_year.next_year,
+    "Plans and groups": plans.plans,
     "Lift": lift.lift,
     "Calibration": calibration.calibration,
     "Explanations": explanations.explanations,

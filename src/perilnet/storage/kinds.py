@@ -27,6 +27,7 @@ from perilnet.pricing.aggregate import Spread
 from perilnet.pricing.history.experience import Experience, Yardstick
 from perilnet.pricing.history.group import GroupCredibility
 from perilnet.pricing.history.member import MemberCredibility
+from perilnet.pricing.plans.costs import Shape, YearlyCosts
 from perilnet.pricing.tariff import Loading, Tariff
 from perilnet.pricing.trend import Slopes, Trend
 
@@ -52,7 +53,7 @@ KINDS = {
     "Tariff": Kind(
         Tariff,
         "name models factors dispersions loading id exposure missing usual_exposure spread intake "
-        "trend experience",
+        "trend experience costs",
     ),
     "Intake": Kind(
         Intake,
@@ -74,6 +75,12 @@ KINDS = {
         "weights",
     ),
     "GroupCredibility": Kind(GroupCredibility, "pooling_point pooled within between"),
+    # Plans
+    "YearlyCosts": Kind(
+        YearlyCosts,
+        "shapes claim_shapes largest full_year level_variance group_variances largest_group",
+    ),
+    "Shape": Kind(Shape, "has_past length risk chances costs counts"),
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
     "Part": Kind(Part, "perils family predictor shifts"),
@@ -103,7 +110,7 @@ KINDS = {
     "Rarity": Kind(Rarity, "values rows"),
 }
 
-_OF_COUNTS = "perils zero trials exposure_offset full_exposure"
+_OF_COUNTS = "perils zero zero_link trials exposure_offset full_exposure"
 _OF_COSTS = "count_dependent max_gamma power loss_unit levels"
 
 FAMILY = Kind(Family, f"{_OF_COUNTS} {_OF_COSTS}")

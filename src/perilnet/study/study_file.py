@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterator, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,10 @@ from perilnet.study.settings import Settings
 
 S = TypeVar("S", bound=Settings)
 CHOOSE = "choose"
+_HOW_TO_START = {
+    "study": "`perilnet init DATA` drafts one.",
+    "plan": "Write a key and its value on each line, as in `deductible: 500`.",
+}
 
 
 def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -42,12 +47,12 @@ def validated(section: type[S], settings: Mapping[str, Any], source: str) -> S:
         raise PerilnetError.listing(source, problems) from None
 
 
-def read_yaml(path: str | Path) -> dict[str, Any]:
-    """A study file's keys and values, before any check."""
+def read_yaml(path: str | PathLike[str], kind: str = "study") -> dict[str, Any]:
+    """A study or plan file's keys and values, before any check."""
     try:
         settings = yaml.load(Path(path).read_bytes(), _Loader)
     except OSError as error:
-        raise PerilnetError(f"{path}: cannot read the study file ({error.strerror}).") from None
+        raise PerilnetError(f"{path}: cannot read the {kind} file ({error.strerror}).") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise PerilnetError(
@@ -56,8 +61,10 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
         ) from None
     except yaml.YAMLError:
         raise PerilnetError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    if settings is None and kind == "plan":
+        return {}
     if not isinstance(settings, dict):
-        raise PerilnetError(f"{path}: this is no study file. `perilnet init DATA` drafts one.")
+        raise PerilnetError(f"{path}: this is no {kind} file. {_HOW_TO_START[kind]}")
     return settings
 
 

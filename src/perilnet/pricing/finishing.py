@@ -1,0 +1,25 @@
+"""The tariff that is sold: fitted on all rows, with its history, its spread and its costs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from perilnet.data.portfolio import Portfolio
+from perilnet.models.model import Model
+from perilnet.pricing.cost_estimates import with_costs
+from perilnet.pricing.history_estimates import with_history
+from perilnet.pricing.spread import with_spread
+from perilnet.pricing.tariff import Tariff
+from perilnet.pricing.trend import Trend
+from perilnet.study.schema import Study
+
+
+def finished_tariff(
+    study: Study, name: str, models: Mapping[str, Model], portfolio: Portfolio, trend: Trend | None
+) -> Tariff:
+    """From `models` and a `trend` that were fitted on the whole `portfolio`."""
+    everyone = np.ones(len(portfolio), dtype=bool)
+    tariff, manual = Tariff.build(study, name, models, portfolio, everyone, trend)
+    tariff, premiums = with_history(study, tariff, manual, portfolio, everyone)
+    tariff = with_costs(tariff, manual, premiums, portfolio, everyone)
+    return with_spread(tariff, trend.on_level(portfolio) if trend else portfolio)
