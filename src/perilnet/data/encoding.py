@@ -17,6 +17,7 @@ OTHER = "(other)"
 EXPOSURE = "(exposure)"  # a feature that quantile models add, and that users need not give
 _MANY_LEVELS = 50
 _Transforms = dict[str | None, Callable[[Floats], Floats]]
+FEW_ROWS = 100  # for which plain Python is faster than a call to polars
 TRANSFORMS: _Transforms = {None: np.asarray, "log": np.log, "log1p": np.log1p}
 _INVERSES: _Transforms = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
@@ -63,7 +64,7 @@ class Numeric:
         return f"{self.transform}({self.name})" if self.transform else self.name
 
     def encode(self, values: pl.Series) -> Floats:
-        filled = values.alias("").fill_null(self.median).to_numpy()
+        filled = np.where(np.isnan(given := values.to_numpy()), self.median, given)
         return TRANSFORMS[self.transform](np.clip(filled, self.low, self.high))
 
     def restore(self, encoded: Floats) -> Floats:
@@ -118,11 +119,17 @@ class Categorical:
     def encode(self, values: pl.Series) -> Ints:
         if isinstance(values.dtype, pl.Enum):  # as `with_coded_levels` makes them
             return self.encode(values.dtype.categories).take(values.to_physical().to_numpy())
+        if len(values) <= FEW_ROWS:
+            cells = [MISSING if cell is None else cell for cell in values.to_list()]
+            found = self._codes_of(cells)
+            return np.array([found[cell] for cell in cells], dtype=np.int32)
         values = values.alias("").fill_null(MISSING)
-        codes, present = self._codes, values.unique().to_list()
-        known = self.recognise(present)
-        found = {value: codes.get(known.get(value, OTHER), self.fallback) for value in present}
+        found = self._codes_of(values.unique().to_list())
         return values.replace_strict(found, return_dtype=pl.Int32).cast(pl.Int32).to_numpy()
+
+    def _codes_of(self, values: list[str]) -> dict[str, int]:
+        known = self.recognise(values)
+        return {x: self._codes.get(known.get(x, OTHER), self.fallback) for x in values}
 
 
 @dataclass(frozen=True)
@@ -144,6 +151,8 @@ class Encoded:
 
     def distinct(self) -> tuple["Encoded", Ints | None]:
         """The different rows and the index that restores all, if that saves a third of them."""
+        if self.rows == 1:
+            return self, None
         columns = [*self.numbers.values(), *self.codes.values()]
         if columns and _hashes(columns).approx_n_unique() > self.rows * 2 / 3:  # type: ignore[operator]
             return self, None
@@ -192,7 +201,7 @@ class Encoder:
         numbers = {feature.name: feature.encode(frame[feature.name]) for feature in self.numeric}
         codes = {feature.name: feature.encode(frame[feature.name]) for feature in self.categorical}
         for name in (feature.name for feature in self.numeric if feature.flags_missing):
-            codes[name] = frame[name].is_null().cast(pl.Int32).to_numpy()
+            codes[name] = np.isnan(frame[name].to_numpy()).astype(np.int32)
         return Encoded(rows, numbers, codes)
 
 

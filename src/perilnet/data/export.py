@@ -1,6 +1,7 @@
 """Tables for people, who will open them in a spreadsheet."""
 
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -27,6 +28,17 @@ def write_table(path: str | Path, table: pl.DataFrame) -> None:
     """As Parquet if the name says so, and else as CSV."""
     is_parquet = Path(path).suffix.lower() == ".parquet"
     write_file(path, parquet_bytes(table) if is_parquet else csv_text(table))
+
+
+def as_pandas(table: pl.DataFrame, index: Any = None) -> Any:
+    """By NumPy's arrays, which for a few rows is many times faster than by Arrow."""
+    import pandas as pd  # late, since only its own users need it
+
+    columns = {
+        x.name: x.to_numpy(writable=True) if x.dtype.is_numeric() else x.to_pandas().array
+        for x in table
+    }
+    return pd.DataFrame(columns, index=index, copy=False)
 
 
 def _is_text(column: pl.Series) -> bool:

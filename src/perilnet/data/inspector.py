@@ -131,10 +131,9 @@ class Inspector:
             setting = self.table.request.setting("missing")
             rule = f"Read as missing. If it is a real level, list the true ones under {setting}."
             self.report(column, "a word for missing", worded.to_numpy(), rule)
-        merged = merge_cases(text)
-        changed = text.ne_missing(merged).to_numpy()
-        rule = "Merged into the most frequent spelling."
-        self.report(column, "a level in another letter case", changed, rule)
+        if (merged := merge_cases(text)) is not text:
+            changed, rule = text.ne_missing(merged), "Merged into the most frequent spelling."
+            self.report(column, "a level in another letter case", changed.to_numpy(), rule)
         return merged
 
     def features(self, features: Mapping[str, Feature]) -> dict[str, pl.Series]:

@@ -133,9 +133,9 @@ class MemberReader:
 
         for name, values in features.items():
             rule = "Priced by the tariff's rule for missing values."
-            members.report(
-                births.get(name, name), "a missing value", values.is_null().to_numpy(), rule
-            )
+            if values.has_nulls():
+                gaps = values.is_null().to_numpy()
+                members.report(births.get(name, name), "a missing value", gaps, rule)
         notes = [*map(as_sentence, members.findings.found), *rows.notes]
         if rows.is_assumed and self.intake.cover and rows.exposure is None and not self.exposure:
             notes.append(

@@ -54,6 +54,9 @@ class AggregateLoss:
     def count(self, peril: str) -> Floats:
         return self.frequency.margins[peril].mean(self.exposure)
 
+    def depends_on_count(self, peril: str) -> bool:
+        return any(moments.gamma.any() for _, moments in self._costs[peril])
+
     def mean_if_independent(self, peril: str) -> Floats:
         cost = np.sum([weight * moments.cost for weight, moments in self._costs[peril]], axis=0)
         return cost * self.count(peril)

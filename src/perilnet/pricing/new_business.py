@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from perilnet.arrays import Floats, Ints
-from perilnet.data.encoding import Categorical, Numeric, with_coded_levels
+from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.encoding import FEW_ROWS, Categorical, Numeric, with_coded_levels
 from perilnet.data.findings import counted, show
 from perilnet.data.new_members import NewMembers
 from perilnet.models.model import CHUNK_ROWS, Predicting
@@ -58,20 +59,22 @@ def predict_in_parallel(
         return model.predict(coded, exposure, mapper=pool.map)
 
 
-def _unseen(rule: Categorical, values: pl.Series) -> pl.Series:
-    present = values.drop_nulls().unique().to_list()
-    return values.is_in(list(set(present) - set(rule.recognise(present))))
+def _unseen(rule: Categorical, values: pl.Series) -> Mask:
+    present = set(values.to_list() if len(values) <= FEW_ROWS else values.unique()) - {None}
+    if not (unseen := present - rule.recognise(list(present)).keys()):
+        return np.zeros(len(values), dtype=bool)
+    return values.is_in(list(unseen)).fill_null(False).to_numpy()
 
 
 def _rule_applied(rule: Numeric | Categorical, values: pl.Series, numbers: Ints) -> str | None:
     if isinstance(rule, Numeric):
-        applies = ~values.is_between(rule.low, rule.high)
+        applies = (values.to_numpy() < rule.low) | (values.to_numpy() > rule.high)
         finding = f"a value outside {rule.low:g} to {rule.high:g}"
         remedy = "Priced at the nearer end of that range."
     else:
         applies = _unseen(rule, values)
         finding, remedy = "a level unseen in training", f"Priced as '{rule.levels[rule.fallback]}'."
-    if not (rows := applies.arg_true().head(3).to_list()):
+    if not (rows := np.flatnonzero(applies)[:3].tolist()):
         return None
     examples = "; ".join(f"row {numbers[row]}: {show(values[row])}" for row in rows)
     found = f"{finding} in {counted(int(applies.sum()), 'row')} ({examples})"

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask, weighted_quantiles
+from perilnet.data.export import as_pandas
 from perilnet.data.intake import Intake
 from perilnet.data.new_members import MemberReader, NewMembers, Paths
 from perilnet.data.portfolio import Portfolio
@@ -185,9 +187,8 @@ class Tariff(Predicting):
         _warn([*notes, *(offer.notes(with_stop_loss=False) if offer else [])])
         prices = pl.DataFrame(rows.labels.to_dict() | columns, nan_to_null=True)
         if is_pandas(members):
-            return prices.to_pandas().set_axis(
-                members.index if rows.source is None else members.index[rows.source]
-            )
+            index = members.index if rows.source is None else members.index[rows.source]
+            return as_pandas(prices, index)
         return prices
 
     def quote(
@@ -216,7 +217,7 @@ class Tariff(Predicting):
         offer = self._offer(terms, rows, steps, at_level)
         quotes = offer.quotes(by).drop([] if details else QUOTED_IN_DETAIL)
         _warn([*notes, *offer.notes(with_stop_loss=True)])
-        return quotes.to_pandas() if is_pandas(members) else quotes
+        return as_pandas(quotes) if is_pandas(members) else quotes
 
     def read_members(
         self,
@@ -266,10 +267,16 @@ class Tariff(Predicting):
         return Offer(self.costs, plan, members, steps, at_level, *known)
 
     def _reception(self, format: FileFormat | None, lookups: Paths | None) -> Reception:
+        if format is None and lookups is None:
+            return self._usual_reception
+        return replace(self._usual_reception, format=format or FileFormat(), lookups=lookups)
+
+    @cached_property
+    def _usual_reception(self) -> Reception:
         rules, rated_by = self.rules, self.experience.by if self.experience else None
         features = {name: declared(rule) for name, rule in rules.items()}
         reader = MemberReader(features, self.id, self.exposure, self.intake)
-        return Reception(reader, rules, rated_by, self.missing, format or FileFormat(), lookups)
+        return Reception(reader, rules, rated_by, self.missing, FileFormat(), None)
 
     def predict_chunk(self, features: pl.DataFrame, exposure: Floats) -> dict[str, Floats]:
         if "cost" in self.models:
@@ -343,6 +350,8 @@ class Tariff(Predicting):
     def _checked_mean(self, loss: AggregateLoss, peril: str, covered: Mapping[str, Mask]) -> Floats:
         with np.errstate(all="ignore"):
             mean = loss.mean(peril)
+            if not loss.depends_on_count(peril) and np.isfinite(mean).all():
+                return mean
             explodes = ~(mean <= _MOST_TILT * loss.mean_if_independent(peril))
         if (explodes := explodes & covered.get(peril, True)).any():
             count = loss.count(peril)[explodes].min()

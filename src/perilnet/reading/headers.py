@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from perilnet.reading.table import Cells, Request
 
@@ -13,10 +14,12 @@ _TOTAL = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def tidy_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name)).split())
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """What is left of a name without letter case, stray spaces, underscores and Unicode form."""
     return re.sub(r"(?<=\w)_", " ", unicodedata.normalize("NFKC", tidy_name(name)).casefold())

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -27,13 +28,26 @@ def read_text(table: Table, column: str) -> pl.Series:
     cells = table.columns[column]
     if cells.dtype.is_decimal():
         cells = as_text(cells).str.replace(r"\.0*$|(\.[0-9]*[1-9])0+$", "${1}")
-    text = as_text(cells)
-    given = table.request.format.missing
+    text, given = as_text(cells), table.request.format.missing
+    if len(text) == 1 and (cell := text.item()) and "," not in cell and len(cell) < 200:
+        return _tidied_cell(cell, None if given is None else tuple(given)).clone()
+    return _tidied(text, given, lambda: file_mark(table))
+
+
+@lru_cache(maxsize=4096)
+def _tidied_cell(cell: str, given: tuple[str, ...] | None) -> pl.Series:
+    """A quoting service asks for one row at a time, and for the same few levels again and again."""
+    return _tidied(pl.Series([cell]), given, lambda: None)
+
+
+def _tidied(
+    text: pl.Series, given: Sequence[str] | None, mark: Callable[[], str | None]
+) -> pl.Series:
     is_plain = text.str.contains(_PLAIN_CODE)
     spellings = text.filter(~is_plain | is_among(text, given) if given else ~is_plain).unique()
     tidy = trimmed(spellings).str.normalize("NFC").str.replace_all(r"\s\s+|[^\S ]", " ")
     tidy = tidy.str.normalize("NFKC").zip_with(tidy.str.contains(_FULL_WIDTH), tidy)
-    if tidy.str.contains(_DECIMAL_COMMA).any() and file_mark(table) == ",":
+    if tidy.str.contains(_DECIMAL_COMMA).any() and mark() == ",":
         tidy = tidy.str.replace(_DECIMAL_COMMA, "${1}.${2}")
     tidy = tidy.str.replace(_ADDED_ZEROS, "${1}${2}")
     tidy = tidy.set(is_among(tidy, MISSING_LEVELS if given is None else ["", *given]), None)
@@ -42,6 +56,8 @@ def read_text(table: Table, column: str) -> pl.Series:
 
 def merge_cases(text: pl.Series) -> pl.Series:
     """Spellings that differ only in letter case become the most frequent one."""
+    if len(text) < 2:
+        return text
     levels = (
         text.drop_nulls()
         .alias("level")

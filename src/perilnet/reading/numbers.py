@@ -64,8 +64,10 @@ def read_numbers(table: Table, column: str) -> Numbers:
 
 def without_codes(values: Floats, missing: Sequence[str]) -> Floats:
     """NaN in place of the numbers among `missing`, such as 999, however a file spells them."""
+    if not missing:
+        return values
     codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).to_numpy()
-    return np.where(np.isin(values, codes), np.nan, values) if missing else values
+    return np.where(np.isin(values, codes), np.nan, values)
 
 
 def file_mark(table: Table) -> str | None:

@@ -53,7 +53,7 @@ def read_table(
             return _read_file(Path(source), request)
     request = Request(name, names, format, section)
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return _from_polars(source.lazy(), request)
+        return _from_polars(source, request)
     if is_pandas(source):
         return _from_pandas(source, request)
     raise TypeError(f"Expected a path or a polars or pandas frame, not {type(source).__name__}.")
@@ -151,14 +151,17 @@ def _read_parquet(
         raise request.error("this Parquet file is damaged or cut short. Copy it again.") from None
 
 
-def _from_polars(frame: pl.LazyFrame, request: Request) -> Table:
-    header = frame.collect_schema().names()
+def _from_polars(frame: pl.DataFrame | pl.LazyFrame, request: Request) -> Table:
+    header = frame.columns if isinstance(frame, pl.DataFrame) else frame.collect_schema().names()
     places = match_columns(header, request)
-    rows = frame.select(pl.len()).collect().item()
-    request.limit_rows(rows)
-    query = frame.select(pl.nth(p).alias(str(p)) for p in set(places.values()))
-    chosen = query.collect(engine="streaming")
-    columns = {name: chosen[str(place)].alias("") for name, place in places.items()}
+    if isinstance(frame, pl.DataFrame):
+        request.limit_rows(rows := len(frame))
+        columns = {name: frame.to_series(place).alias("") for name, place in places.items()}
+    else:
+        request.limit_rows(rows := frame.select(pl.len()).collect().item())
+        query = frame.select(pl.nth(p).alias(str(p)) for p in set(places.values()))
+        chosen = query.collect(engine="streaming")
+        columns = {name: chosen[str(place)].alias("") for name, place in places.items()}
     return Table(
         request,
         list(map(tidy_name, header)),
@@ -172,11 +175,14 @@ def _from_pandas(frame: "pd.DataFrame", request: Request) -> Table:
         frame = frame.reset_index(named)
     header = [tidy_name(str(name)) for name in frame.columns]
     places = match_columns(header, request)
-    columns = {name: _as_polars(frame.iloc[:, place]) for name, place in places.items()}
+    cells = [column for _, column in frame.items()]
+    columns = {name: _as_polars(cells[place]) for name, place in places.items()}
     return Table(request, header, columns, np.arange(1, len(frame) + 1))
 
 
 def _as_polars(column: "pd.Series") -> pl.Series:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf" and column.dtype != "f2":
+        return pl.Series("", column.to_numpy(), nan_to_null=True)
     try:
         return pl.Series("", column)
     except (TypeError, ValueError, OverflowError):  # objects of several types

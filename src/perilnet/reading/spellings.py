@@ -23,6 +23,8 @@ _PADDING = " \t\n\r\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 def as_text(cells: pl.Series) -> pl.Series:
     """Cells of any type as text, and null where they are empty."""
+    if cells.dtype == pl.String:
+        return cells
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Duration, pl.Binary):

@@ -86,7 +86,8 @@ class Network(Predictor):
                 hidden = columns[:, start : start + tile]
                 rows = slice(chunk_start + start, chunk_start + start + hidden.shape[1])
                 if hidden.shape[1] < tile:
-                    hidden = np.pad(hidden, ((0, 0), (0, tile - hidden.shape[1])))
+                    padding = np.zeros((len(hidden), tile - hidden.shape[1]), dtype=np.float32)
+                    hidden = np.hstack([hidden, padding])
                 for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
                     if hidden.ndim == 2:  # all members share the inputs, so one product serves
                         hidden = (weights.reshape(-1, len(hidden)) @ hidden).reshape(

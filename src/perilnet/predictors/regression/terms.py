@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -45,8 +46,11 @@ class Curve:
         """Column × row."""
         if not self.knots:
             return values[None]
-        at_knots = self._truncated_powers(np.array(self.knots[1:]))
-        return np.linalg.inv(at_knots) @ self._truncated_powers(values)
+        return self._to_heights @ self._truncated_powers(values)
+
+    @cached_property
+    def _to_heights(self) -> Floats:
+        return np.linalg.inv(self._truncated_powers(np.array(self.knots[1:])))
 
     def basis_in(self, features: Encoded) -> Floats:
         known = {} if features.bases is None else features.bases
@@ -84,7 +88,7 @@ class Term:
     def cells(self) -> int:
         return math.prod(len(levels) - 1 for levels in self.factors.values())
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.cells * math.prod(len(curve.labels) for curve in self.curves)
 
@@ -117,8 +121,8 @@ class Term:
         heights = self._heights(features)
         if not self.factors:
             return coefficients @ heights
-        table = coefficients.reshape(len(coefficients), len(heights), self.cells)
-        table = np.pad(table, ((0, 0), (0, 0), (0, 1)))  # cell −1 finds a zero
+        table = np.zeros((len(coefficients), len(heights), self.cells + 1))  # cell −1 finds a zero
+        table[..., :-1] = coefficients.reshape(len(coefficients), len(heights), self.cells)
         return (table[:, :, self.cell(features)] * heights).sum(axis=1)
 
     def _heights(self, features: Encoded) -> Floats:
