@@ -1,19 +1,42 @@
 """Fit, cross-validate, explain and apply multi-peril insurance tariffs."""
 
-from os import PathLike
-from typing import TYPE_CHECKING
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.version import __version__
 
 if TYPE_CHECKING:
+    from perilnet.api.fitting import fit
+    from perilnet.api.regressor import Regressor
     from perilnet.pricing.tariff import Tariff
+    from perilnet.storage.saved_tariff import load_tariff, save_tariff
 
-__all__ = ["PerilnetError", "PerilnetWarning", "__version__", "load_tariff"]
+__all__ = [
+    "PerilnetError",
+    "PerilnetWarning",
+    "Regressor",
+    "Tariff",
+    "__version__",
+    "fit",
+    "load_tariff",
+    "save_tariff",
+]
+_HOMES = {
+    "fit": "api.fitting",
+    "Regressor": "api.regressor",
+    "Tariff": "pricing.tariff",
+    "load_tariff": "storage.saved_tariff",
+    "save_tariff": "storage.saved_tariff",
+}
 
 
-def load_tariff(directory: str | PathLike[str]) -> "Tariff":
-    """Open a tariff that a study saved under `results/<study>/tariffs/`."""
-    from perilnet.storage import saved_tariff  # late, so that `import perilnet` is instant
+def __getattr__(name: str) -> Any:
+    """Each name is imported on first use, so that `import perilnet` is instant."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'perilnet' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
-    return saved_tariff.load_tariff(directory)
+
+def __dir__() -> list[str]:
+    return __all__

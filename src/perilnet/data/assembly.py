@@ -36,7 +36,7 @@ from perilnet.data.reconciliation import Ledger, book_members
 from perilnet.data.splits import check_perils, check_splits
 from perilnet.data.window import LinesByDay, report_empty_months, report_unpaid_months, window_of
 from perilnet.errors import PerilnetError
-from perilnet.reading import read_table
+from perilnet.reading import Source, read_table
 from perilnet.study.data import DataSettings, Split
 
 
@@ -48,15 +48,24 @@ def load_portfolio(
     return prepared.portfolio, prepared.findings
 
 
-def prepare_portfolio(data: DataSettings, splits: Mapping[str, Split], seed: int) -> Prepared:
-    """As `load_portfolio`, with all else that reading the files brings to light."""
+def prepare_portfolio(
+    data: DataSettings,
+    splits: Mapping[str, Split],
+    seed: int,
+    frames: Mapping[str, Source] | None = None,
+) -> Prepared:
+    """As `load_portfolio`, with all else that reading the files brings to light.
+
+    `frames` stand in for the members' and the claims' files, by their paths in `data`.
+    """
+    frames = frames or {}
     _refuse_past_limits(data)
     example = load_example(data.example, data.size, seed) if data.example else None
     source, wanted = (
-        example.members if example else data.members,
+        example.members if example else frames.get(str(data.members), data.members),
         rules.wanted_columns(data, splits.values()),
     )
-    table = read_table(source, wanted, data.format, name=data.example or "")
+    table = read_table(source, wanted, data.format, name=data.example or str(data.members))
     if not len(table):
         raise table.request.error("it has no rows below its header.")
     assembly = _Assembly(
@@ -65,7 +74,7 @@ def prepare_portfolio(data: DataSettings, splits: Mapping[str, Split], seed: int
     assembly.ledger.read(table.name, len(table), 0)
     add_lookups(assembly.in_file, data.lookups, wanted, assembly.ledger)
     with Piles() as piles:
-        built = assembly.build(piles)
+        built = assembly.build(piles, frames)
     if built:
         portfolio, members = built
         check_perils(portfolio, check_splits(portfolio, splits, seed, findings), splits, members)
@@ -105,10 +114,12 @@ class _Assembly:
     dated: dict[str, LinesByDay] = field(default_factory=dict)
     completion: Completion | None = None
 
-    def build(self, piles: Piles) -> tuple[Portfolio, Inspector] | None:
+    def build(
+        self, piles: Piles, frames: Mapping[str, Source]
+    ) -> tuple[Portfolio, Inspector] | None:
         """With the inspector of its rows. None, if a problem is recorded or no row is left."""
         data, member = self.data, self._first_rows()
-        lines = ClaimLines(self.in_file, data, member, piles, self.ledger)
+        lines = ClaimLines(self.in_file, data, member, piles, self.ledger, frames)
         are_claims_read = lines.read()
         in_claims = lines.perils.names if are_claims_read else data.perils if data.claims else {}
         known = single_claims(self.example, data)

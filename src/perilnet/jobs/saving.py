@@ -2,8 +2,7 @@
 
 from perilnet.data.bundle import gather, write_bundle
 from perilnet.jobs.job import Job
-from perilnet.pricing.finishing import finished_tariff
-from perilnet.pricing.rates import rate_tables
+from perilnet.pricing.finishing import finished_tariff, with_rates
 from perilnet.storage import saved_tariff
 from perilnet.study.layout import ALL_ROWS
 
@@ -13,8 +12,7 @@ def save_tariff(job: Job, name: str) -> None:
     portfolio = job.portfolio_for(study.models_of(name))
     models = {model: job.models(model, ALL_ROWS)[1] for model in study.models_of(name)}
     tariff = finished_tariff(study, name, models, portfolio, job.trend(ALL_ROWS, 1))
-    levelled = job.on_level(portfolio, ALL_ROWS, 1)
-    premiums = tariff.predict(levelled.features, levelled.exposure)
+    tariff, tables = with_rates(study, tariff, portfolio)
     lineage = {k: v for model in models for k, v in study.lineage(model).items()}
     about = {
         "study": study.study,
@@ -24,6 +22,5 @@ def save_tariff(job: Job, name: str) -> None:
         "tariff": study.all_tariffs[name].model_dump(exclude_none=True),
         "models": {model: own.model_dump(exclude_unset=True) for model, own in lineage.items()},
     }
-    tables = rate_tables(tariff, premiums, levelled, study, shown=portfolio)
     saved_tariff.save_tariff(tariff, job.layout.tariff(name), about)
     write_bundle(job.layout.rates(name), gather([({"tariff": name}, tables)]))

@@ -29,11 +29,16 @@ def declared(rule: Numeric | Categorical) -> Feature:
 
 def with_rules_noted(members: NewMembers, rules: Mapping[str, Numeric | Categorical]) -> NewMembers:
     """With a note for each of the features' `rules` that some rows fall under."""
-    applied = [
-        _rule_applied(rule, members.features[name].alias(""), members.table.table.row_numbers)
-        for name, rule in rules.items()
-    ]
-    return replace(members, notes=[*members.notes, *filter(None, applied)])
+    applied = rules_applied(rules, members.features, members.table.table.row_numbers)
+    return replace(members, notes=[*members.notes, *applied])
+
+
+def rules_applied(
+    rules: Mapping[str, Numeric | Categorical], features: pl.DataFrame, row_numbers: Ints
+) -> list[str]:
+    """A note on each feature that has unseen levels, or values beyond its training range."""
+    notes = (_rule_applied(x, features[name].alias(""), row_numbers) for name, x in rules.items())
+    return list(filter(None, notes))
 
 
 def notes_on_cover(model: Predicting, members: NewMembers) -> Iterator[str]:

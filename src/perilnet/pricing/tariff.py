@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from perilnet.arrays import Floats, Mask, weighted_quantiles
 from perilnet.data.export import as_pandas
@@ -20,6 +21,7 @@ from perilnet.families.tweedie import Tweedie
 from perilnet.models.combined import sole_part
 from perilnet.models.model import Fitted, Model, Predicting, chunks, within
 from perilnet.models.two_part import TwoPart
+from perilnet.pricing import summary
 from perilnet.pricing.aggregate import AggregateLoss, Spread
 from perilnet.pricing.following import nearest_table
 from perilnet.pricing.history.experience import Experience
@@ -53,7 +55,7 @@ class Loading:
     floor: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tariff(Predicting):
     """The sum over perils of frequency × severity, or of a cost that was fitted directly.
 
@@ -69,6 +71,7 @@ class Tariff(Predicting):
         trend: If the study had periods. `predict` gives manual rates at its cost level.
         experience: The rating on history, once `history_estimates.with_history` has fitted it.
         costs: The distribution of a year's cost, once `cost_estimates.with_costs` has taken it.
+        rate_table: What `rates` gives, as the bytes of a Parquet file.
     """
 
     name: str
@@ -85,6 +88,7 @@ class Tariff(Predicting):
     trend: Trend | None = None
     experience: Experience | None = None
     costs: YearlyCosts | None = None
+    rate_table: NDArray[np.uint8] | None = None
 
     @classmethod
     def build(
@@ -218,6 +222,30 @@ class Tariff(Predicting):
         quotes = offer.quotes(by).drop([] if details else QUOTED_IN_DETAIL)
         _warn([*notes, *offer.notes(with_stop_loss=True)])
         return as_pandas(quotes) if is_pandas(members) else quotes
+
+    def rates(self) -> pl.DataFrame:
+        """The rate table: for each peril a base rate, and a relativity for each level or band.
+
+        Where `exact` is false, the tariff is no product, and this is the table nearest to it.
+        """
+        if self.rate_table is None:
+            raise PerilnetError(
+                f"Tariff '{self.name}' was saved without its rate table. That is in its study's "
+                "tables/rates.csv, and running the study again saves it here too."
+            )
+        return pl.read_parquet(self.rate_table.tobytes())
+
+    def __repr__(self) -> str:
+        return summary.as_text(self.name, self._facts())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(
+            self.name, self._facts(), None if self.rate_table is None else self.rates()
+        )
+
+    def _facts(self) -> dict[str, str]:
+        models = self.models | ({"loading": self.loading.model} if self.loading else {})
+        return summary.facts(self, models, self.trend, self.experience)
 
     def read_members(
         self,

@@ -53,7 +53,7 @@ KINDS = {
     "Tariff": Kind(
         Tariff,
         "name models factors dispersions loading id exposure missing usual_exposure spread intake "
-        "trend experience costs",
+        "trend experience costs rate_table",
     ),
     "Intake": Kind(
         Intake,

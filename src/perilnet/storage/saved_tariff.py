@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,17 @@ from perilnet.study.layout import TARIFF_WEIGHTS as WEIGHTS
 from perilnet.version import __version__
 
 
-def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | None = None) -> None:
+def save_tariff(
+    tariff: Tariff, directory: str | PathLike[str], about: dict[str, Any] | None = None
+) -> None:
     """Write the tariff's folder, which replaces an earlier one only once it is whole.
 
     `about` is for human readers, and has no effect on a price.
     """
+    folder = Path(directory)
+    others = [x for x in folder.glob("*") if x.name not in (DESCRIPTION, WEIGHTS)]
+    if folder.is_file() or (others and not (folder / DESCRIPTION).exists()):
+        raise PerilnetError(f"{folder} holds other files, and no tariff. Name a new folder.")
     arrays: dict[str, np.ndarray] = {}
     structure, weights = flatten(tariff, arrays), safetensors.numpy.save(arrays)
     description = {
@@ -34,8 +41,10 @@ def save_tariff(tariff: Tariff, directory: str | Path, about: dict[str, Any] | N
         "checksum": _checksum(structure, weights),
         "tariff": structure,
     }
-    with replacing(directory) as scratch:
+    with replacing(folder) as scratch:
         scratch.mkdir()
+        for path in others:  # what the user keeps beside the earlier tariff
+            (shutil.copytree if path.is_dir() else shutil.copy2)(path, scratch / path.name)
         (scratch / WEIGHTS).write_bytes(weights)
         (scratch / DESCRIPTION).write_text(json.dumps(description, indent=1), encoding="utf-8")
 

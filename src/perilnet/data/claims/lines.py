@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from perilnet.data.inspector import Inspector
 from perilnet.data.keys import NOBODY, KeyIndex, keys_of
 from perilnet.data.reconciliation import READ, Ledger
 from perilnet.errors import PerilnetError
-from perilnet.reading import Table, read_batches
+from perilnet.reading import Source, Table, read_batches, read_table
 from perilnet.reading.dates import proven_order, read_dates
 from perilnet.reading.levels import is_level_among, read_text
 from perilnet.study.data import DataSettings
@@ -51,8 +51,15 @@ class ClaimLines:
     """
 
     def __init__(
-        self, members: Inspector, data: DataSettings, member: Ints, piles: Piles, ledger: Ledger
+        self,
+        members: Inspector,
+        data: DataSettings,
+        member: Ints,
+        piles: Piles,
+        ledger: Ledger,
+        frames: Mapping[str, Source],
     ) -> None:
+        self._frames = frames
         self.members, self.data, self.member = members, data, member
         self.piles, self.ledger, self.perils = piles, ledger, Perils(data)
         self.files: list[ClaimsFile] = []
@@ -118,7 +125,12 @@ class ClaimLines:
 
     def _batches(self, path: str, given: ClaimsTable, columns: list[str]) -> Iterator[Table]:
         format = given.format or self.data.format.shared()
-        return read_batches(path, columns, format, section="data.claims.format")
+        section = "data.claims.format"
+        if path in self._frames:
+            return iter(
+                [read_table(self._frames[path], columns, format, section=section, name=path)]
+            )
+        return read_batches(path, columns, format, section=section)
 
     def _read_file(self, path: str, given: ClaimsTable) -> None:
         """It stops at the first batch with a problem, so that the user hears of that soon."""

@@ -33,6 +33,10 @@ def tanh_(values: Tensor) -> Tensor:
 @contextmanager
 def threads_for(largest_product: int, offered: int) -> Iterator[None]:
     """Small layers run faster on one thread than on two, which pass their data to and fro."""
+    before = torch.get_num_threads()
     torch.set_num_threads(1 if largest_product <= _SMALL and offered <= 2 else offered)
-    with threadpool_limits(1, "blas"):  # or NumPy's idle threads would spin beside torch's
-        yield
+    try:
+        with threadpool_limits(1, "blas"):  # or NumPy's idle threads would spin beside torch's
+            yield
+    finally:
+        torch.set_num_threads(before)

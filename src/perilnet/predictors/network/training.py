@@ -2,7 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -122,11 +123,8 @@ def _train(
         base_columns=len(batches.base_ranges),
     )
 
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
     largest_product = layout.largest_layer * batches.batch_size
-    with warnings.catch_warnings(), threads_for(largest_product, compute.threads):
-        warnings.filterwarnings("ignore", module="lightning")
+    with _quiet_lightning(), threads_for(largest_product, compute.threads):
         trainer = lightning.Trainer(
             max_epochs=settings.epochs,
             accelerator=compute.accelerator,
@@ -138,6 +136,17 @@ def _train(
         stack = Stack(settings, layout, generators)
         trainer.fit(Ensemble(stack, batches, watches, intercepts, constants), batches)
     return watches
+
+
+@contextmanager
+def _quiet_lightning() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
+    with warnings.catch_warnings(), ExitStack() as restoring:
+        warnings.filterwarnings("ignore", module="lightning")
+        for logger in loggers:
+            restoring.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
+        yield
 
 
 def _watches(repeats: Repeats, validates: Mask, offsets: Floats, patience: int) -> list[Watch]:

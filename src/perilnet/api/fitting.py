@@ -1,0 +1,118 @@
+"""`perilnet.fit`: a study's tariffs, fitted on all rows in this process."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import polars as pl
+
+from perilnet.data.assembly import prepare_portfolio
+from perilnet.data.findings import counted
+from perilnet.data.suitability import check_study, trend_findings
+from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.models.fitter import Fitter
+from perilnet.pricing.finishing import finished_tariff, with_rates
+from perilnet.pricing.tariff import Tariff
+from perilnet.pricing.trend_estimates import fit_trend
+from perilnet.reading import Source
+from perilnet.study.layout import ALL_ROWS
+from perilnet.study.schema import Study
+from perilnet.study.study_file import parse_study, read_yaml
+
+
+def fit(
+    study: Mapping[str, Any] | str | PathLike[str], members: Any = None, claims: Any = None
+) -> dict[str, Tariff]:
+    """Fit a study's tariffs on all its rows, and give them by name.
+
+    They are those that `perilnet run` would save. Nothing is cross-validated, and no file is
+    written. Odd data raises a `PerilnetWarning`, and wrong data a `PerilnetError`.
+
+    Args:
+        study: A study file, or its keys as a dict.
+        members: A pandas or polars frame, or a path, in place of the study's `data.members`.
+        claims: The same for `data.claims`, or a list with one for each of its tables.
+
+    >>> members = pl.DataFrame({"n": [0, 1, 2, 1] * 50, "paid": [0, 80, 190, 130] * 50})
+    >>> tariffs = fit(
+    ...     {
+    ...         "data": {"perils": {"visits": {"count": "n", "amount": "paid"}}},
+    ...         "models": {"mean": {"family": "tweedie", "predictor": "glm"}},
+    ...         "tariffs": {"plain": {"cost": "mean"}},
+    ...     },
+    ...     members,
+    ... )
+    >>> tariffs["plain"].price(members.head(1))["total"].round(6).to_list()
+    [100.0]
+    """
+    settings, frames = _with_tables(study, members, claims)
+    if not settings.tariffs:
+        raise PerilnetError(
+            "The study has no `tariffs`. Add one, or fit a single model with perilnet.Regressor."
+        )
+    prepared = prepare_portfolio(settings.data, {}, settings.seed, frames)
+    portfolio = prepared.portfolio
+    check_study(settings, portfolio, split=ALL_ROWS)
+    findings = pl.concat([trend_findings(settings, portfolio).to_table(), prepared.findings])
+    notes = [_sentence(**row) for row in findings.iter_rows(named=True)]
+
+    trend = fit_trend(settings, portfolio)[0] if settings.data.has_periods else None
+    fitter = Fitter(settings, trend.on_level(portfolio) if trend else portfolio, (ALL_ROWS, 1))
+    tariffs = {}
+    for name in settings.tariffs:
+        models = {model: fitter.get(model) for model in settings.models_of(name)}
+        tariff = finished_tariff(settings, name, models, portfolio, trend)
+        tariffs[name] = with_rates(settings, tariff, portfolio)[0]
+    notes += [f"Model '{name}', {x}" for name, model in fitter.fitted.items() for x in model.notes]
+    for note in notes:
+        warnings.warn(note, PerilnetWarning, stacklevel=2)
+    return tariffs
+
+
+def _with_tables(
+    study: Mapping[str, Any] | str | PathLike[str], members: Any, claims: Any
+) -> tuple[Study, dict[str, Source]]:
+    """The checked study, and the frames by the names that stand in it for their paths."""
+    given: dict[str, Any]
+    if isinstance(study, Mapping):
+        given, source = {"study": "study"} | dict(study), "The study"
+    elif isinstance(study, str | PathLike):
+        given, source = read_yaml(study), str(study)
+    else:
+        raise PerilnetError("Give the study first, as a file or a dict, and then its tables.")
+    data, frames = dict(given.get("data") or {}), {}
+
+    def path_for(table: Any, name: str) -> str:
+        if isinstance(table, str | PathLike):
+            return str(table)
+        frames[name] = table
+        return name
+
+    if members is not None:
+        if data.get("example"):
+            raise PerilnetError("The study names an `example`. Remove that to give `members`.")
+        data["members"] = path_for(members, "The members")
+    if claims is not None:
+        tables, described = (
+            x if isinstance(x, list) else [x] for x in (claims, data.get("claims") or [])
+        )
+        if len(tables) != len(described):
+            raise PerilnetError(
+                f"`data.claims` describes {counted(len(described), 'table')}, and `claims` has "
+                f"{len(tables)}. Describe each one there, with its `key` and its `amount`."
+            )
+        names = (
+            [f"The claims {n}" for n in range(1, len(tables) + 1)] if tables[1:] else ["The claims"]
+        )
+        data["claims"] = [
+            {**keys, "path": path_for(table, name)}
+            for keys, table, name in zip(described, tables, names, strict=True)
+        ]
+    return parse_study(given | {"data": data}, source), frames
+
+
+def _sentence(file: str, column: str, finding: str, rows: int, rule: str, **rest: str) -> str:
+    place = ", ".join(filter(None, [file, column]))
+    examples = f" ({rest['examples']})" if rest["examples"] else ""
+    return f"{place}: {finding} in {counted(rows, 'row')}{examples}. {rule}"

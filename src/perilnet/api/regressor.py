@@ -1,0 +1,190 @@
+"""`perilnet.Regressor`: any family with any predictor, as a scikit-learn estimator."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
+
+from perilnet.arrays import Floats
+from perilnet.data.findings import Findings
+from perilnet.data.inspector import Inspector
+from perilnet.data.portfolio import Portfolio
+from perilnet.data.suitability import check_study
+from perilnet.errors import PerilnetError, PerilnetWarning
+from perilnet.models.fitter import Fitter
+from perilnet.pricing.new_business import declared, rules_applied
+from perilnet.reading import DETECT, is_pandas, read_table
+from perilnet.study.data import Feature
+from perilnet.study.layout import ALL_ROWS
+from perilnet.study.schema import Study
+from perilnet.study.study_file import parse_study
+
+_MODEL, _BASE = "model", "base"
+
+
+class InputError(PerilnetError, ValueError):
+    """scikit-learn's tools expect bad data to raise a ValueError."""
+
+
+class Regressor(RegressorMixin, BaseEstimator):
+    """One model of a study, fitted on arrays or frames.
+
+    In a frame, columns of text, categories or booleans are categorical, and the rest are numeric.
+    Values may be missing.
+
+    Args:
+        family: As in a study. It decides what `y` is: a count, a row's total cost, or for a
+            severity family the average cost of a row's claims.
+        predictor: `glm`, `gam`, `network` or `boosting`.
+        settings: The model's other keys. For a CANN, `base` holds the keys of its base model.
+        random_state: The study's `seed`.
+
+    Attributes:
+        model_: The fitted model.
+
+    >>> X = pl.DataFrame({"smoker": ["no", "yes"] * 100})
+    >>> model = Regressor("poisson").fit(X, [1, 3] * 100, exposure=[0.5] * 200)
+    >>> model.predict(X.head(2)).round(6)
+    array([2., 6.])
+    """
+
+    def __init__(
+        self,
+        family: str = "poisson",
+        predictor: str = "glm",
+        settings: Mapping[str, Any] | None = None,
+        random_state: int | None = 1,
+    ) -> None:
+        self.family, self.predictor = family, predictor
+        self.settings, self.random_state = settings, random_state
+
+    def fit(self, X: Any, y: Any, exposure: Any = None, groups: Any = None) -> Self:  # noqa: N803
+        """`y` has a column for each peril, if there are several.
+
+        `exposure` is each row's years of cover, or for a severity its number of claims. Rows that
+        share their value in `groups`, such as a member's id, are held out together.
+        """
+        if y is None:
+            raise InputError("Regressor requires y to be passed, but the target y is None.")
+        table = self._table(X, reset=True)
+        outcomes = self._outcomes(y)
+        size = _sizes(exposure, len(table))
+        check_consistent_length(size, *outcomes.values(), groups)
+        try:
+            study = self._study(table, list(outcomes))
+            features = _features(table, study.data.features)
+            portfolio = _portfolio(study.kind(_MODEL), features, outcomes, size, groups)
+            check_study(study, portfolio, model=_MODEL, split=ALL_ROWS)
+            self.model_ = Fitter(study, portfolio, (ALL_ROWS, 1)).fit(_MODEL)
+        except PerilnetError as error:
+            raise InputError(str(error)) from None
+        for note in self.model_.notes:
+            warnings.warn(note, PerilnetWarning, stacklevel=2)
+        return self
+
+    def predict(self, X: Any, exposure: Any = None) -> Floats:  # noqa: N803
+        """The expected `y`, for one unit of exposure unless `exposure` is given."""
+        check_is_fitted(self)
+        table, rules = self._table(X, reset=False), self.model_.rules
+        features = _features(table, {name: declared(rule) for name, rule in rules.items()})
+        levels = {name: rule for name, rule in rules.items() if features[name].dtype == pl.String}
+        for note in rules_applied(levels, features, np.arange(1, len(table) + 1)):
+            warnings.warn(note, PerilnetWarning, stacklevel=2)
+        means = list(self.model_.predict(features, _sizes(exposure, len(table))).values())
+        return np.column_stack(means) if len(means) > 1 else means[0]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.positive_only = True
+        tags.target_tags.multi_output = self.family == "negative_multinomial"
+        return tags
+
+    def _table(self, given: Any, *, reset: bool) -> pl.DataFrame:
+        """With the names that the columns had in `fit`."""
+        if is_frame := isinstance(given, pl.DataFrame) or is_pandas(given):
+            validate_data(self, given, reset=reset, skip_check_array=True)
+        else:
+            given = validate_data(
+                self, given, reset=reset, dtype=float, ensure_all_finite="allow-nan"
+            )
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(self.n_features_in_)])
+        if not is_frame:
+            return pl.DataFrame(given, list(names), orient="row", nan_to_null=True)
+        if is_pandas(given):
+            given = given.set_axis(list(names), axis=1).reset_index(drop=True)
+        columns = read_table(given, None, DETECT, name="X").columns.values()
+        return pl.DataFrame(dict(zip(names, columns, strict=True)))
+
+    def _outcomes(self, y: Any) -> dict[str, Floats]:
+        """A peril is named as its column, since a network's random numbers depend on that."""
+        values = check_array(y, dtype=float, ensure_2d=False, input_name="y")
+        if (values < 0).any():
+            raise InputError("Negative values in data passed as y. Counts and costs are 0 or more.")
+        if values.shape[1:] == (1,):
+            values = column_or_1d(values, warn=True)
+        columns = values.reshape(len(values), -1).T
+        names = list(getattr(y, "columns", [getattr(y, "name", None)]))
+        if len(names) != len(columns) or not all(
+            isinstance(x, str) and x.isidentifier() for x in names
+        ):
+            names = [f"y{i}" for i in range(len(columns))]
+        return dict(zip(names, columns, strict=True))
+
+    def _study(self, table: pl.DataFrame, perils: list[str]) -> Study:
+        model = {"family": self.family, "predictor": self.predictor, **(self.settings or {})}
+        models = {_MODEL: model}
+        if isinstance(base := model.get(_BASE), Mapping):
+            models = {_BASE: {"family": self.family, **base}, _MODEL: model | {_BASE: _BASE}}
+        types = {x.name: "numeric" if x.dtype.is_numeric() else "categorical" for x in table}
+        columns = {
+            peril: {"count": f"{peril} count", "amount": f"{peril} paid"} for peril in perils
+        }
+        data = {"members": "X", "id": "(id)", "features": types, "perils": columns}
+        seed = 1 if self.random_state is None else self.random_state
+        return parse_study(
+            {"study": "model", "seed": seed, "data": data, "models": models}, "Regressor"
+        )
+
+
+def _sizes(exposure: Any, rows: int) -> Floats:
+    if exposure is None:
+        return np.ones(rows)
+    sizes = column_or_1d(check_array(exposure, dtype=float, ensure_2d=False, input_name="exposure"))
+    if len(sizes) != rows or (sizes <= 0).any():
+        raise InputError(f"`exposure` needs a number above zero for each of the {rows:,} rows.")
+    return sizes
+
+
+def _features(table: pl.DataFrame, features: Mapping[str, Feature]) -> pl.DataFrame:
+    """By the rules for any table of members."""
+    members = Inspector(read_table(table, list(features), DETECT, name="X"), Findings(), None)
+    columns = members.features(features)
+    members.findings.stop_at_problems()
+    return pl.DataFrame(columns)
+
+
+def _portfolio(
+    kind: str, features: pl.DataFrame, outcomes: dict[str, Floats], size: Floats, groups: Any
+) -> Portfolio:
+    counts, amounts, exposure = outcomes, {}, size
+    if kind == "severity":
+        if any((y == 0).any() for y in outcomes.values()):
+            raise InputError("A severity's y is the average cost of claims. Leave out the zeros.")
+        amounts = {peril: y * size for peril, y in outcomes.items()}
+        counts, exposure = dict.fromkeys(outcomes, size), np.ones(len(size))
+    elif kind != "frequency":
+        counts, amounts = {peril: 1.0 * (y > 0) for peril, y in outcomes.items()}, outcomes
+    rows = np.arange(len(size))
+    member = rows if groups is None else np.unique(np.asarray(groups), return_inverse=True)[1]
+    return Portfolio(rows, member, exposure, features, counts, amounts, capped=amounts)
