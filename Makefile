@@ -18,7 +18,7 @@ $(INSTALLED): envs/requirements.txt pyproject.toml
 	touch $@
 
 run: install
-	$(BIN)/perilnet run $(STUDY) --cores $(CORES)
+	@$(BIN)/perilnet run $(STUDY) --cores $(CORES)
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadfile

@@ -1,6 +1,7 @@
 """`perilnet price`: new members' premiums."""
 
-from typing import Annotated
+import sys
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +23,12 @@ from perilnet.cli.options import (
     check_output,
     file_format,
 )
+from perilnet.cli.screen import aligned
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_MOST_SHOWN = 30
 
 
 def price(
@@ -49,6 +56,7 @@ def price(
 ) -> None:
     """Price new members: the id, a column per peril, and the total."""
     from perilnet.data.export import csv_text, write_table
+    from perilnet.data.findings import counted
     from perilnet.storage.saved_tariff import load_tariff
 
     check_output(output, [data, history, plan, *(lookups or [])])
@@ -64,6 +72,17 @@ def price(
     )
     if output:
         write_table(output, prices)
-        typer.echo(f"Wrote {len(prices):,} prices to {output}.")
+        typer.echo(f"Wrote {counted(len(prices), 'price')} to {output}.")
+    elif sys.stdout.isatty():
+        typer.echo(_for_the_screen(prices, tariff.id))
     else:
         typer.echo(csv_text(prices), nl=False)
+
+
+def _for_the_screen(prices: "pl.DataFrame", id: str | None) -> str:
+    import polars as pl
+
+    labels = [name for name in (id, "period") if name in prices.columns]
+    shown, more = prices.head(_MOST_SHOWN), len(prices) - _MOST_SHOWN
+    table = aligned(shown.with_columns(shown[name].cast(pl.String) for name in labels))
+    return table + f"\n… and {more:,} more. --output writes them all." * (more > 0)

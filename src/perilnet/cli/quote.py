@@ -105,6 +105,9 @@ def _of_one_group(quotes: "pl.DataFrame") -> str:
 def _of_several(quotes: "pl.DataFrame") -> str:
     import polars as pl
 
+    quotes = quotes.with_columns(
+        x.cast(pl.String) for x in quotes[:, : quotes.columns.index("members")]
+    )
     whole = quotes.head(_MOST_SHOWN).with_columns(
         pl.col(pl.Float64).exclude("exposure").round().cast(int)
     )

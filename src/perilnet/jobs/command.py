@@ -1,10 +1,22 @@
 """The Snakemake command behind `perilnet run`."""
 
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from perilnet.study.study_file import load_study
+
+_ASKING_FOR_THE_LOG = (
+    "--verbose",
+    "--quiet",
+    "-q",
+    "--dry-run",
+    "--dryrun",
+    "-n",
+    "--logger",
+    "-p",
+)
 
 
 def workflow_home() -> Path:
@@ -32,8 +44,11 @@ def snakemake_command(arguments: Sequence[str]) -> list[str]:
 
     if not given("--cores", "-c", "--jobs", "-j", "--profile"):
         command += ["--cores", "all"]
-    if not given("--quiet", "-q", "--dry-run", "--dryrun", "-n", "--verbose"):
-        command += ["--quiet", "rules", "host"]
+    if not given(*_ASKING_FOR_THE_LOG):
+        # On a cluster, Snakemake's log has the scheduler's job ids and its complaints.
+        is_remote = given("--profile", "--executor", "-e") or "SNAKEMAKE_PROFILE" in os.environ
+        command += ["--quiet", "rules", "host"] if is_remote else ["--logger", "perilnet"]
+    flags = [flag for flag in flags if flag != "--verbose"]  # Snakemake's own is for debugging it
     return [*command, "--snakefile", str(home / "Snakefile"), *flags]
 
 

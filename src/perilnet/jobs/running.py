@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from perilnet.jobs.job import Job
 
 log = logging.getLogger("perilnet")
+PROGRESS_VARIABLE = "PERILNET_PROGRESS"  # set while the progress display has the screen
 
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 _USE_LESS_MEMORY = "Lower `compute.seeds_per_job`, or run on fewer cores."
@@ -72,12 +73,13 @@ def _leave_to_fork(snakemake: Any, label: str) -> None:
 
 
 def _start_log(path: Path, label: str) -> None:
-    """Everything goes to the job's log file, and progress to the terminal too."""
+    """Everything goes to the job's log file, and progress to a terminal that shows the full log."""
     logging.raiseExceptions = False  # a full disk is reported once, by the write that matters
     screen = logging.StreamHandler()
     screen.setLevel(logging.INFO)
     screen.setFormatter(logging.Formatter(f"  {label.replace('%', '%%')}: %(message)s"))
-    log.handlers, log.propagate = [screen], False
+    log.handlers = [logging.NullHandler() if PROGRESS_VARIABLE in os.environ else screen]
+    log.propagate = False
     log.setLevel(logging.DEBUG)
     with suppress(OSError):
         file = logging.FileHandler(path, "w", encoding="utf-8")

@@ -2,7 +2,9 @@
 
 import logging
 import os
+import shutil
 import sys
+import textwrap
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +14,7 @@ import filelock
 
 from perilnet.errors import PerilnetError
 from perilnet.files import remove
+from perilnet.jobs.progress import Progress
 from perilnet.jobs.snakemake_fixes import (
     StopRetrying,
     allow_spaces_in_profile,
@@ -63,7 +66,7 @@ class Session:
         return cls(plan, str(home / "envs" / "environment.yaml"), token)
 
     def begin(self, workflow: Any) -> None:
-        layout = self.layout
+        layout, self._log_manager = self.layout, workflow.logger_manager
         try:
             layout.work.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(layout.work / "lock", thread_local=False, blocking=False)
@@ -88,11 +91,12 @@ class Session:
 
     def succeed(self) -> None:
         layout = self.layout
+        self._end_progress()
         stored = set(layout.root.glob("predictions/*/*.parquet"))
         for stale in stored.difference(self.plan.predictions()):
             stale.unlink()
         if layout.summary.exists():
-            print(f"\n{layout.summary.read_text(encoding='utf-8')}")
+            print(f"\n{_wrapped(layout.summary.read_text(encoding='utf-8'))}")
             print(f"\nReport: {layout.report.resolve()}")
         if (receipt := Receipt.read(layout.receipt)) and receipt.warning:
             print(f"\nWarning: {receipt.warning}", file=sys.stderr)
@@ -100,10 +104,26 @@ class Session:
 
     def fail(self) -> None:
         """Repeat the jobs' own messages, so that they are the last thing on the screen."""
+        self._end_progress()
         reasons = sorted(self.layout.failures.glob("*"))
         for reason in dict.fromkeys(path.read_text(encoding="utf-8") for path in reasons):
             print(f"\nError: {reason}", file=sys.stderr)
         self._held.close()
+
+    def _end_progress(self) -> None:
+        """The display runs in a thread of its own, and must first catch up."""
+        for handler in self._log_manager.get_log_handlers():
+            if isinstance(handler, Progress):
+                self._log_manager.queue_listener.queue.join()
+                handler.finish()
+
+
+def _wrapped(text: str) -> str:
+    """At the words, if a terminal would otherwise break the lines."""
+    if not sys.stdout.isatty():
+        return text
+    width = shutil.get_terminal_size().columns
+    return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
 
 
 def _block_sizes(workflow: Any) -> dict[str, Any]:
