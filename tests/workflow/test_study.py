@@ -185,12 +185,15 @@ def test_the_report_opens_in_a_browser_without_errors(results):
         targets = page.eval_on_selector_all(
             "nav a", "links => links.map(a => !!document.querySelector(a.hash))"
         )
-        lead, text = page.inner_text(".lead"), page.inner_text("main")
+        lead, height = page.inner_text(".lead"), page.evaluate("document.body.scrollHeight")
+        page.emulate_media(media="print")
+        text, printed = page.inner_text("main"), page.evaluate("document.body.scrollHeight")
 
     assert events == []
     assert len(widths) == len(list((results / "figures").iterdir())) > 15
     assert all(widths + targets)
     assert "tariff" in lead
+    assert height < min(10_000, printed / 2)
     assert DENTAL in text
 
 

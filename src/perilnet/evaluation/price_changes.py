@@ -11,6 +11,12 @@ from perilnet.evaluation.bands import Bands
 from perilnet.evaluation.calibration import deciles_of
 
 _CUTS = np.array([-50, -30, -20, -10, -5, 5, 10, 20, 30, 50, 100])
+CHANGES = [
+    f"below {_CUTS[0]:+}",
+    *(f"{low:+} to {high:+}" for low, high in itertools.pairwise(_CUTS)),
+    f"above {_CUTS[-1]:+}",
+]
+"""The bands of a change in percent."""
 
 
 def price_changes(new: Floats, old: Floats, paid: Floats, exposure: Floats) -> Tables:
@@ -22,10 +28,8 @@ def price_changes(new: Floats, old: Floats, paid: Floats, exposure: Floats) -> T
     columns = {"exposure": exposure, "paid": paid, "new": new, "old": old}
     double_lift = {"decile": np.arange(1, 11)} | {k: deciles.sums(x) for k, x in columns.items()}
 
-    inner = [f"{low:+} to {high:+}" for low, high in itertools.pairwise(_CUTS)]
-    labels = [f"below {_CUTS[0]:+}", *inner, f"above {_CUTS[-1]:+}"]
-    changes = Bands(labels, np.searchsorted(_CUTS, 100 * (new / old - 1)))
-    shares = {"change_percent": labels, "share": changes.sums(exposure) / exposure.sum()}
+    changes = Bands(CHANGES, np.searchsorted(_CUTS, 100 * (new / old - 1)))
+    shares = {"change_percent": CHANGES, "share": changes.sums(exposure) / exposure.sum()}
     return {
         "double_lift": pl.DataFrame(double_lift).filter(pl.col("exposure") > 0),
         "price_changes": pl.DataFrame(shares),

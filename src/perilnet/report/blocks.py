@@ -15,7 +15,7 @@ LOWEST, HIGHEST, NEAREST_ZERO, NEAREST_ONE = -math.inf, math.inf, 0.0, 1.0
 
 @dataclass(frozen=True)
 class Text:
-    """`style` is p, h3, lead, warning or code."""
+    """`style` is p, lead, warning or code; or h3, which starts a fold with the blocks after it."""
 
     text: str
     style: str = "p"
@@ -76,7 +76,14 @@ class Table:
         )
 
 
-Block = Text | Chart | Table
+@dataclass(frozen=True)
+class Facts:
+    """Short answers, side by side, each under its question."""
+
+    answers: dict[str, str]
+
+
+Block = Text | Chart | Table | Facts
 
 
 def _cells(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import jinja2
 
-from perilnet.report.blocks import Block
+from perilnet.report.blocks import Block, Text
 from perilnet.report.chapters import (
     answer,
     appendix,
@@ -39,6 +39,17 @@ def compose(results: Results) -> dict[str, list[Block]]:
     return {title: blocks for title, blocks in chapters.items() if blocks}
 
 
+def folds(blocks: list[Block]) -> list[tuple[str | None, list[Block]]]:
+    """A chapter cut at its headings. The first part has none, and is always shown."""
+    parts: list[tuple[str | None, list[Block]]] = [(None, [])]
+    for block in blocks:
+        if isinstance(block, Text) and block.style == "h3":
+            parts.append((block.text, []))
+        else:
+            parts[-1][1].append(block)
+    return [(heading, own) for heading, own in parts if own]
+
+
 def render(
     results: Results, chapters: Mapping[str, list[Block]], *, shareable: bool = False
 ) -> str:
@@ -54,5 +65,6 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["folds"] = folds
     template = environment.get_template("page.html")
     return template.render(study=results.study, chapters=chapters, shareable=shareable)

@@ -7,22 +7,48 @@ import polars as pl
 from perilnet.data.findings import counted
 from perilnet.data.reconciliation import money_left_out
 from perilnet.evaluation.rows import ALL
-from perilnet.report.blocks import Block, Text, listed, percent_interval
+from perilnet.report.blocks import LOWEST, Block, Facts, Table, Text, listed, percent_interval
+from perilnet.report.chapters.comparison import standings
+from perilnet.report.chapters.lift import change_in_brief
 from perilnet.report.chapters.next_year import in_brief
 from perilnet.report.chapters.rate_tables import best_table
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
 from perilnet.report.results import KIND_NAMES, Results, metric_name
 
 _MOST_WARNINGS, _MUCH_MONEY = 6, 0.05
+_MOST_RANKED = 8
 _SERIOUS_NOTES = "converge|diverged"
 
 
 def answer(results: Results) -> Iterator[Block]:
     yield Text(verdict(results), "lead")
-    for part in (best_table, in_brief, levels, other_splits, _reasons, _simple_against_flexible):
-        if paragraph := part(results):
-            yield Text(paragraph)
+    answers = {
+        "How sure that is": [other_splits, levels],
+        "What it would change": [change_in_brief, best_table],
+        "What trend and history are worth": [in_brief],
+        "Why it leads": [_reasons],
+    }
+    texts = {
+        key: " ".join(filter(None, (x(results) for x in parts))) for key, parts in answers.items()
+    }
+    yield Facts({question: text for question, text in texts.items() if text})
     yield from (Text(warning, "warning") for warning in warnings(results))
+    if not warnings(results):
+        yield Text("The data raised no warning.")
+    yield _leaders(results)
+    if paragraph := _simple_against_flexible(results):
+        yield Text(paragraph)
+
+
+def _leaders(results: Results) -> Table:
+    kind = results.study.kind(results.finalists[0])
+    table, metric = standings(results, kind, results.split), metric_name(results.headline(kind))
+    return Table.of(
+        table[:_MOST_RANKED, :4],
+        f"The {KIND_NAMES[kind]}s on the test rows, best first, with 95% intervals.",
+        best={metric: LOWEST},
+        unranked=results.unranked,
+    )
 
 
 def warnings(results: Results) -> list[str]:
@@ -46,9 +72,9 @@ def warnings(results: Results) -> list[str]:
         subject = f"Column “{column}”" if column else "The data"
         found.append(f"{subject} has {finding} in {counted(rows, 'row')}. {rule}")
     more = len(found) - _MOST_WARNINGS
-    return found[:_MOST_WARNINGS] + [f"{more} more warnings are in the report's tables."] * (
-        more > 0
-    )
+    return found[:_MOST_WARNINGS] + [
+        f"The report's tables have {counted(more, 'more warning')}."
+    ] * (more > 0)
 
 
 def _money_left_out(results: Results) -> Iterator[str]:
@@ -63,7 +89,7 @@ def ranking_text(results: Results) -> str:
     kind, lines = results.study.kind(results.finalists[0]), []
     ranked = results.ranking(kind)
     width = max(map(len, ranked["model"]))
-    for place, row in enumerate(ranked.head(12).iter_rows(named=True), start=1):
+    for place, row in enumerate(ranked.head(10).iter_rows(named=True), start=1):
         line = f"{place:>3}. {row['model']:<{width}}  {row['value']:>10.5g}  "
         level = f"level {off_by(results.level_error(row['model']))}" if is_levelled(results) else ""
         lines.append(f"{line}{percent_interval(row):<30}{level}".rstrip())

@@ -27,6 +27,7 @@ def rate_tables(results: Results) -> Iterator[Block]:
     yield from limits(results)
     yield from additive_models(results)
     if len(summary := results.table("faithfulness")):
+        yield Text("Tariffs that are no exact table", "h3")
         within = {f"within {x}% (% of rows)": 100 * pl.col(f"within_{x}_percent") for x in (5, 10)}
         yield Table.of(
             summary.select("tariff", **{"R² of log premiums": "r_squared"}, **within),
@@ -39,6 +40,7 @@ def rate_tables(results: Results) -> Iterator[Block]:
             "Each point is a row. On the line, the rate table gives the tariff's own premium.",
         )
     if len(fits := results.table("fits")):
+        yield Text("Likelihoods and tests of the regressions", "h3")
         table = fits.rename(metric_name)
         yield Table.of(
             table,
@@ -63,11 +65,14 @@ def rate_tables(results: Results) -> Iterator[Block]:
 
 def reproduction(results: Results) -> Iterator[Block]:
     study = results.study
-    yield Text("Save this as study.yaml and run `perilnet run study.yaml` beside the same data.")
+    yield Text(
+        "Save the study file as study.yaml and run `perilnet run study.yaml` beside the same data."
+    )
     settings = study.model_dump(mode="json", exclude_unset=True, exclude={"tracking"})
     text = yaml.safe_dump(
         settings, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
     )
+    yield Text("The study file and the versions", "h3")
     yield Text(text, "code")
     facts = {"data": ", ".join(study.data.files) or study.data.example}
     facts |= {"data fingerprint": results.data_fingerprint, "perilnet": __version__}

@@ -6,7 +6,7 @@ import polars as pl
 
 from perilnet.evaluation.calibration import DECILE
 from perilnet.evaluation.rows import ALL
-from perilnet.report.blocks import Block, Chart
+from perilnet.report.blocks import Block, Chart, Text
 from perilnet.report.figures import calibration as figures
 from perilnet.report.results import KIND_NAMES, UNITS, Results, peril_name
 
@@ -17,6 +17,7 @@ _HOW_TO_READ = (
 
 
 def calibration(results: Results) -> Iterator[Block]:
+    yield Text("Whether the predictions match what happened, for each kind of member.")
     palette, shown, has_bands = results.palette, results.shown_perils, False
     for kind in results.kinds:
         if not len(table := results.of_kind("calibration", kind)):
@@ -29,6 +30,7 @@ def calibration(results: Results) -> Iterator[Block]:
         parts = {peril_name(part["peril"][0]): part for part in deciles.partition_by("peril")}
         figure = figures.actual_over_expected(parts, "Decile of the prediction", palette)
         caption = f"{KIND_NAMES[kind].capitalize()}s on all test rows, by their own deciles."
+        yield Text(f"{KIND_NAMES[kind].capitalize()}s", "h3")
         yield Chart.of(f"calibration_by_decile_{kind}", figure, f"{caption} {_HOW_TO_READ}")
 
         by_feature = table.filter(pl.col("by") != DECILE, peril=ALL)
@@ -38,6 +40,7 @@ def calibration(results: Results) -> Iterator[Block]:
 
     yield from _surfaces(results)
     if len(shares := results.table("count_distribution")):
+        yield Text("The distribution of the counts", "h3")
         yield Chart.of(
             "count_distributions",
             figures.count_distributions(shares.filter(pl.col("peril").is_in(shown)), palette),
@@ -59,7 +62,8 @@ def calibration(results: Results) -> Iterator[Block]:
 
 
 def _surfaces(results: Results) -> Iterator[Block]:
-    features = results.study.explain.surface or []
+    if features := results.study.explain.surface or []:
+        yield Text(f"Surfaces over {' and '.join(features)}", "h3")
     for kind in results.kinds:
         if len(table := results.of_kind("surfaces", kind)):
             table = table.filter(pl.col("peril").is_in(results.shown_perils))

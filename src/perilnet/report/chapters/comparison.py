@@ -159,6 +159,7 @@ def _by_peril(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _backtests(results: Results) -> Iterator[Block]:
     if len(tests := results.table("backtests", split=results.split)):
+        yield Text("Kupiec's tests of the quantiles", "h3")
         yield Table.of(
             _outcomes(tests, "level"),
             "How often test rows exceed their quantile, and Kupiec's test at 5%. Fewer than "

@@ -25,7 +25,7 @@ def explanations(results: Results) -> Iterator[Block]:
     )
     for kind in results.kinds:
         if len(importance := results.of_kind("importance", kind)):
-            yield Text(f"{KIND_NAMES[kind].capitalize()}s", "h3")
+            yield Text(f"{KIND_NAMES[kind].capitalize()}s: which features matter", "h3")
             yield from _effects(results, kind, importance)
     yield from _interactions(results)
     yield from _suggestions(results)
@@ -75,6 +75,7 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
         )
     if not len(means := results.of_kind("partial_dependence", kind)):
         return
+    yield Text(f"{KIND_NAMES[kind].capitalize()}s: the effect of each feature, by peril", "h3")
     shown = [name for name in order if name in means["feature"]][:_MOST_FEATURES]
     for page, start in enumerate(range(0, len(shown), _FEATURES_PER_FIGURE), start=1):
         features = shown[start : start + _FEATURES_PER_FIGURE]

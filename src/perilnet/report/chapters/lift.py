@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from perilnet.evaluation.comparison import mean_ginis
+from perilnet.evaluation.price_changes import CHANGES
 from perilnet.evaluation.rows import ALL
 from perilnet.report.blocks import HIGHEST, LOWEST, NEAREST_ZERO, Block, Chart, Table, Text
 from perilnet.report.figures import lift as figures
@@ -26,6 +27,7 @@ def lift(results: Results) -> Iterator[Block]:
         unranked=results.unranked,
         digits=3,
     )
+    yield Text("Lorenz curves and deciles", "h3")
     what = "claims" if kind == "severity" else "exposure"
     yield Chart.of(
         "lorenz_and_concentration",
@@ -45,6 +47,28 @@ def lift(results: Results) -> Iterator[Block]:
     )
     yield from _against_each_other(results)
     yield from _change_of_tariff(results)
+
+
+def change_in_brief(results: Results) -> str:
+    """For the answer: how many members would be repriced, and whether the claims bear that out."""
+    if not len(deciles := results.table("double_lift")):
+        return ""
+    changes, (new, old) = results.table("price_changes"), deciles["model", "instead_of"].row(0)
+    lower, higher = (
+        changes.filter(pl.col("change_percent").is_in(bands))["share"].sum()
+        for bands in (CHANGES[:4], CHANGES[7:])
+    )
+    text = (
+        f"From “{old}” to “{new}”, {higher:.0%} of the exposure would pay over 10% more, and "
+        f"{lower:.0%} over 10% less."
+    )
+    if len(deciles) < 10 or not higher:
+        return text
+    paid, after, before = deciles["paid", "new", "old"].row(-1)
+    return (
+        f"{text} The tenth that would rise most cost {paid / before:.0%} of its old premium, and "
+        f"{paid / after:.0%} of its new one."
+    )
 
 
 def gini_matrix(results: Results) -> pl.DataFrame:

@@ -12,6 +12,8 @@ from perilnet.report.results import Results
 
 def next_year(results: Results) -> Iterator[Block]:
     shown = pl.col("peril").is_in(results.shown_perils)
+    if brief := in_brief(results):
+        yield Text(brief)
     if len(months := results.table("completion")):
         yield from _completion(months, results.table("development"))
         yield Chart.of(

@@ -18,6 +18,7 @@ def portfolio(results: Results) -> Iterator[Block]:
         "Counts and costs. Frequency is claims per unit of exposure. A Poisson count would have "
         "a variance near its mean." + _without_counts(results),
     )
+    yield Text("The distributions of counts and costs", "h3")
     yield Table.of(
         _overdispersion(results.table("count_fits")),
         "Poisson against negative binomial (NB) without features. A positive gain in AIC or BIC "

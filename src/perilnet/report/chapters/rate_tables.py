@@ -46,6 +46,7 @@ def additive_models(results: Results) -> Iterator[Block]:
         return
     shown = curves.filter(pl.col("peril").is_in(results.shown_perils[:_MOST_PERILS]))
     for (name,), own in shown.group_by("model", maintain_order=True):
+        yield Text(f"The curves of “{name}”", "h3")
         own = own.filter(part=own["part"][0])
         spread = own.group_by("feature").agg(size=pl.col("factor").log().abs().dot("exposure"))
         largest = spread.sort("size", "feature", descending=True)["feature"].head(_MOST_FEATURES)
