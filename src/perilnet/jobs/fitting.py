@@ -1,10 +1,12 @@
 """The training jobs."""
 
+import json
 import time
 
 from perilnet.data.bundle import write_bundle
 from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
+from perilnet.files import write_file
 from perilnet.jobs.job import Job
 from perilnet.jobs.running import log
 from perilnet.models.fitter import Fitter
@@ -19,7 +21,7 @@ def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
     check_study(study, portfolio, model=name, split=split)  # either may be newer than the data
     ready = {needed: job.models(needed, split, folds) for needed in study.all_models[name].needs}
 
-    models = {}
+    models, seconds = {}, {}
     for fold in numbers(folds):
         started = time.perf_counter()
         train = job.on_level(portfolio.take(job.training_rows(split, fold)), split, fold)
@@ -30,8 +32,11 @@ def fit(job: Job, name: str, split: str, folds: str, seeds: str) -> None:
             raise PerilnetError(f"models.{name}: {error}") from None
         for note in models[fold].notes:
             log.warning("fold %d: %s", fold, note)
-        log.info("fold %d took %.1f s", fold, time.perf_counter() - started)
-    write_fits(job.layout.fits(name, split, folds, seeds), models)
+        seconds[fold] = time.perf_counter() - started
+        log.info("fold %d took %.1f s", fold, seconds[fold])
+    path = job.layout.fits(name, split, folds, seeds)
+    write_file(job.layout.durations(path), json.dumps(seconds))
+    write_fits(path, models)
 
 
 def fit_trends(job: Job, split: str) -> None:

@@ -104,6 +104,10 @@ class Layout:
     def fits(self, model: str, split: str, folds: str, seeds: str) -> Path:
         return self.work / "fits" / model / split / f"folds_{folds}.seeds_{seeds}.safetensors"
 
+    def durations(self, fits: Path) -> Path:
+        """The seconds that each fold of these `fits` took. No result depends on it."""
+        return self.work / "durations" / fits.relative_to(self.work / "fits").with_suffix(".json")
+
     def trends(self, split: str) -> Path:
         return self.work / "trends" / f"{split}.safetensors"
 

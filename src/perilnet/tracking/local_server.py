@@ -5,11 +5,11 @@ import sqlite3
 import sys
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import quote, urlencode
 
 from perilnet.errors import PerilnetError
 from perilnet.tracking.relocation import relocate
 from perilnet.tracking.store import DEFAULT_STORE, Store
+from perilnet.tracking.views import VIEW, view_of
 
 _STORE = Store(f"sqlite:///{DEFAULT_STORE}")
 
@@ -26,16 +26,10 @@ def server_command(port: int) -> list[str]:
 
 
 def leaderboards(port: int) -> dict[str, str]:
-    """For each study, the address of a table with one row per split and model, best first."""
-    view = {
-        "workflowType": "machine_learning",
-        "searchFilter": "tags.level = 'split'",
-        "orderByKey": "metrics.`test_poisson_deviance`",
-        "orderByAsc": "true",
-    }
-    query = urlencode(view, quote_via=quote)
+    """For each study, the address of a table with a row for each model and tariff, best first."""
+    views = _STORE.experiment_tags(VIEW)
     return {
-        name: f"http://127.0.0.1:{port}/#/experiments/{id}/runs?{query}"
+        name: f"http://127.0.0.1:{port}/#/experiments/{id}/runs?{views.get(id) or view_of(None)}"
         for name, (id, _) in _STORE.experiments().items()
         if id  # 0 is MLflow's empty default
     }

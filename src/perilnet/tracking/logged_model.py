@@ -21,25 +21,28 @@ from perilnet.tracking.retirement import is_unknown_call
 
 # Not perilnet itself: an index may hold a stranger's package under that name.
 _REQUIRED = ["mlflow", "numpy", "pandas", "polars", "pyarrow", "pydantic", "safetensors", "scipy"]
-_REQUIRED += ["threadpoolctl"]
+_REQUIRED += ["pyyaml", "threadpoolctl"]
 
 
-def log_tariff(client: MlflowClient, experiment: str, run_id: str, directory: Path) -> None:
-    """As the run's artifact `model`, and where the server has them as a logged model too."""
+def log_tariff(
+    client: MlflowClient, experiment: str, run_id: str, directory: Path, params: dict[str, str]
+) -> str | None:
+    """As the run's artifact `model`, and as a logged model if the server has them: its id."""
     tariff = load_tariff(directory)
     with tempfile.TemporaryDirectory() as scratch:
         saved = _save_model(tariff, directory, Path(scratch))
         client.log_artifacts(run_id, saved, "model")
         try:
             name = tariff.name.replace(".", "_")
-            model_id = client.create_logged_model(experiment, name, source_run_id=run_id).model_id
+            model_id = client.create_logged_model(experiment, name, run_id, params=params).model_id
         except MlflowException as error:
             if is_unknown_call(error):
-                return
+                return None
             raise
         client.log_model_artifacts(model_id, saved)
     client.finalize_logged_model(model_id, "READY")
     client.log_outputs(run_id, [LoggedModelOutput(model_id, step=0)])
+    return model_id
 
 
 def _save_model(tariff: Tariff, directory: Path, scratch: Path) -> str:

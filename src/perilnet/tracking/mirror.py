@@ -4,10 +4,13 @@ A run gets its digest last. So one without the right digest is outdated or was c
 is replaced; and mirroring twice changes nothing.
 """
 
+import hashlib
+import json
 import tempfile
 import time
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 
 from mlflow import MlflowClient, entities
 from mlflow.exceptions import MlflowException
@@ -19,10 +22,13 @@ from perilnet.tracking.connection import connect
 from perilnet.tracking.ownership import owner_in, place_inside
 from perilnet.tracking.relocation import artifact_folder
 from perilnet.tracking.retirement import Retirer, pages
-from perilnet.tracking.runs import DIGEST, KEY, OWNER, REPORT, Run
+from perilnet.tracking.runs import DIGEST, KEY, OWNER, REPORT, VERSION, Run
 from perilnet.tracking.store import Store
+from perilnet.tracking.views import VIEW, view_of
+from perilnet.version import __version__
 
 _BATCH = 800
+_PROVENANCE = {VERSION: __version__, "mlflow.source.name": f"perilnet {__version__}"}
 
 
 def mirror(store: Store, plan: Plan, runs: Iterable[Run], *, complete: bool) -> None:
@@ -47,8 +53,22 @@ def mirror(store: Store, plan: Plan, runs: Iterable[Run], *, complete: bool) -> 
             is_sealed = any(own.data.tags.get(DIGEST) == digest for own in present)
             if not is_sealed or len(present) != 1 + len(run.children):
                 retirer.retire(present)
-                run_id = _create(client, experiment, run, {KEY: key, OWNER: owner})
+                tags = {KEY: key, OWNER: owner} | _PROVENANCE
+                run_id = _create(client, experiment, run, tags, _data_set(plan))
                 client.set_tag(run_id, DIGEST, digest)
+        if complete:
+            client.set_experiment_tag(experiment, VIEW, view_of(plan.study))
+
+
+def _data_set(plan: Plan) -> entities.DatasetInput:
+    """Its name and fingerprint, and nothing of its content."""
+    data = plan.study.data
+    name, source = (
+        data.example or Path(str(data.members)).name,
+        {"uri": data.example or data.members},
+    )
+    digest = hashlib.sha256(plan.data_fingerprint.encode()).hexdigest()[:12]
+    return entities.DatasetInput(entities.Dataset(name, digest, "local", json.dumps(source)), [])
 
 
 def _by_key(runs: list[entities.Run], owner: str | None) -> dict[str, list[entities.Run]]:
@@ -92,21 +112,36 @@ def _search(client: MlflowClient, experiment: str, key: str | None) -> Iterable[
     return pages(partial(client.search_runs, [experiment], query))
 
 
-def _create(client: MlflowClient, experiment: str, run: Run, tags: dict[str, str]) -> str:
-    run_id = client.create_run(experiment, tags=run.tags | tags, run_name=run.name).info.run_id
+def _create(
+    client: MlflowClient,
+    experiment: str,
+    run: Run,
+    tags: dict[str, str],
+    data: entities.DatasetInput,
+) -> str:
+    """It ends now, and so seems to have started as long ago as its fits took."""
     now, params = int(time.time() * 1000), [entities.Param(*item) for item in run.params.items()]
-    metrics = [entities.Metric(name, value, now, step) for name, value, step in run.metrics]
+    start_time = now - round(1000 * run.seconds)
+    run_id = client.create_run(experiment, start_time, run.tags | tags, run.name).info.run_id
+    if "fold" not in run.tags:
+        client.log_inputs(run_id, [data])
+    model_id = None
+    if run.tariff:
+        from perilnet.tracking.logged_model import log_tariff  # late, since it is slow to import
+
+        model_id = log_tariff(client, experiment, run_id, run.tariff, run.params)
+    about = {"dataset_name": data.dataset.name, "dataset_digest": data.dataset.digest}
+    about = about | {"model_id": model_id} if model_id else {}
+    metrics = [
+        entities.Metric(name, value, now, step, **about) for name, value, step in run.metrics
+    ]
     for start in range(0, max(len(metrics), 1), _BATCH):
         client.log_batch(run_id, metrics[start : start + _BATCH], [] if start else params)
     for folder, path in run.files:
         client.log_artifact(run_id, str(path), folder)
     for name, text in run.texts.items():
         client.log_text(run_id, text, name)
-    if run.tariff:
-        from perilnet.tracking.logged_model import log_tariff  # late, since it is slow to import
-
-        log_tariff(client, experiment, run_id, run.tariff)
     for child in run.children:
-        _create(client, experiment, child, tags | {"mlflow.parentRunId": run_id})
-    client.set_terminated(run_id)
+        _create(client, experiment, child, tags | {"mlflow.parentRunId": run_id}, data)
+    client.set_terminated(run_id, end_time=now)
     return run_id

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,8 +20,9 @@ from perilnet.study.models import FamilyModel
 from perilnet.study.plan import Plan
 
 KEY, DIGEST, OWNER = "perilnet.run", "perilnet.digest", "perilnet.folder"
+VERSION = "perilnet.version"
 REPORT = "report"
-OUR_TAGS = {KEY, DIGEST, OWNER, "split", "model", "kind", "data", "level", "fold"}
+OUR_TAGS = {KEY, DIGEST, OWNER, "split", "model", "kind", "data", "level", "fold", VERSION}
 _CURVE_POINTS = 10
 _QUOTES_ROWS = ("data_quality.csv",)
 
@@ -32,7 +34,8 @@ class Run:
     Attributes:
         metrics: As (name, value, step).
         files: Artifacts by their folder. `texts` are more of them, by their path.
-        tariff: A saved tariff, to be logged as an MLflow model.
+        tariff: A saved tariff, to be logged as an MLflow model. It gets the run's metrics too.
+        seconds: How long its models took to fit.
     """
 
     name: str
@@ -43,6 +46,7 @@ class Run:
     texts: dict[str, str] = field(default_factory=dict)
     tariff: Path | None = None
     children: list["Run"] = field(default_factory=list)
+    seconds: float = 0.0
 
     def digest(self) -> str:
         saved = sorted(self.tariff.iterdir()) if self.tariff else []
@@ -64,12 +68,14 @@ def contestant_runs(plan: Plan, name: str) -> Iterator[Run]:
             pl.col("sample") == "test"
         )
         brief = own["metrics"].filter((pl.col("peril") == "all") | is_headline)
+        seconds = _seconds(plan, name, split)
         folds = [
             Run(
                 f"{split} / {name} / fold {fold}",
                 tags | {"level": "fold", "fold": str(fold)},
                 params | {"fold": str(fold)},
                 [*_metrics(brief.filter(fold=fold)), *_learning_curves(own, fold)],
+                seconds=seconds[fold],
             )
             for fold in study.splits[split].fold_numbers
         ]
@@ -85,6 +91,7 @@ def contestant_runs(plan: Plan, name: str) -> Iterator[Run]:
             files,
             texts,
             children=folds,
+            seconds=sum(seconds.values()),
         )
 
 
@@ -93,13 +100,32 @@ def final_runs(plan: Plan) -> Iterator[Run]:
     layout = plan.layout
     for name in plan.study.all_tariffs:
         tags, params = _labels(plan, name, ALL_ROWS)
-        yield Run(f"{ALL_ROWS} / {name}", tags, params, tariff=layout.tariff(name))
+        metrics = read_bundle(layout.scores(name), "metrics")["metrics"]
+        tested = metrics.filter(split=plan.study.first_split, sample="test", peril="all")
+        yield Run(
+            f"{ALL_ROWS} / {name}",
+            tags,
+            params | {"tested_on": plan.study.first_split},
+            _metrics(tested),
+            tariff=layout.tariff(name),
+            seconds=_seconds(plan, name, ALL_ROWS)[1],
+        )
     shared = [
         path for path in layout.published_files() if path.parent.name in ("tables", "figures")
     ]
     files: list[tuple[str | None, Path]] = [(None, layout.shareable_report)]
     files += [(p.parent.name, p) for p in shared if p.name not in _QUOTES_ROWS and p.exists()]
     yield Run(REPORT, {"kind": "report"}, {"data_fingerprint": plan.data_fingerprint}, files=files)
+
+
+def _seconds(plan: Plan, name: str, split: str) -> dict[int, float]:
+    """By fold, over all the seeds of all the models that `name` is made of."""
+    seconds: dict[int, float] = defaultdict(float)
+    for fits in (path for model in plan.study.models_of(name) for path in plan.fits(model, split)):
+        if (path := plan.layout.durations(fits)).exists():
+            for fold, own in json.loads(path.read_bytes()).items():
+                seconds[int(fold)] += own
+    return seconds
 
 
 def _labels(plan: Plan, name: str, split: str) -> tuple[dict[str, str], dict[str, str]]:

@@ -8,7 +8,7 @@ import uuid
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote
 
 from perilnet.files import write_file
@@ -80,16 +80,25 @@ class Store:
 
     def experiments(self) -> dict[str, tuple[int, int]]:
         """By name, the id and the creation time of each one in a SQLite store that can be read."""
-        assert self.file
         query = (
             "SELECT name, experiment_id, creation_time FROM experiments WHERE lifecycle_stage = ?"
         )
+        return {name: (id, time) for name, id, time in self._rows(query, "active")}
+
+    def experiment_tags(self, key: str) -> dict[int, str]:
+        """By experiment, the value of one tag in such a store."""
+        return dict(
+            self._rows("SELECT experiment_id, value FROM experiment_tags WHERE key = ?", key)
+        )
+
+    def _rows(self, query: str, parameter: str) -> list[Any]:
+        assert self.file
         try:
             address = f"{self.file.resolve().as_uri()}?mode=ro"
             with closing(sqlite3.connect(address, timeout=1, uri=True)) as database:
-                return {name: (id, time) for name, id, time in database.execute(query, ["active"])}
+                return database.execute(query, [parameter]).fetchall()
         except sqlite3.Error:
-            return {}
+            return []
 
 
 @dataclass(frozen=True)
