@@ -50,7 +50,8 @@ class Ensemble(lightning.LightningModule):
         self.active: Tensor = nn.Buffer(torch.arange(members) // len(penalties))  # their seeds
         self.rivals: Tensor = nn.Buffer(torch.arange(members) % len(penalties))
         # Noise alone moves a weight by about the root of the steps taken, and so must its penalty.
-        self.lassos = nn.Buffer(torch.tensor(penalties) / math.sqrt(batches.steps))
+        lassos = torch.tensor(penalties)[self.rivals] / math.sqrt(batches.steps)
+        self.lassos: Tensor = nn.Buffer(lassos)
         self.average: Tensor = nn.Buffer(stack.rows.detach().clone())
         self.loss_sums: Tensor = nn.Buffer(torch.zeros(2, members))
         self.slowing: Tensor = nn.Buffer(torch.ones(members, 1))
@@ -139,8 +140,8 @@ class Ensemble(lightning.LightningModule):
         optimizer = self.trainer.optimizers[0]
         optimizer.param_groups[0]["lr"] = rate
         optimizer.step()
-        if any(settings.penalties):
-            self.stack.shrink_inputs(rate * self.lassos[self.rivals])
+        if self.lassos.any():
+            self.stack.shrink_inputs(rate * self.lassos)
         if before is not None:
             rows.lerp_(before, 1 - self.slowing)
         if constants := len(self.starts):
@@ -177,7 +178,7 @@ class Ensemble(lightning.LightningModule):
 
     def _keep(self, members: Tensor) -> None:
         self.active, self.average = self.active[members], self.average[members]
-        self.rivals = self.rivals[members]
+        self.rivals, self.lassos = self.rivals[members], self.lassos[members]
         self.loss_sums, self.slowing = self.loss_sums[:, members], self.slowing[members]
         self.stack.keep(members)
         state = self.trainer.optimizers[0].state[self.stack.rows]

@@ -102,8 +102,8 @@ class Stack(nn.Module):
     def shrink_inputs(self, steps: Tensor) -> None:
         """The group lasso: all the weights on one input column move towards zero together."""
         weights = self.parts["weight", 0]
-        sizes = weights.square().mean(1, keepdim=True).sqrt_().clamp_(min=1e-12)
-        weights.mul_((1 - steps[:, None, None] / sizes).clamp_(min=0))
+        scales = (weights * weights).mean(1, keepdim=True).add_(1e-24).rsqrt_()
+        weights.mul_(scales.mul_(steps[:, None, None]).neg_().add_(1).clamp_(min=0))
 
     def plain_layers(self, parts: Parts) -> tuple[list[Tensor], list[Tensor]]:
         """The weights and biases of the equivalent network without embeddings or batch norms."""

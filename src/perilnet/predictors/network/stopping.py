@@ -17,13 +17,15 @@ Curve = list[tuple[float, ...]]
 class Watch:
     """A seed's rivals differ only in their penalty, and are judged on the same rows.
 
-    A rival trains on for `patience` epochs after it last set the seed's record. The untrained
-    start counts as a candidate, so a CANN may remain exactly its base.
+    The one that holds the seed's record trains on for `patience` epochs after it. Another has
+    `grace` epochs to take the record, and only while it improves. The untrained start counts as a
+    candidate, so a CANN may remain exactly its base.
     """
 
     task: Task
     counts: Floats | Mask  # how often each of the task's rows validates
     patience: int | None  # None keeps the last weights and never stops
+    grace: int
     curves: dict[int, Curve] = field(default_factory=dict)
     records: dict[int, int] = field(default_factory=dict)  # each rival's epoch of its last one
     best: Network | None = None
@@ -47,8 +49,14 @@ class Watch:
         if self.patience is None or losses[leader] < self.lowest:
             self.best, self.winner, self.lowest = rivals[leader][0], leader, losses[leader]
             self.records[leader] = epoch
-        waited = (epoch - self.records.get(rival, 0) for rival in rivals)
-        return [self.patience is None or epochs < self.patience for epochs in waited]
+        return [self._goes_on(rival, epoch) for rival in rivals]
+
+    def _goes_on(self, rival: int, epoch: int) -> bool:
+        waited, curve = epoch - self.records.get(rival, 0), self.curves[rival]
+        if self.patience is None or rival == self.winner:
+            return self.patience is None or waited < self.patience
+        improves = epoch < 2 or curve[-1][1] < curve[-2][1]
+        return improves and waited < min(self.grace, self.patience)
 
     def plateaus(self, rival: int, epochs: int) -> int:
         """How many times that many epochs in a row have passed without a new lowest loss."""

@@ -1,6 +1,7 @@
 """Fitting the members of a network ensemble."""
 
 import logging
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -33,6 +34,7 @@ from perilnet.study.schema import Compute
 
 RESTARTS = 3
 _SAFE_RATE = 0.001
+_GRACE_STEPS = 130  # within which a penalty that pays has shown it
 
 
 class Base(NamedTuple):
@@ -108,13 +110,13 @@ def _train(
     if base.changes and validates.any():
         offsets = offsets.astype(np.float32) + base.changes(validates)
     offsets = repeats.distinct(offsets)
-    watches = _watches(repeats, validates, offsets, settings.patience)
     members = task.features.rows * task.heads_per_row
     bins = {
         name: settings.bins or usual_bins(x, members) for name, x in task.features.numbers.items()
     }
     inputs = Inputs.learn(task.features, task.encoder.levels, settings.numeric, bins)
     batches = Batches(repeats, settings, inputs, base.terms, ~validates, offsets)
+    watches = _watches(repeats, validates, batches)
     layout = ParameterRow(
         settings,
         inputs,
@@ -149,13 +151,14 @@ def _quiet_lightning() -> Iterator[None]:
         yield
 
 
-def _watches(repeats: Repeats, validates: Mask, offsets: Floats, patience: int) -> list[Watch]:
+def _watches(repeats: Repeats, validates: Mask, batches: Batches) -> list[Watch]:
     """One for each seed. Without validation rows, it only guards against divergence."""
-    watches = []
+    watches, offsets, grace = [], batches.offsets, math.ceil(_GRACE_STEPS / batches.steps)
     for seed, rows in enumerate(validates):
         task = replace(repeats.task, offsets=offsets[:, seed % offsets.shape[1]])
         watched = rows if rows.any() else np.arange(len(rows)) < 10_000
-        watches.append(Watch(task, repeats.counts(watched), patience if rows.any() else None))
+        patience = batches.settings.patience if rows.any() else None
+        watches.append(Watch(task, repeats.counts(watched), patience, grace))
     return watches
 
 
