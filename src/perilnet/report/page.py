@@ -1,9 +1,11 @@
 """The report as one HTML file that needs no network."""
 
 import base64
+import re
 from collections.abc import Mapping
 
 import jinja2
+from markupsafe import Markup, escape
 
 from perilnet.report.blocks import Block, Text
 from perilnet.report.chapters import (
@@ -65,6 +67,11 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters["folds"] = folds
+    environment.filters |= {"folds": folds, "code": _with_code}
     template = environment.get_template("page.html")
     return template.render(study=results.study, chapters=chapters, shareable=shareable)
+
+
+def _with_code(text: str) -> Markup:
+    """Escaped, and with what stands in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))

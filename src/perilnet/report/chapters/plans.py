@@ -36,7 +36,11 @@ def plans(results: Results) -> Iterator[Block]:
         trials = groups["groups"].to_numpy()
         low, high = (np.ceil(np.nan_to_num(bdtrik(x, trials, 0.05))) for x in (0.025, 0.975))
         chance = pl.Series([f"{a:.0f} to {b:.0f}" for a, b in zip(low, high, strict=True)])
-        shown = {"kind": "groups of", "members": "mean size", "above_var_95": "above `var_95`"}
+        shown = {
+            "kind": "groups of",
+            "members": "mean size",
+            "above_var_95": "above their 95% figure",
+        }
         yield Table.of(
             groups.drop("model", "share")
             .rename(shown)
