@@ -11,20 +11,37 @@ import pytest
 
 from perilnet.data.examples.insurer import Insurer
 
-TUTORIAL = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+TUTORIAL = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+
+
+def python_in(page):
+    return re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+
+
+def test_the_python_pages_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(python_in((DOCS / "python.md").read_text(encoding="utf-8"))), names := {})
+    assert names["visits_a_year"] == pytest.approx([1.82, 3.32], rel=0.05)
+    assert names["quote"]["members"][0] == 5000
 
 
 @pytest.mark.slow
 def test_the_tutorial_leads_from_raw_files_to_a_renewal(tmp_path):
     _installing, *steps = re.findall(r"```sh\n(.*?)```", TUTORIAL, re.DOTALL)
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    command = ["bash", "-e", "-c", "".join(steps)]
+    (tmp_path / "last.py").write_text("".join(python_in(TUTORIAL)))
+    command = ["bash", "-e", "-c", "".join(steps) + "python last.py"]
     done = subprocess.run(
         command, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr[-4000:]
     assert re.findall(r"```\n(peril .*?)```", TUTORIAL, re.DOTALL)[0] in done.stdout
 
+    quoted = pl.read_csv(tmp_path / "quotes.csv").row(0, named=True)
+    assert done.stdout.split()[-1] == str(round(quoted["premium"]))
+    assert quoted["premium"] == pytest.approx(42_719, rel=0.001)
+    assert quoted["var_95"] == pytest.approx(62_610, rel=0.02)
     renewal, truth = pl.read_csv(tmp_path / "renewal.csv"), Insurer().next_years_cost()
     assert renewal["member_id"].equals(truth["member_id"])
     assert renewal["total"].sum() == pytest.approx(truth["cost"].sum(), rel=0.08)

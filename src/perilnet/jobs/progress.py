@@ -93,7 +93,7 @@ class Progress(LogHandlerBase):
     def _is_news(self, record: logging.LogRecord) -> bool:
         """What follows a failed job only repeats it, and the job has given its own cause."""
         message = record.getMessage()
-        if record.levelno < logging.WARNING or message.startswith("Using workflow specific"):
+        if record.levelno < logging.WARNING:
             return message.startswith(("Nothing to be done", "Terminating"))
         return not self._has_failed and "CalledProcessError" not in message
 
