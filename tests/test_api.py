@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 import statsmodels.api as sm
@@ -101,6 +102,8 @@ def test_a_tariff_shows_itself_and_is_saved_without_harm(tmp_path):
     (tmp_path / "new/cann/notes.txt").write_text("approved")
     perilnet.save_tariff(tariff, tmp_path / "new/cann")
     assert (tmp_path / "new/cann/notes.txt").read_text() == "approved"
+    with pytest.raises(PerilnetError, match="pick one"):
+        perilnet.save_tariff({"neural": tariff}, tmp_path / "new/cann")
     with pytest.raises(PerilnetError, match="other files"):
         perilnet.save_tariff(tariff, tmp_path)
 
@@ -130,6 +133,13 @@ def test_the_regressor_agrees_with_statsmodels(frame):
     peer = sm.GLM(average, design[claimed], gamma, var_weights=counts[claimed]).fit()
     model = Regressor("gamma", settings={"balance": "none"}).fit(frame, average, counts[claimed])
     assert_allclose(model.predict(frame), peer.mu, rtol=1e-4)
+
+
+def test_bands_that_pandas_cut_are_levels():
+    bands = pd.cut(ROWS["age"].to_numpy(), [0, 50, 99])
+    frame, counts = pd.DataFrame({"band": bands}), pd.Series(ROWS["n_a"].to_numpy())
+    means = counts.groupby(bands, observed=True).transform("mean")
+    assert_allclose(Regressor().fit(frame, counts).predict(frame, exposure=0.5), means / 2)
 
 
 def test_the_regressor_works_with_scikit_learns_tools():

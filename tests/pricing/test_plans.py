@@ -31,6 +31,11 @@ PLANS = {
     "copay": {"perils": {"a": {"copay": 40}}},
     "peril limit": {"perils": {"b": {"limit": 400}}},
     "exclusion": {"deductible": 100, "perils": {"b": {"covered": False}}},
+    "copay and deductible": {
+        "deductible": 150,
+        "perils": {"a": {"copay": 40}, "b": {"covered": False}},
+    },
+    "copay and limit": {"perils": {"a": {"copay": 60, "limit": 100}, "b": {"covered": False}}},
     "copays past the maximum": {"out_of_pocket_max": 100, "perils": {"a": {"copay": 50}}},
     "everything": {
         **{"deductible": 150, "coinsurance": 0.2, "out_of_pocket_max": 450, "limit": 2500},
@@ -78,7 +83,9 @@ def test_each_kind_of_plan_agrees_with_brute_force(name):
     age = np.resize(np.arange(20, 70), 1_000_000)
     price = fitted().price(pl.DataFrame({"age": age[:50], "years": 1}), plan=PLANS[name])["total"]
     paid = brute_force(PLANS[name], age, 1, seed=1).reshape(-1, 50).mean(axis=0)
-    assert price.mean() == pytest.approx(paid.mean(), rel=0.01)
+    assert price.mean() == pytest.approx(
+        paid.mean(), rel=0.02 if name == "copay and limit" else 0.01
+    )
     assert_allclose(price.to_numpy().reshape(5, 10).mean(1), paid.reshape(5, 10).mean(1), rtol=0.03)
 
 
@@ -171,6 +178,14 @@ def test_a_group_exceeds_its_95_percent_figure_once_in_twenty(size, trials):
     )
 
 
+def test_no_quote_passes_the_plans_limit():
+    members = pl.DataFrame({"age": np.arange(20, 70), "years": 1, "own": np.arange(50)[::-1]})
+    quotes = fitted().quote(members.to_pandas(), by="own", plan={"limit": 600})
+    assert quotes["own"].tolist() == list(range(50))
+    assert_allclose(quotes["var_995"], 600, rtol=0.015)
+    assert quotes["var_995"].max() <= 600
+
+
 @cache
 def renewing():
     rows = panel(16_000, 3, group_effect=0.05)
@@ -237,6 +252,8 @@ def test_the_rows_of_one_members_year_share_one_deductible():
         ({"expenses": {"share": 1}}, "expenses.share"),
         ({"deductible": 500, "out_of_pocket_max": 400}, "`out_of_pocket_max` .400. is below"),
         ({"deductable": 500}, "Did you mean 'deductible'"),
+        ({"deductible": None}, "deductible: it has no value"),
+        ({"coinsurance": "20%"}, "a share such as 0.2"),
         ({"deductible": True}, "deductible: input should be a valid number"),
         ({"stop_loss": {"aggregate": 125}}, "a multiple of the expected cost"),
     ],

@@ -7,10 +7,13 @@ import sys
 import mlflow
 import pytest
 
+import perilnet
 from perilnet.study.layout import Layout
+from perilnet.tracking.local_server import leaderboards
 from perilnet.tracking.ownership import note_inheritance
 from perilnet.tracking.runs import OWNER
 from perilnet.tracking.store import Receipt
+from tests.workflow import runs
 from tests.workflow.runs import client, members, tracked
 
 pytestmark = pytest.mark.slow
@@ -111,3 +114,20 @@ def test_a_failure_that_will_not_pass_gets_its_cause(new_folder, deliver, uri, c
     warning = deliver(new_folder("study"), uri)
     assert cause in warning
     assert "again" not in warning
+
+
+def test_runs_carry_their_data_their_version_and_their_fits_duration(new_folder, deliver):
+    folder = new_folder("timed")
+    (folder / "results/tiny/work/durations/glm/cv/folds_1-2.seeds_1-1.json").write_text(
+        '{"1": 70, "2": 30}'
+    )
+    assert deliver(folder) is None
+    found = {run.info.run_name: run for run in runs.tracked(folder)}
+    info, saved = found["cv / glm"].info, found["all / t"]
+    assert info.end_time - info.start_time == 100_000
+    assert saved.data.tags["perilnet.version"] == perilnet.__version__
+    assert saved.inputs.dataset_inputs[0].dataset.name == "members.csv"
+    (model,) = runs.client(folder).search_logged_models([info.experiment_id], "name = 't'")
+    deviance = {x.key: x.value for x in model.metrics}["test_tweedie_deviance"]
+    assert deviance == found["cv / t"].data.metrics["test_tweedie_deviance"]
+    assert "tags.split%20%3D%20%27cv%27" in leaderboards(5000)["tiny"]

@@ -97,4 +97,6 @@ def test_bundled_studies_and_profiles_are_found_by_name(tmp_path, monkeypatch):
 def test_a_mistake_in_the_study_is_not_retried(tmp_path):
     set_up(tmp_path, models={"b": GLM | {"family": "binomial", "trials": 2}})
     output = run(tmp_path, "--retries", "2", succeeds=False)
-    assert output.count("  prepare: ") == 1
+    assert output.count("The job 'prepare' failed. Its log is results/tiny/logs/prepare.log.") == 1
+    assert len(output.splitlines()) < 6
+    assert "  prepare: " in run(tmp_path, "--verbose", succeeds=False)

@@ -78,7 +78,7 @@ def test_ctrl_c_ends_the_training_without_a_traceback(tmp_path):
 
 
 def test_a_diverging_member_is_restarted_and_named_in_the_report(tmp_path):
-    output = run(set_up(tmp_path, models={"wild": NETWORK | {"learning_rate": 1e5}}))
+    output = run(set_up(tmp_path, models={"wild": NETWORK | {"learning_rate": 1e5}}), "--verbose")
     assert "Seed 2 diverged" in output
     assert "Seed 1 diverged" in (tmp_path / "results/tiny/report.html").read_text()
     assert table(tmp_path)["value"].is_finite().all()

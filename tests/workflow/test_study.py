@@ -72,6 +72,7 @@ def test_the_run_ends_with_a_ranking_and_opens_no_connection(folder, results):
     output = (folder / "output.txt").read_text()
     assert re.search(r"\d\. regression .* reference", output)
     assert f"Report: {results / 'report.html'}" in output
+    assert len(output.splitlines()) < 40
     assert not (folder / "sockets.log").exists()
 
 
@@ -193,6 +194,7 @@ def test_the_report_opens_in_a_browser_without_errors(results):
     assert len(widths) == len(list((results / "figures").iterdir())) > 15
     assert all(widths + targets)
     assert "tariff" in lead
+    assert "perilnet quote rest on" in text
     assert height < min(10_000, printed / 2)
     assert DENTAL in text
 

@@ -56,7 +56,9 @@ def test_a_server_that_goes_down_and_stays_down_gets_everything_later(tmp_path, 
 def test_a_server_that_never_answers_is_given_up_on(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        output = run(set_up(tmp_path), "--cores", "1", env={"MLFLOW_TRACKING_URI": address})
+        output = run(
+            set_up(tmp_path), "--cores", "1", "--verbose", env={"MLFLOW_TRACKING_URI": address}
+        )
     assert "Warning: MLflow at" in output
     assert output.count("  score ") == 1  # the first job's warning; the second did not wait
 
@@ -85,7 +87,7 @@ def test_eight_jobs_start_at_once_without_a_store(tmp_path):
     set_up(tmp_path, models=models, tracking={"live": True})
     run(tmp_path, "--cores", "8", "--omit-from", "score")
     assert not (tmp_path / "results/mlflow.db").exists()
-    output = run(tmp_path, "--cores", "8", "--until", "score")
+    output = run(tmp_path, "--cores", "8", "--verbose", "--until", "score")
     assert "Execute 8 jobs" in output
     assert "could not be updated" not in output
     logged = {run.info.run_id for run in runs.tracked(tmp_path)}

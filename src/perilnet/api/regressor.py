@@ -160,6 +160,7 @@ class Regressor(RegressorMixin, BaseEstimator):
 def _sizes(exposure: Any, rows: int) -> Floats:
     if exposure is None:
         return np.ones(rows)
+    exposure = np.full(rows, exposure) if np.isscalar(exposure) else exposure
     sizes = column_or_1d(check_array(exposure, dtype=float, ensure_2d=False, input_name="exposure"))
     if len(sizes) != rows or (sizes <= 0).any():
         raise InputError(f"`exposure` needs a number above zero for each of the {rows:,} rows.")

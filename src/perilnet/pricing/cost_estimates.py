@@ -49,6 +49,8 @@ def with_costs(
     full_year = _full_year(np.bincount(everyone.member_years()[1], everyone.exposure))
     claim_shapes = list(map(_claim_shape, _average_claims(tariff, everyone)))
     seen = [Seen.of(rows, premiums, tariff.trend, full_year) for rows, premiums in samples]
+    countless = [place for place, x in enumerate(tariff.perils) if x in tariff.intake.countless]
+    seen = [_with_likely_counts(own, countless) for own in seen]
     shapes = [
         shape
         for (has_past, own), length in itertools.product(enumerate(seen), _LENGTHS)
@@ -92,6 +94,18 @@ def _claim_shape(averages: Outcome) -> float:
         return 1.0
     log_dispersion = fit_constants(Gamma(), averages, None, {})[1][0]
     return float(np.clip(np.exp(-log_dispersion), 0.3, 1000))
+
+
+def _with_likely_counts(seen: Seen, countless: list[int]) -> Seen:
+    """The fewer years lack a cost, the more claims it is made of, as for a Poisson count."""
+    counts, generator = seen.counts.copy(), random_generator("counts")
+    for place in countless:
+        has_cost = seen.costs[place] > 0
+        share = np.clip(has_cost.sum() / np.count_nonzero(seen.premiums[place]), 1e-9, 0.9999)
+        counts[place] = has_cost * (
+            1 + generator.poisson(-np.log1p(-share) / share - 1, len(has_cost))
+        )
+    return replace(seen, counts=counts)
 
 
 def _cut_to(seen: Seen, length: float, claim_shapes: list[float]) -> Seen:
@@ -147,8 +161,10 @@ def _cells(seen: Seen, weights: Floats) -> tuple[Floats, Floats, Floats]:
         chance = np.minimum(_MOST_IN_A_BAND * size / size.sum(), 1)
         drawn = random_generator("cells").random(len(chance)) < chance
         ratios, counts, weights = ratios[:, drawn], counts[:, drawn], (weights / chance)[drawn]
-    # Roots give the many small costs their share of the cells. The total matters most.
-    points = np.sqrt([2 * ratios.sum(axis=0), *ratios])
+    # Roots give the many small costs their share of the cells. The total matters most, and the
+    # counts, here at the cost of a usual claim, only to a copay.
+    as_costs = counts * (ratios @ weights / (counts @ weights).clip(1e-200))[:, None]
+    points = np.sqrt([2 * ratios.sum(axis=0), *ratios, *(as_costs / 2)])
     cell = into_cells(points, weights, _CELLS, _FEWEST_IN_A_CELL)
     mass = np.bincount(cell, weights)
     costs, counts = (

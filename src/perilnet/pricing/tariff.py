@@ -214,13 +214,15 @@ class Tariff(Predicting):
         and the `specific` and `aggregate` parts of the stop-loss. The rest is as for `price`.
         """
         terms = self._plan({} if plan is None else plan)
+        if not isinstance(by, str | None):
+            raise PerilnetError("`by` names one column. To quote by several, join them into one.")
         if by in (*QUOTED, *QUOTED_IN_DETAIL):
             raise PerilnetError(f"A quote has a column '{by}' of its own. Rename yours.")
         rows, steps = self.read_renewal(members, period, history, format, lookups, by=by)
         at_level, notes = manual_rates(self, rows, steps)
         offer = self._offer(terms, rows, steps, at_level)
         quotes = offer.quotes(by).drop([] if details else QUOTED_IN_DETAIL)
-        _warn([*notes, *offer.notes(with_stop_loss=True)])
+        _warn([*notes, *offer.notes(with_stop_loss=True), *offer.notes_on_groups(by)])
         return as_pandas(quotes) if is_pandas(members) else quotes
 
     def rates(self) -> pl.DataFrame:

@@ -183,6 +183,8 @@ def _from_pandas(frame: "pd.DataFrame", request: Request) -> Table:
 def _as_polars(column: "pd.Series") -> pl.Series:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf" and column.dtype != "f2":
         return pl.Series("", column.to_numpy(), nan_to_null=True)
+    if str(getattr(column.dtype, "categories", column).dtype).startswith(("interval", "period")):
+        column = column.astype("string")  # such as the bands of `pandas.cut`
     try:
         return pl.Series("", column)
     except (TypeError, ValueError, OverflowError):  # objects of several types

@@ -74,4 +74,4 @@ def render(
 
 def _with_code(text: str) -> Markup:
     """Escaped, and with what stands in backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))

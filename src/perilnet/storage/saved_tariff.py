@@ -28,6 +28,11 @@ def save_tariff(
 
     `about` is for human readers, and has no effect on a price.
     """
+    if not isinstance(tariff, Tariff):
+        raise PerilnetError(
+            f"This is a {type(tariff).__name__}, and no tariff. Of those that `fit` gives, pick "
+            "one by its name, as in tariffs['regression']."
+        )
     folder = Path(directory)
     others = [x for x in folder.glob("*") if x.name not in (DESCRIPTION, WEIGHTS)]
     if folder.is_file() or (others and not (folder / DESCRIPTION).exists()):

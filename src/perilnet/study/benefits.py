@@ -92,7 +92,7 @@ def load_plan(source: PlanSource, perils: Sequence[str], countless: Sequence[str
         settings, name = read_yaml(source, "plan"), str(source)
     else:
         raise PerilnetError("A plan is a YAML file, or a dict such as {'deductible': 500}.")
-    plan = validated(Benefits, {key: x for key, x in settings.items() if x is not None}, name)
+    plan = validated(Benefits, settings, name)
     if problems := list(_mismatches(plan, perils, countless)):
         raise PerilnetError.listing(name, problems)
     return plan

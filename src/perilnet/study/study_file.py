@@ -132,6 +132,12 @@ def _describe(problem: ErrorDetails) -> str:
     elif problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", message)
         message = f"'{problem['input']}' is not allowed. {suggest(problem['input'], choices)}"
+    elif problem["type"] == "bool_type":
+        message = f"write true or false, and not {problem['input']!r}."
+    elif problem["type"].startswith("float") and str(problem["input"]).endswith("%"):
+        message = f"write a share such as 0.2, and not {problem['input']!r}."
+    elif problem["input"] is None and problem["type"].endswith("_type"):
+        message = "it has no value. Give one, or remove the key."
     elif problem["type"] == "model_type":
         message = "expected keys and values here, such as {key: value}."
     elif problem["type"] not in ("value_error", "unknown_key"):

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.encoding import MISSING, group_rows
+from perilnet.data.encoding import group_rows
 from perilnet.data.findings import counted
 from perilnet.data.new_members import NewMembers
 from perilnet.models.model import Model
@@ -19,6 +19,7 @@ from perilnet.pricing.plans.sharing import Sharing
 from perilnet.pricing.plans.years import Years, is_rated
 from perilnet.pricing.renewal import Steps
 from perilnet.pricing.trend import Trend
+from perilnet.reading.levels import level_order
 from perilnet.study.benefits import Benefits, Expenses
 from perilnet.study.data import PERIOD
 
@@ -51,7 +52,7 @@ class Offer:
         """A row for each value of the column `by`, and for each period if there are several."""
         members, keys = self.members, []
         if by:
-            keys.append(members.table.keys(by).fill_null(MISSING).alias(by))
+            keys.append(members.table.keys(by).alias(by))
         if members.has_several_periods and by != PERIOD:
             keys.append(pl.Series(PERIOD, members.period))
         first, quote = group_rows(keys, len(members))
@@ -74,7 +75,16 @@ class Offer:
         premium = (self.plan.expenses or Expenses()).premium(table["expected"], table["exposure"])
         table = table.with_columns(premium=premium).select(*QUOTED, *QUOTED_IN_DETAIL)
         labels = pl.DataFrame([key.gather(first) for key in keys])
-        return labels.hstack(table).sort(labels.columns) if keys else table
+        order = [[level_order(str(x)) for x in row] for row in labels.rows()]
+        return (
+            labels.hstack(table)[sorted(range(len(order)), key=order.__getitem__)]
+            if keys
+            else table
+        )
+
+    def notes_on_groups(self, by: str | None) -> Iterator[str]:
+        if by and (rows := self.members.table.keys(by).null_count()):
+            yield f"Column '{by}' is empty in {counted(rows, 'row')}, quoted as one group."
 
     def notes(self, *, with_stop_loss: bool) -> Iterator[str]:
         """On layers that the data does not reach, and on rows that are more than one year."""
@@ -93,7 +103,8 @@ class Offer:
         if several := int((self._years.pieces > 1).sum()):
             yield (
                 f"An exposure of {self.costs.full_year:g} is a year, so there are several years "
-                f"in {counted(several, 'row')}. The plan's amounts apply anew in each year."
+                f"in {counted(several, 'row')}. The plan's amounts apply anew in each year. "
+                "If that is not meant, look for members who are listed twice."
             )
 
     @cached_property

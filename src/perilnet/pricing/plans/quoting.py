@@ -1,7 +1,7 @@
 """A group's quote: its expected cost, its spread and tail, and the cost of its stop-loss."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from perilnet.study.benefits import Benefits
 FIGURES = ("expected", "std", "var_95", "var_995", "tvar_99", "specific", "aggregate")
 _CLASSES = 4  # of premium to a doubling. Members of one class and shape count as alike.
 _NUDGE = 1.05
+_NEARBY = np.linspace(-0.4, 0.4, 9)  # doublings
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,6 @@ class _Payer:
         covered = (sharing.covered() * years.premiums).sum(axis=0)
         classes = np.round(np.log2(covered.clip(1e-9)) * _CLASSES).astype(int)
         self._kinds = classes * len(sharing.costs.shapes) + sharing.costs.nearest(years)
-        self._paid = cache(self._paid_for)
 
     def total(self, own: Ints, common_variance: float) -> Distribution:
         if not (expected := self.expected[own].sum()):
@@ -92,15 +92,23 @@ class _Payer:
         own = own[self.expected[own] > 0]
         kinds, index = np.unique(self._kinds[own], return_inverse=True)
         counts = np.bincount(index, self._pieces[own]).round().clip(1).astype(int).tolist()
-        total = total_of(list(zip(map(self._paid, kinds.tolist()), counts, strict=True)))
+        means = np.bincount(index, self.expected[own]) / counts
+        total = total_of(list(zip(map(self._paid, kinds.tolist(), means), counts, strict=True)))
         # Above a deductible, a rise in all claims is more than as large a rise in what is paid.
         leverage = np.log(self._nudged[own].sum() / expected) / np.log(_NUDGE)
-        return total.with_mean(expected).with_common_factor(leverage**2 * common_variance)
+        total = total.with_mean(expected).with_common_factor(leverage**2 * common_variance)
+        if (limit := self._sharing.plan.limit) is None:
+            return total
+        return Distribution(
+            total.amounts.clip(max=limit * np.ceil(self._pieces[own]).sum()), total.chances
+        )
 
     def _expected(self, years: Years) -> Floats:
         return (self._sharing.paid_shares(years) * years.premiums).sum(axis=0) * years.pieces
 
-    def _paid_for(self, kind: int) -> Distribution:
+    def _paid(self, kind: int, mean: float) -> Distribution:
+        """At the scale of claims that gives this `mean`, so that the plan's own amounts stay."""
         size, shape = divmod(kind, len(self._sharing.costs.shapes))
-        cells = self._sharing.cells(shape)
-        return Distribution(cells.paid(2 ** (size / _CLASSES)), cells.chances)
+        cells, scales = self._sharing.cells(shape), 2 ** (size / _CLASSES + _NEARBY)
+        scale = np.interp(mean, cells.paid(scales) @ cells.chances, scales)
+        return Distribution(cells.paid(np.array([scale]))[0], cells.chances)

@@ -15,7 +15,7 @@ from perilnet.arrays import Floats
 from perilnet.models.model import chunks
 from perilnet.pricing.plans.costs import Shape, YearlyCosts
 from perilnet.pricing.plans.ladder import Ladder, Neighbours
-from perilnet.pricing.plans.terms import copay_share, counted, payments
+from perilnet.pricing.plans.terms import copay_share, copays_in, counted, payments
 from perilnet.pricing.plans.years import Years
 from perilnet.study.benefits import Benefits
 
@@ -30,12 +30,12 @@ class Cells:
     left: Floats
     copays: Floats
 
-    def paid(self, scale: float) -> Floats:
-        """In each cell, for a member whose covered premium is `scale`."""
-        factor = scale / max((self.left + self.copays).sum(axis=0) @ self.chances, 1e-200)
-        eligible, copays = self._at(np.array([factor]))
+    def paid(self, scales: Floats) -> Floats:
+        """Scale × cell, for members whose covered premiums are `scales`."""
+        whole = (self.left + self.copays).sum(axis=0) @ self.chances
+        eligible, copays = self._at(scales / max(whole, 1e-200))
         of_costs, of_copays = payments(self.plan, eligible.sum(axis=0), copays)
-        return (of_costs * eligible.sum(axis=0) + of_copays * copays)[0]
+        return of_costs * eligible.sum(axis=0) + of_copays * copays
 
     def within_limit(self, scales: Floats, peril: int) -> Floats:
         """The share that counts, for members who expect `scales` of this peril after copays."""
@@ -138,6 +138,5 @@ class Sharing:
         costs, copays = shape.costs * self.covered(), np.zeros_like(shape.costs)
         for place, (peril, claim_shape) in enumerate(self.costs.claim_shapes.items()):
             if copay := self.plan.of(peril).copay:
-                average = costs[place] / shape.counts[place].clip(1e-9)
-                copays[place] = costs[place] * copay_share(copay, average, claim_shape)
+                copays[place] = copays_in(copay, costs[place], shape.counts[place], claim_shape)
         return Cells(self.plan, self.costs.perils, shape.chances, costs - copays, copays)

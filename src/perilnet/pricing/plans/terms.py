@@ -25,11 +25,27 @@ def copay_share(copay: float, claim_cost: Floats, shape: float) -> Floats:
     return np.exp(np.interp(log_ratio, _LOG_RATIOS, _log_shares(shape)))
 
 
+def copays_in(copay: float, costs: Floats, counts: Floats, shape: float) -> Floats:
+    """The copays of years with these `costs` and `counts`.
+
+    Given their total, claims vary less than their Gamma does, and a lone one not at all.
+
+    >>> copays_in(20, np.array([15.0, 100.0, 900.0]), np.array([1, 1, 3]), shape=5).round(1)
+    array([15., 20., 60.])
+    """
+    ratio = copay * counts.astype(float) / costs.clip(1e-200)
+    return costs * _limited_mean(ratio, (counts * shape + 1) / (counts - 1.0).clip(1e-4))
+
+
 @cache
 def _log_shares(shape: float) -> Floats:
-    ratio = np.exp(_LOG_RATIOS)
-    below = gammainc(shape + 1, shape * ratio) + ratio * (1 - gammainc(shape, shape * ratio))
-    return np.log(below.clip(max=1))
+    return np.log(_limited_mean(np.exp(_LOG_RATIOS), shape))
+
+
+def _limited_mean(limit: Floats, shape: Floats | float) -> Floats:
+    """E[min(X, limit)] for a Gamma with the mean 1."""
+    below = gammainc(shape + 1, shape * limit) + limit * (1 - gammainc(shape, shape * limit))
+    return below.clip(max=1)
 
 
 def counted(plan: Benefits, perils: list[str], costs: Floats) -> Floats:

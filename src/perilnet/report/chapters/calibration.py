@@ -68,10 +68,11 @@ def _surfaces(results: Results) -> Iterator[Block]:
         if len(table := results.of_kind("surfaces", kind)):
             table = table.filter(pl.col("peril").is_in(results.shown_perils))
             seen = "true" if "true" in table.columns and table["true"].count() else "actual"
+            unit = UNITS[kind].replace("premium", "cost")
             yield Chart.of(
                 f"surfaces_{kind}",
-                figures.surfaces(table, seen, features, UNITS[kind]),
-                f"The {seen} {UNITS[kind]} by {' and '.join(features)}, and what each "
+                figures.surfaces(table, seen, features, unit),
+                f"The {seen} {unit} by {' and '.join(features)}, and what each "
                 f"{KIND_NAMES[kind]} predicts for the same test rows. A row of panels shares its "
                 "colours.",
             )
