@@ -19,9 +19,12 @@ dependencies:
       - pydantic==2.14.4
       - python-calamine==0.9.1
       - PyYAML==6.0.5
+      - rich==15.0.0
       - safetensors==0.8.0
+      - scikit-learn==1.9.1
       - scipy==1.17.1
       - snakemake==9.27.2
+      - snakemake-interface-logger-plugins==2.1.0
       - statsmodels==0.15.0
       - threadpoolctl==3.8.0
       - torch==2.13.0

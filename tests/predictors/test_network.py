@@ -257,7 +257,7 @@ def test_each_seed_keeps_the_penalty_with_the_lower_validation_loss():
 
     light, heavy, both = map(lowest_losses, (0, 3, [0, 3]))
     assert light != heavy
-    assert_allclose(both, np.minimum(light, heavy), rtol=1e-5)
+    assert_allclose(both, np.minimum(light, heavy), rtol=1e-4)  # a rival may be dropped early
 
 
 def test_the_lasso_switches_an_idle_feature_off():

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.pricing.plans.cells import into_cells
-from perilnet.pricing.plans.terms import payments
+from perilnet.pricing.plans.cost_sharing import payments
+from perilnet.pricing.plans.quantising import into_cells
 from perilnet.pricing.plans.totals import Distribution, total_of
 from perilnet.study.benefits import Benefits
 from tests.portfolios import portfolio_of

@@ -9,9 +9,9 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.bundle import Tables
 from perilnet.data.portfolio import Portfolio
+from perilnet.pricing.plans.expected import Sharing
 from perilnet.pricing.plans.quoting import Quoter
 from perilnet.pricing.plans.seen import Seen, groups_of, priced_rows
-from perilnet.pricing.plans.sharing import Sharing
 from perilnet.pricing.plans.years import Years, is_rated
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.benefits import Benefits

@@ -24,6 +24,7 @@ VERSION = "perilnet.version"
 REPORT = "report"
 OUR_TAGS = {KEY, DIGEST, OWNER, "split", "model", "kind", "data", "level", "fold", VERSION}
 _CURVE_POINTS = 10
+_OF_A_SAVED_TARIFF = ["tweedie_deviance", "levelled_tweedie_deviance", "gini", "abc", "balance"]
 _QUOTES_ROWS = ("data_quality.csv",)
 
 
@@ -101,7 +102,8 @@ def final_runs(plan: Plan) -> Iterator[Run]:
     for name in plan.study.all_tariffs:
         tags, params = _labels(plan, name, ALL_ROWS)
         metrics = read_bundle(layout.scores(name), "metrics")["metrics"]
-        tested = metrics.filter(split=plan.study.first_split, sample="test", peril="all")
+        is_main = pl.col("metric").is_in(_OF_A_SAVED_TARIFF)
+        tested = metrics.filter(is_main, split=plan.study.first_split, sample="test", peril="all")
         yield Run(
             f"{ALL_ROWS} / {name}",
             tags,

@@ -14,8 +14,8 @@ from perilnet.data.new_members import NewMembers
 from perilnet.models.model import Model
 from perilnet.pricing.new_business import predict_in_parallel
 from perilnet.pricing.plans.costs import YearlyCosts
+from perilnet.pricing.plans.expected import Sharing
 from perilnet.pricing.plans.quoting import FIGURES, Quoter
-from perilnet.pricing.plans.sharing import Sharing
 from perilnet.pricing.plans.years import Years, is_rated
 from perilnet.pricing.renewal import Steps
 from perilnet.pricing.trend import Trend

@@ -7,7 +7,7 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints
 from perilnet.pricing.plans.costs import YearlyCosts
-from perilnet.pricing.plans.sharing import Sharing
+from perilnet.pricing.plans.expected import Sharing
 from perilnet.pricing.plans.totals import Distribution, total_of
 from perilnet.pricing.plans.years import Years
 from perilnet.study.benefits import Benefits
