@@ -130,4 +130,6 @@ def test_runs_carry_their_data_their_version_and_their_fits_duration(new_folder,
     (model,) = runs.client(folder).search_logged_models([info.experiment_id], "name = 't'")
     deviance = {x.key: x.value for x in model.metrics}["test_tweedie_deviance"]
     assert deviance == found["cv / t"].data.metrics["test_tweedie_deviance"]
-    assert "tags.split%20%3D%20%27cv%27" in leaderboards(5000)["tiny"]
+    key = leaderboards(5000)["tiny"].partition("viewStateShareKey=")[2]
+    tags = runs.client(folder).get_experiment(info.experiment_id).tags
+    assert "metrics.`test_tweedie_deviance`" in tags[f"mlflow.sharedViewState.{key}"]

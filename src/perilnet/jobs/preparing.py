@@ -7,6 +7,7 @@ import polars as pl
 
 from perilnet.data.assembly import prepare_portfolio
 from perilnet.data.bundle import write_bundle
+from perilnet.data.findings import counted
 from perilnet.data.prepared import Prepared
 from perilnet.data.suitability import check_study, trend_findings
 from perilnet.draft.overlooked import overlooked
@@ -36,4 +37,5 @@ def prepare(job: Job) -> None:
     write_file(job.layout.size, json.dumps(size._asdict()))
     log.info("%s rows, with the perils %s", f"{size.rows:,}", ", ".join(portfolio.counts))
     for finding in findings.filter(severity="warning").iter_rows(named=True):
-        log.warning("%(column)s: %(finding)s in %(rows)s rows. %(rule)s", finding)
+        rows = counted(finding["rows"], "row")
+        log.warning("%(column)s: %(finding)s in %(rows)s. %(rule)s", finding | {"rows": rows})

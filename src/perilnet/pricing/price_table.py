@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from perilnet.arrays import Floats
+from perilnet.data.findings import counted
 from perilnet.data.new_members import NewMembers
 from perilnet.errors import PerilnetError
 from perilnet.models.model import Predicting
@@ -52,6 +53,7 @@ def notes_on_spread(std: Floats, *, is_measured: bool) -> Iterator[str]:
         )
     if lacking := int(np.isnan(std).sum()):
         yield (
-            f"std is empty for {lacking:,} rows. Their loss has no finite variance, because a "
-            "claim's cost grows with the number of claims faster than large counts thin out."
+            f"std is empty for {counted(lacking, 'row')}. The loss has no finite variance, "
+            "because a claim's cost grows with the number of claims faster than large counts "
+            "thin out."
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 from perilnet.errors import PerilnetError
 from perilnet.tracking.relocation import relocate
 from perilnet.tracking.store import DEFAULT_STORE, Store
-from perilnet.tracking.views import VIEW, view_of
+from perilnet.tracking.views import VIEW, query_for
 
 _STORE = Store(f"sqlite:///{DEFAULT_STORE}")
 
@@ -27,9 +27,9 @@ def server_command(port: int) -> list[str]:
 
 def leaderboards(port: int) -> dict[str, str]:
     """For each study, the address of a table with a row for each model and tariff, best first."""
-    views = _STORE.experiment_tags(VIEW)
+    viewed = _STORE.tagged(VIEW)
     return {
-        name: f"http://127.0.0.1:{port}/#/experiments/{id}/runs?{views.get(id) or view_of(None)}"
+        name: f"http://127.0.0.1:{port}/#/experiments/{id}/runs?{query_for(has_view=id in viewed)}"
         for name, (id, _) in _STORE.experiments().items()
         if id  # 0 is MLflow's empty default
     }

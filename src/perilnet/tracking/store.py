@@ -85,11 +85,10 @@ class Store:
         )
         return {name: (id, time) for name, id, time in self._rows(query, "active")}
 
-    def experiment_tags(self, key: str) -> dict[int, str]:
-        """By experiment, the value of one tag in such a store."""
-        return dict(
-            self._rows("SELECT experiment_id, value FROM experiment_tags WHERE key = ?", key)
-        )
+    def tagged(self, key: str) -> set[int]:
+        """The experiments in such a store that have this tag."""
+        query = "SELECT experiment_id FROM experiment_tags WHERE key = ?"
+        return {id for (id,) in self._rows(query, key)}
 
     def _rows(self, query: str, parameter: str) -> list[Any]:
         assert self.file

@@ -1,33 +1,40 @@
-"""The list that MLflow opens for a study: its first split's contestants, best first."""
+"""The list that MLflow opens for a study: its first split's contestants, best first.
 
+An address cannot choose columns, so the list is saved in the experiment, as MLflow's own
+*Share* does.
+"""
+
+import json
 from urllib.parse import quote, urlencode
 
 from perilnet.evaluation.metrics import headline
 from perilnet.study.schema import Study
 
-VIEW = "perilnet.view"
-"""The experiment's tag that holds the query of that list."""
+_KEY, _BY_SPLIT = "perilnet", "tags.level = 'split'"
+VIEW = f"mlflow.sharedViewState.{_KEY}"
+"""The experiment's tag that holds the list."""
 
-_BESIDES = ("log_score", "gini", "balance")
 
-
-def view_of(study: Study | None) -> str:
-    """Without a `study`, as for an experiment from before the tag, it lists every split."""
-    condition, metrics = "tags.level = 'split'", ["tweedie_deviance", "poisson_deviance"]
-    if study:
-        condition += f" and tags.split = '{study.first_split}'"
-        kinds = dict.fromkeys(map(study.kind, [*study.tariffs, *study.models]))
-        metrics = list(dict.fromkeys(headline(x, study.splits[study.first_split]) for x in kinds))
-    columns = [
-        "attributes.`Dataset`",
-        "tags.`kind`",
-        *(f"metrics.`test_{x}`" for x in [*metrics, *_BESIDES]),
-    ]
+def view_of(study: Study) -> str:
+    """The value of that tag."""
+    kinds = map(study.kind, [*study.tariffs, *study.models])
+    ranking = dict.fromkeys(headline(kind, study.splits[study.first_split]) for kind in kinds)
+    metrics = [f"metrics.`test_{name}`" for name in [*list(ranking)[:3], "gini"]]
     view = {
-        "workflowType": "machine_learning",
-        "searchFilter": condition,
-        "orderByKey": f"metrics.`test_{metrics[0]}`",
-        "orderByAsc": "true",
-        "selectedColumns": ",".join(columns),
+        "searchFilter": f"{_BY_SPLIT} and tags.split = '{study.first_split}'",
+        "orderByKey": metrics[0],
+        "orderByAsc": True,
+        "selectedColumns": metrics,
     }
-    return urlencode(view, quote_via=quote)
+    return json.dumps(view)
+
+
+def query_for(*, has_view: bool) -> str:
+    """An experiment from before the tag gets every split, in the order of the counts' deviance."""
+    plain = {
+        "searchFilter": _BY_SPLIT,
+        "orderByKey": "metrics.`test_poisson_deviance`",
+        "orderByAsc": "true",
+    }
+    view = {"viewStateShareKey": _KEY} if has_view else plain
+    return urlencode({"workflowType": "machine_learning"} | view, quote_via=quote)
