@@ -13,7 +13,7 @@ from perilnet.families import copula
 from perilnet.models.forecast import Forecast, Mixture
 from perilnet.models.model import Fitted, Model
 
-_COPULA_ROWS = 20_000
+_COPULA_ROWS, _ROWS_FOR_A_LOADING = 20_000, 2500
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,9 @@ def fit_copula(base: Model, portfolio: Portfolio, stream: tuple[int | str, ...])
         return Copula(base, dict.fromkeys(base.perils, 0.0), converged=True)
     claimed = np.array([portfolio.counts[peril] > 0 for peril in base.perils])
     interest = 1 / len(portfolio) + (claimed / claimed.sum(axis=1)[:, None].clip(1)).mean(axis=0)
-    chance = np.minimum(_COPULA_ROWS * interest / interest.sum(), 1)
-    if len(portfolio) <= _COPULA_ROWS:
+    wanted = min(_ROWS_FOR_A_LOADING * len(base.perils), _COPULA_ROWS)
+    chance = np.minimum(wanted * interest / interest.sum(), 1)
+    if len(portfolio) <= wanted:
         chance[:] = 1
     drawn = random_generator(*stream, "copula").random(len(portfolio)) < chance
     sample = portfolio.take(drawn)

@@ -1,12 +1,13 @@
 """A plan file: what is sold, with its cost sharing, its reinsurance and its expenses."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, StrictBool, model_validator
 
-from perilnet.errors import PerilnetError, suggest
+from perilnet.errors import PerilnetError, PerilnetWarning, suggest
 from perilnet.study.settings import Settings
 from perilnet.study.study_file import read_yaml, validated
 
@@ -90,6 +91,10 @@ def load_plan(source: PlanSource, perils: Sequence[str], countless: Sequence[str
         settings, name = source, "The plan"
     elif isinstance(source, str | PathLike):
         settings, name = read_yaml(source, "plan"), str(source)
+        if not settings:
+            warnings.warn(
+                f"{name} is empty, so the plan pays all claims.", PerilnetWarning, stacklevel=4
+            )
     else:
         raise PerilnetError("A plan is a YAML file, or a dict such as {'deductible': 500}.")
     plan = validated(Benefits, settings, name)
