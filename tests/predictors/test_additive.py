@@ -3,10 +3,14 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
+from perilnet.data.encoding import Encoded
 from perilnet.data.suitability import check_study
 from perilnet.errors import PerilnetError
 from perilnet.evaluation.curves import curve_tables
 from perilnet.models.fitter import Fitter
+from perilnet.predictors.additive.axes import Axis
+from perilnet.predictors.additive.smoothing import Penalty
+from perilnet.predictors.additive.smooths import Smooth
 from perilnet.study.declarations import declared_families
 from tests.portfolios import fit, portfolio_of, predict, simulated, study_of
 
@@ -152,3 +156,15 @@ def test_a_curves_band_covers_the_truth_with_repeated_members():
         truth = np.exp(np.sin(curve["value"].to_numpy() / 12) - np.sin(age / 12).mean())
         covered += list((curve["low"].to_numpy() < truth) & (truth < curve["high"].to_numpy()))
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+@pytest.mark.parametrize("names", ["x", "c", "xc", "cy", "xy"])
+def test_the_traces_of_a_prior_are_those_of_its_inverse(names):
+    rng = np.random.default_rng(0)
+    rows = Encoded(99, {name: rng.random(99) for name in "xy"}, {"c": rng.integers(0, 4, 99)})
+    axes = {"c": Axis("c", "levels", np.arange(4))}
+    axes |= {name: Axis.curve(name, x, np.ones(99), 6) for name, x in rows.numbers.items()}
+    smooth = Smooth([axes[name] for name in names], rows, rng.random(99))
+    penalty = Penalty(smooth, weights=rng.lognormal(size=len(smooth.penalties)))
+    expected = [np.trace(np.linalg.solve(penalty.matrix(), part)) for part in smooth.penalties]
+    assert_allclose(penalty.prior_traces(), expected, rtol=1e-6)

@@ -18,10 +18,12 @@ class Columns:
     def __init__(self, smooths: Sequence[Smooth], rows: int, *, intercept: bool = False) -> None:
         ones = [sparse.csr_array(np.ones((rows, 1)))] * intercept
         self.smooths, self.free = smooths, int(intercept)
-        self.matrix = sparse.hstack([*ones, *(x.matrix for x in smooths)], format="csr")
-        self._basis = sparse.block_diag(
-            [*[np.ones((1, 1))] * intercept, *(x.basis for x in smooths)], "csr"
-        )
+        if len(smooths) == 1 and not intercept:
+            self.matrix, self._basis = smooths[0].matrix, smooths[0].basis
+        else:
+            self.matrix = sparse.hstack([*ones, *(x.matrix for x in smooths)], format="csr")
+            bases = [*[np.ones((1, 1))] * intercept, *(x.basis for x in smooths)]
+            self._basis = sparse.block_diag(bases, "csr")
         self.width = self._basis.shape[1]
 
     def times(self, coefficients: Floats) -> Floats:

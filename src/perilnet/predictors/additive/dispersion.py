@@ -7,7 +7,6 @@ since an employer's luck says little about the effect of age, and much about tha
 import numpy as np
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.encoding import group_rows
 
 
 class Dispersion:
@@ -16,8 +15,9 @@ class Dispersion:
     def __init__(self, clusters: Ints | None, ranges: Ints) -> None:
         self._clusters, self._ranges = clusters, ranges
         if clusters is not None:
-            first, self._cell = group_rows([clusters * (ranges.max() + 1) + ranges], len(ranges))
-            self._cluster_of, self._range_of = clusters[first], ranges[first]
+            width = ranges.max() + 1
+            cells, self._cell = np.unique(clusters * width + ranges, return_inverse=True)
+            self._cluster_of, self._range_of = np.divmod(cells, width)
 
     def of(self, slopes: Floats, curvatures: Floats) -> float:
         """From each row's first and second derivative. It is at least that of the single rows."""

@@ -67,7 +67,14 @@ class Penalty:
         assert self.weights is not None
         if self.smooth.is_wide:
             return np.full(self.smooth.width, self.weights[0])
-        return np.tensordot(self.weights, self.smooth.penalties, 1)
+        return np.einsum("k,kij->ij", self.weights, self.smooth.penalties)
+
+    def prior_traces(self) -> Floats:
+        """The trace of each of the term's penalties, times the inverse of `matrix`."""
+        assert self.weights is not None
+        if (spectra := self.smooth.spectra) is not None:
+            return spectra @ (1 / (self.weights @ spectra))
+        return np.einsum("kij,ij->k", self.smooth.penalties, _inverse(self.matrix()))
 
     def of(self, coefficients: Floats) -> tuple[float, Floats]:
         """Its value and gradient, with a stiff spring for each limit that is passed."""
@@ -110,8 +117,8 @@ class DenseBlock:
             inverse = _inverse(self._penalised())
             optimum, moved = inverse @ right, 0.0
             for penalty, span in (term for term in self._terms if term[0].is_tuned):
-                own, parts = optimum[span], np.array(penalty.smooth.penalties)
-                spare = np.tensordot(parts, _inverse(penalty.matrix()) - inverse[span, span], 2)
+                own, parts = optimum[span], penalty.smooth.penalties
+                spare = penalty.prior_traces() - np.einsum("kij,ij->k", parts, inverse[span, span])
                 sizes = (parts @ own @ own).clip(1e-300)
                 change = penalty.update(penalty.dispersion * spare.clip(1e-300) / sizes)
                 moved = max(moved, change * min((spare * penalty.weights).max(), 1))
@@ -196,8 +203,11 @@ class WideBlock:
 
 def _inverse(matrix: Floats) -> Floats:
     scale = 1 / np.sqrt(np.diag(matrix).clip(1e-300))
-    scaled = matrix * scale * scale[:, None] + 1e-12 * np.eye(len(matrix))
-    factor, failed = linalg.lapack.dpotrf(scaled, lower=True)
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    inverse = np.linalg.pinv(scaled, hermitian=True) if failed else lower + np.tril(lower, -1).T
-    return inverse * scale * scale[:, None]
+    scales = np.outer(scale, scale)
+    scaled = matrix * scales
+    scaled.flat[:: len(matrix) + 1] += 1e-12
+    factor, failed = linalg.lapack.dpotrf(scaled.T, lower=True)
+    if failed:
+        return np.linalg.pinv(scaled, hermitian=True) * scales
+    root = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return root.T @ root * scales

@@ -80,23 +80,42 @@ class Smooth:
         return self.basis.shape[1]
 
     @cached_property
-    def penalties(self) -> list[Floats]:
+    def penalties(self) -> Floats:
         """Each gets a weight of its own. A wide term has just the ridge, and no matrix for it.
 
         A curve pays for its bends and for its slope, so that it can become a line, or flat.
         """
         if self.is_wide:
-            return []
-        pairs = list(zip(self.axes, self._centred, strict=True))
-        sizes = [_gram(basis - basis.mean(axis=0)) for _, basis in pairs]
-        if len(pairs) == 1 and self.axes[0].kind != "levels":
-            return [_gram(x @ pairs[0][1]) for x in _slope_and_bends(self.axes[0]) if len(x)]
-        penalties = [reduce(np.kron, sizes)]
-        for place, (axis, basis) in enumerate(pairs):
-            if axis.kind != "levels" and len(axis) > 2:
-                rough = _gram(np.diff(basis, axis=0))
-                penalties.append(reduce(np.kron, [*sizes[:place], rough, *sizes[place + 1 :]]))
-        return penalties
+            return np.zeros((0, 0, 0))
+        if self._is_curve:
+            shapes = _slope_and_bends(self.axes[0])
+            return np.array([_gram(x @ self._centred[0]) for x in shapes if len(x)])
+        return _products(self._sizes_and_roughness)
+
+    @cached_property
+    def spectra(self) -> Floats | None:
+        """The diagonals of `penalties` in a basis that makes them all diagonal, if known."""
+        if self.is_wide or self._is_curve:
+            return None
+        return _products(
+            [
+                (np.ones(len(size)), *(linalg.eigvalsh(x, size) for x in rough))
+                for size, *rough in self._sizes_and_roughness
+            ]
+        )
+
+    @property
+    def _is_curve(self) -> bool:
+        return len(self.axes) == 1 and self.axes[0].kind != "levels"
+
+    @cached_property
+    def _sizes_and_roughness(self) -> list[tuple[Floats, ...]]:
+        """Along each axis, the squares of the values, and of their steps if they are in order."""
+        squares = []
+        for axis, basis in zip(self.axes, self._centred, strict=True):
+            steps = [np.diff(basis, axis=0)] if axis.kind != "levels" and len(axis) > 2 else []
+            squares.append(tuple(map(_gram, [basis - basis.mean(axis=0), *steps])))
+        return squares
 
     @cached_property
     def inequalities(self) -> tuple[Floats, Floats]:
@@ -126,6 +145,17 @@ class Smooth:
     @property
     def cells(self) -> int:
         return math.prod(map(len, self.axes))
+
+
+def _products(by_axis: Sequence[tuple[Floats, ...]]) -> Floats:
+    """The Kronecker product of all the sizes, then that with each roughness in its size's place."""
+    sizes = [size for size, *_ in by_axis]
+    factors = [
+        [*sizes[:place], rough, *sizes[place + 1 :]]
+        for place, (_, *roughness) in enumerate(by_axis)
+        for rough in roughness
+    ]
+    return np.array([reduce(np.kron, x) for x in (sizes, *factors)])
 
 
 def _slope_and_bends(axis: Axis) -> tuple[Floats, Floats]:
