@@ -83,6 +83,13 @@ def test_derivatives_agree_with_finite_differences(name, seed):
         assert_allclose(analytic[i, j], numeric, rtol=1e-5, atol=1e-6)
 
 
+@given(SEEDS, st.sampled_from([0, 1]))
+def test_the_short_newton_terms_of_the_negative_binomial_are_the_long_ones(seed, index):
+    links, outcome = draw(family := FAMILIES["negative_binomial"], seed)
+    expected = Family.newton_terms(family, links, outcome, index)
+    assert_allclose(family.newton_terms(links, outcome, index), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name not in CLUSTERED])
 def test_stacked_tensors_give_the_same_loss_and_gradient(name):
     family = FAMILIES[name]

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import optimize, stats
 
 from perilnet.families.counts import poisson_deviance
 from perilnet.models.fitter import Fitter
@@ -27,6 +28,16 @@ def test_gamma_trees_find_the_cost_and_its_dispersion():
     truth = np.exp(4 + 0.3 * (TEST.features["age"].to_numpy() - 49) / 31)
     assert np.abs(predict(model, TEST)["a"] / truth - 1).mean() < 0.04
     assert_allclose(np.exp(model.parts[0].predictor.constants), 0.5, rtol=0.06)
+
+
+@pytest.mark.parametrize("settings", [{}, {"rounds": 8}, {"rounds": 8, "validation": 0}])
+def test_the_shape_is_the_likeliest_for_the_trees_that_are_kept(settings):
+    model = fit(TRAIN, "negative_binomial", "boosting", seeds=1, balance="none", **settings)
+    mean, counts = predict(model, TRAIN)["a"], TRAIN.counts["a"]
+    best = optimize.minimize_scalar(
+        lambda a: -stats.nbinom.logpmf(counts, a, a / (a + mean)).sum(), bounds=(0.1, 50)
+    )
+    assert_allclose(np.exp(model.parts[0].predictor.constants), best.x, rtol=1e-4)
 
 
 @pytest.mark.parametrize("family", ["poisson", "quantile"])

@@ -127,6 +127,10 @@ class Family(ABC):
         """A positive second derivative by one link, for boosting's Newton steps."""
         return next(values for i, j, values in self.hessian(links, outcome) if i == j == index)
 
+    def newton_terms(self, links: Links, outcome: Outcome, index: int) -> tuple[Array, Array]:
+        """The gradient and the `curvature` by one link, which some families have for less."""
+        return self.gradient(links, outcome)[index], self.curvature(links, outcome, index)
+
     def log_density(self, links: Links, outcome: Outcome) -> Array:
         return self.log_constant(outcome) - self.loss(links, outcome)
 

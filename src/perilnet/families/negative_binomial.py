@@ -7,7 +7,7 @@ from scipy.special import betainc
 
 from perilnet.arrays import Floats
 from perilnet.families.counts import CountFamily
-from perilnet.families.family import Links, Parameter
+from perilnet.families.family import Links, Outcome, Parameter
 from perilnet.families.gamma_poisson import GammaPoisson
 from perilnet.families.registry import declare
 
@@ -22,6 +22,13 @@ class NegativeBinomial(GammaPoisson, CountFamily):
     @property
     def parameters(self) -> list[Parameter]:
         return [Parameter("count"), SHAPE]
+
+    def newton_terms(self, links: Links, outcome: Outcome, index: int) -> tuple[Floats, Floats]:
+        if index:
+            return super().newton_terms(links, outcome, index)
+        mean, a = self.mean(links, outcome.size), np.exp(links[1])
+        damping = a / (a + mean)
+        return (mean - outcome.y) * damping, mean * (1 + outcome.y / a) * damping**2
 
     def tails(self, links: Links, size: Floats, count: Floats) -> tuple[Floats, Floats]:
         mean, a = self.mean(links, size), np.exp(links[1])

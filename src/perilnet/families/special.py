@@ -69,4 +69,5 @@ def sum_below(term: Any, counts: Array) -> Array:
     xp = namespace(counts)
     last = xp.asarray((counts - 1).clip(min=0), dtype=xp.int64)
     steps = xp.arange(int(last.max()) + 1 if len(last) else 1, device=counts.device)
-    return xp.cumsum(term(steps), -1)[..., last]
+    sums = xp.cumsum(term(steps), -1)
+    return sums.take(last, axis=-1) if xp is np else sums.index_select(-1, last)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -68,14 +68,20 @@ def fit_boosting(
         samples = [np.flatnonzero(~validates), np.flatnonzero(validates)]
         seeded = parameters | {"seed": int(generator.integers(2**31))}
         grown = [_grow(task, start, i, table, samples, seeded) for i in range(len(intercepts))]
-        trees = [[booster.model_to_string() for booster, _ in grown]]
-        member = Boosting(constants[None], [], [grown[0][1]], intercepts, trees, rarities)
+        trees = [[x.trees for x in grown]]
+        member = Boosting(constants[None], [], [grown[0].curve], intercepts, trees, rarities)
         if len(constants):
-            links = member.predict(task.features)[0]
+            links = np.array([x.scores for x in grown]) + intercepts[:, None]
             refitted = fit_constants(task.family, task.outcome, links, task.fixed)[1]
             member = replace(member, constants=refitted[None])
         members.append(member)
     return reduce(Boosting.joined, members)
+
+
+class _Grown(NamedTuple):
+    trees: str
+    curve: Floats
+    scores: Floats  # of the task's rows, which LightGBM has at hand
 
 
 def _grow(
@@ -85,13 +91,15 @@ def _grow(
     table: "lightgbm.Dataset",
     samples: Sequence[Ints],
     parameters: dict[str, Any],
-) -> tuple["lightgbm.Booster", Floats]:
+) -> _Grown:
     """The trees of one parameter, cut back to the round with the best validation loss."""
     import lightgbm
 
     training, validation = (task.outcome.take(rows) for rows in samples)
     curve: list[tuple[float, float]] = []
-    training_loss = np.nan
+    training_loss, lowest = np.nan, np.inf
+    latest: list[Floats] = [np.zeros(len(rows)) for rows in samples]
+    best = latest
 
     def links(score: Floats) -> list[Floats]:
         return [link + score if i == index else link for i, link in enumerate(start)]
@@ -101,21 +109,31 @@ def _grow(
         at = links(score)
         if len(curve) % 10 == 0:
             training_loss = task.family.loss(at, training).mean()
-        return task.family.gradient(at, training)[index], task.family.curvature(at, training, index)
+        return task.family.newton_terms(at, training, index)
 
-    def validation_loss(score: Floats, _: Any) -> tuple[str, float, bool]:
-        curve.append((training_loss, task.family.loss(links(score), validation).mean()))
-        return "loss", curve[-1][1], False
+    def judge(score: Floats, rows: "lightgbm.Dataset") -> list[tuple[str, float, bool]]:
+        """After each round, LightGBM shows the training rows and then the validation rows."""
+        nonlocal best, lowest
+        if rows is subsets[0]:
+            latest[0] = score
+            return []
+        latest[1], loss = score, task.family.loss(links(score), validation).mean()
+        if loss < lowest:
+            best, lowest = [x.copy() for x in latest], loss
+        curve.append((training_loss, loss))
+        return [("loss", loss, False)]
 
     subsets = [table.subset(rows.tolist()) for rows in samples if len(rows)]
     stops = parameters["early_stopping_round"] if len(validation) else 0
     booster = lightgbm.train(
         parameters | {"objective": objective, "early_stopping_round": stops},
         subsets[0],
-        valid_sets=subsets[1:],
-        feval=validation_loss,
+        valid_sets=subsets,
+        feval=judge,
     )
-    return booster, np.array(curve).reshape(-1, 2)
+    scores = np.empty(len(task.outcome))
+    scores[np.concatenate(samples)] = np.concatenate(best)
+    return _Grown(booster.model_to_string(), np.array(curve).reshape(-1, 2), scores)
 
 
 def _parameters(task: Task, settings: BoostingSettings, threads: int) -> dict[str, Any]:
