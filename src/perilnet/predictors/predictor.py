@@ -37,6 +37,16 @@ class Task:
     fixed: dict[str, float] = field(default_factory=dict)
     stream: tuple[int | str, ...] = (0,)
 
+    def take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            features=self.features.take(rows),
+            outcome=self.outcome.take(rows),
+            member=self.member[rows],
+            cluster=self.cluster[rows],
+            offsets=None if self.offsets is None else self.offsets.take(rows, axis=1),
+        )
+
 
 @dataclass(frozen=True)
 class Predictor(ABC):

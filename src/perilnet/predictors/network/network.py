@@ -13,8 +13,8 @@ from perilnet.predictors.predictor import Predictor
 from perilnet.predictors.regression.terms import Term, dense_matrix
 
 _TILE = 256
-_LONE_TILE = 1024  # a single member, as in validation, spends more on calls than on arithmetic
-_CHUNK = 8 * _LONE_TILE
+_LONG_TILE = 1024  # for a member or two, as in validation, where calls cost more than arithmetic
+_CHUNK = 8 * _LONG_TILE
 _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "relu": lambda x: np.maximum(x, 0, out=x),
     "tanh": lambda x: np.tanh(x, out=x),
@@ -79,7 +79,7 @@ class Network(Predictor):
     def _last_hidden_tiles(self, features: Encoded) -> Iterator[tuple[slice, Floats]]:
         """Every tile has the same shape, so a row's rounding does not depend on its company."""
         activate = _ACTIVATIONS[self.activation]
-        tile = _TILE if len(self.constants) > 1 else _LONE_TILE
+        tile = _TILE if len(self.constants) > 2 else _LONG_TILE
         for chunk_start in range(0, features.rows, _CHUNK):
             columns = self.inputs.expand(features.take(slice(chunk_start, chunk_start + _CHUNK)))
             for start in range(0, columns.shape[1], tile):

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
 _SMALL = 100**3  # multiplications a member, up to which OpenBLAS has kernels that skip packing
@@ -36,7 +37,14 @@ def threads_for(largest_product: int, offered: int) -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(1 if largest_product <= _SMALL and offered <= 2 else offered)
     try:
-        with threadpool_limits(1, "blas"):  # or NumPy's idle threads would spin beside torch's
+        # Or NumPy's idle threads would spin beside torch's.
+        with _thread_pools().limit(limits=1, user_api="blas"):
             yield
     finally:
         torch.set_num_threads(before)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes as long as an epoch on a small portfolio."""
+    return ThreadpoolController()

@@ -4,7 +4,7 @@ With few features and rare claims, most of a large portfolio's rows repeat anoth
 holds fewer rows that stand for as many members, and an epoch takes as many steps in less time.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -35,15 +35,7 @@ class Repeats:
         first, index = group_rows(columns, features.rows)
         if len(first) / features.rows * batch_size < _FEWEST_ROWS or 2 * len(first) > len(index):
             return cls(task)
-        distinct = replace(
-            task,
-            features=features.take(first),
-            outcome=outcome.take(first),
-            offsets=None if task.offsets is None else task.offsets.take(first, axis=1),
-            member=task.member[first],
-            cluster=task.cluster[first],
-        )
-        return cls(distinct, index, first)
+        return cls(task.take(first), index, first)
 
     @property
     def mean(self) -> float:

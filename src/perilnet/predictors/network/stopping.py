@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import cycle
 
 import numpy as np
 
@@ -35,10 +37,10 @@ class Watch:
 
     def record(self, rivals: Mapping[int, tuple[Network, float]]) -> list[bool]:
         """Judge the rivals, each with its training loss, and say which of them train on."""
-        losses: dict[int, float] = {}
+        networks = [network for network, _ in rivals.values()]
+        judged = networks if self.best else networks[:1]  # since all start alike
+        losses = dict(zip(rivals, cycle(self._losses(reduce(Network.joined, judged)))))
         for rival, (network, training_loss) in rivals.items():
-            same_start = losses and self.best is None
-            losses[rival] = losses[0] if same_start else self._loss(network)
             point = (training_loss, losses[rival], *network.constants[0])
             self.curves.setdefault(rival, []).append(point)
         leader = min(losses, key=losses.__getitem__)
@@ -68,12 +70,13 @@ class Watch:
         assert self.best
         return replace(self.best, curves=[np.array(self.curves[self.winner])])
 
-    def _loss(self, network: Network) -> float:
-        task, rows = self.task, np.flatnonzero(self.counts)
+    def _losses(self, networks: Network) -> list[float]:
+        task = self.task.take(rows := np.flatnonzero(self.counts))
         with np.errstate(all="ignore"):
-            varying = network.predict(task.features.take(rows))[0]
+            varying = networks.predict(task.features)
             if task.offsets is not None:
-                varying += task.offsets[:, rows]
-            links = assemble(task.family, varying, network.constants[0])
-            losses = task.family.loss(links, task.outcome.take(rows))
-            return float(np.average(losses, weights=self.counts[rows]))
+                varying += task.offsets
+            losses = task.family.loss(
+                assemble(task.family, varying, networks.constants), task.outcome
+            )
+            return np.average(losses, axis=1, weights=self.counts[rows]).tolist()
