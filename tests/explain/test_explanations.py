@@ -124,7 +124,7 @@ def test_shapley_values_agree_with_their_definition(network):
                 worth(order[: place + 1]) - worth(order[:place])
             ) / math.factorial(4)
     values, baseline = shapley_values(network.predict, member, background, np.random.default_rng(0))
-    assert_allclose(values[:, 0], expected, atol=1e-9)
+    assert_allclose(values[:, 0], expected, atol=1e-7)  # networks compute in float32
     assert_allclose(baseline + values[:, 0].sum(axis=1), network.predict(member)[:, 0])
 
 

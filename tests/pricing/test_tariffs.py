@@ -46,8 +46,9 @@ def test_row_order_and_batch_size_change_no_price(tariffs, name):
         tariff.price(shuffled[rows])
         for rows in (slice(1), slice(1, 8), slice(8, 8), slice(8, None))
     ]
+    rounding = 1e-6 if name == "neural" else 1e-12  # networks compute in float32
     assert_frame_equal(
-        pl.concat(batches).sort("id"), tariff.price(MEMBERS), rel_tol=1e-12, abs_tol=0
+        pl.concat(batches).sort("id"), tariff.price(MEMBERS), rel_tol=rounding, abs_tol=0
     )
 
 

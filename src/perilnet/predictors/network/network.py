@@ -77,7 +77,10 @@ class Network(Predictor):
         )
 
     def _last_hidden_tiles(self, features: Encoded) -> Iterator[tuple[slice, Floats]]:
-        """Every tile has the same shape, so a row's rounding does not depend on its company."""
+        """Every tile has the same shape, so that BLAS picks the same routine for any batch.
+
+        Its AVX2 routines still round by a row's place in the tile, in float32's last digit.
+        """
         activate = _ACTIVATIONS[self.activation]
         tile = _TILE if len(self.constants) > 2 else _LONG_TILE
         for chunk_start in range(0, features.rows, _CHUNK):
