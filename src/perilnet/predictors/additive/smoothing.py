@@ -18,6 +18,7 @@ from perilnet.predictors.additive.smooths import Smooth
 _UPDATES, _SETTLED = 12, 0.05
 _LIGHTEST, _HEAVIEST, _FLAT = 1e-7, 1e6, 1e10  # against the mean curvature of a coefficient
 _LIGHT = 1e-4
+_NOTHING = 1e-100  # and yet safe to divide by
 _STIFFNESS = 1e4  # of a limit
 # Twice the gain in marginal log-likelihood that a term must show. Many levels must pass AIC's
 # test, since noise in each would be charged to a few members.
@@ -119,8 +120,8 @@ class DenseBlock:
             for penalty, span in (term for term in self._terms if term[0].is_tuned):
                 own, parts = optimum[span], penalty.smooth.penalties
                 spare = penalty.prior_traces() - np.einsum("kij,ij->k", parts, inverse[span, span])
-                sizes = (parts @ own @ own).clip(1e-300)
-                change = penalty.update(penalty.dispersion * spare.clip(1e-300) / sizes)
+                sizes = (parts @ own @ own).clip(_NOTHING)
+                change = penalty.update(penalty.dispersion * spare.clip(_NOTHING) / sizes)
                 moved = max(moved, change * min((spare * penalty.weights).max(), 1))
             if moved < _SETTLED:
                 break
@@ -172,7 +173,7 @@ class WideBlock:
         penalty, right = self._penalty, self._diagonal * coefficients - gradient
         for _ in range(20 * _UPDATES * penalty.is_tuned):
             optimum, weight = self.solve(right), penalty.matrix()[0]
-            factor = penalty.dispersion * self._freedom() / (weight * optimum @ optimum + 1e-300)
+            factor = penalty.dispersion * self._freedom() / (weight * optimum @ optimum + _NOTHING)
             if penalty.update(np.array([factor])) < _SETTLED / 100:
                 break
 
