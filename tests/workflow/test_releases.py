@@ -1,10 +1,8 @@
 """What a user made with an earlier release, opened and run again by today's code."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 
 import mlflow
 import polars as pl
@@ -12,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import perilnet
-from perilnet.jobs.command import workflow_home
+from benchmarks import releases
 from perilnet.storage.fits import read_fits
 from tests.pricing import tariffs
 from tests.workflow import runs
@@ -20,7 +18,6 @@ from tests.workflow.runs import TINY, finish, members, run, set_up, start
 
 pytestmark = pytest.mark.slow
 
-RELEASES = {"1.1.0": "5406cc6"}
 LATER = {"gam", "additive", "filed"}  # than the first release
 MODELS, TARIFFS = (
     {name: settings for name, settings in section.items() if name not in LATER}
@@ -46,19 +43,15 @@ for name in sys.argv[1:]:
 """
 
 
-@pytest.fixture(scope="module", params=RELEASES)
+@pytest.fixture(scope="module", params=releases.COMMITS)
 def folder(request, tmp_path_factory):
     """Where the release has run the study, and priced the members by each tariff."""
     code, folder = tmp_path_factory.mktemp("release"), tmp_path_factory.mktemp("user")
-    archive = ["git", "-C", workflow_home(), "archive", RELEASES[request.param]]
-    if (packed := subprocess.run(archive, capture_output=True)).returncode:
+    if (env := releases.unpack(request.param, code)) is None:
         pytest.skip("This copy has no git history.")
-    with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
-        files.extractall(code, filter="data")
     members().with_row_index("row").write_csv(folder / "members.csv")
     runs.simulated(len(members())).claims.write_csv(folder / "claims.csv")
 
-    env = {"PYTHONPATH": str(code / "src")}
     assert request.param in finish(start(folder, "--version", env=env))
     run(set_up(folder, STUDY), env=env)
     command = [sys.executable, "-c", PRICE_ALL, *TARIFFS]
