@@ -53,9 +53,8 @@ def shapley_tables(
     member = pl.DataFrame({column.name: _usual(column) for column in dearest})
     explained = pl.concat([member, rows.head(members)])
     # Spread evenly over the predictions, so that few rows have nearly the mean of all.
-    background = rows[
-        np.argsort(cost)[((np.arange(_BACKGROUND) + 0.5) * len(rows) / _BACKGROUND).astype(int)]
-    ]
+    places = ((np.arange(_BACKGROUND) + 0.5) * len(rows) / _BACKGROUND).astype(int)
+    background = rows[np.argsort(cost, kind="stable")[places]]
     values, baseline = shapley_values(subject.predict, explained, background, generator)
 
     overall, single = [], []
