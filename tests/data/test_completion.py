@@ -81,3 +81,16 @@ def test_a_thin_last_month_without_dates_of_payment_gets_a_warning(tmp_path):
     assert thin not in findings(
         study_of_extract(Insurer(1500), tmp_path, {"paid_date": "paid_date"})[1]
     )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_repeated_amount_was_paid_when_it_first_appeared_whatever_the_lines_order(seed):
+    served, again = datetime.date(2024, 1, 10), datetime.date(2024, 2, 20)
+    payments = [(served, 70), (again, -70), (again, 70)] * 2
+    lines = [(number, "a", served, *payment) for number in range(50) for payment in payments]
+    claims = pl.DataFrame(lines, ["no", "id", "day", "paid_on", "paid"], orient="row")
+    table = {"paid_date": "paid_on", "id": "no", "lines": "repeated"}
+    shuffled = claims.sample(fraction=1, shuffle=True, seed=seed)
+    tables = prepare(MEMBER, shuffled, table, window={"from": 2024, "to": "2024-02"})[1].completion
+    assert tables["development"]["factor"].to_list() == [1]
+    assert tables["completion"]["paid"].sum() == 50 * 70

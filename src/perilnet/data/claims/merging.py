@@ -12,7 +12,7 @@ from perilnet.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True)
 class Merged:
-    """Lines in the order of their claims.
+    """Lines in the order of their claims, and within a claim in that of the files.
 
     Attributes:
         lines: The columns that `ClaimLines` describes.
@@ -30,16 +30,11 @@ class Merged:
         offset = (unit - unit.min()).astype("u8")
         bits = max(int(offset.max()).bit_length(), 1)
         # One number sorts several times faster than two columns.
-        order = np.argsort(offset << np.uint64(64 - bits) | claim >> np.uint64(bits))
+        order = np.argsort(offset << np.uint64(64 - bits) | claim >> np.uint64(bits), kind="stable")
         lines = {column.name: column.to_numpy()[order] for column in pile.drop("pile")}
         unit, claim = lines["unit"], lines.pop("claim")
         is_new = np.append(True, (unit[1:] != unit[:-1]) | (claim[1:] != claim[:-1]))
         is_twin = lines["alone"] & ~is_new
-        if is_twin.any():  # so that it is the later one in the file
-            (rows,) = np.nonzero(is_twin | np.roll(is_twin, -1))
-            by_file = rows[np.lexsort([order[rows], np.cumsum(is_new)[rows]])]
-            for name in ("file", "number"):
-                lines[name][rows] = lines[name][by_file]
         (starts,) = np.nonzero(is_new | lines["alone"])
         return cls(lines, starts, is_twin[starts])
 
@@ -84,6 +79,16 @@ class Merged:
         repeats[is_mixed] = ~counts.to_series().to_numpy()
         return repeats
 
+    def days_paid(self, is_repeated: Mask) -> Ints:
+        """Of each line. Where amounts are repeated, each was paid when it first appeared."""
+        paid = self.lines["paid"].copy()
+        differs = self.reduce(np.minimum, "paid") != self.reduce(np.maximum, "paid")
+        own = (is_repeated & differs)[self.claim]
+        columns = {"claim": self.claim, "amount": self.lines["amount"], "paid": paid}
+        lines = pl.DataFrame({name: values[own] for name, values in columns.items()})
+        paid[own] = lines.select(pl.min("paid").over("claim", "amount")).to_series().to_numpy()
+        return paid
+
 
 def cancelled(unit: Ints, peril: Ints, day: Ints, amount: Floats) -> Mask:
     """Each negative claim that meets one of its member and peril with just that amount, and that.
@@ -103,7 +108,7 @@ def cancelled(unit: Ints, peril: Ints, day: Ints, amount: Floats) -> Mask:
         {name: x[rows] for name, x in columns.items()} | {"size": size[rows], "at": rows}
     )
     alike = ["unit", "peril", "size"]
-    claims = claims.filter(pl.col("refund").any().over(alike)).sort("day")
+    claims = claims.filter(pl.col("refund").any().over(alike)).sort("day", maintain_order=True)
     claims = claims.with_columns(turn=pl.int_range(pl.len()).over(*alike, "day", "refund"))
     refunds, paid = claims.filter("refund"), claims.filter(~pl.col("refund"))
     pairs = refunds.join(paid, on=[*alike, "day", "turn"])

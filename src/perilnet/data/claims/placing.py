@@ -98,7 +98,8 @@ def _place(
         lines, (row * len(lines.perils) + peril)[is_kept], amount[is_kept], file[is_kept]
     )
     if "paid" in merged.lines:
-        _count_payments(merged, lines, tally.payments, day, amount, ~repeats, fate)
+        days_paid = np.where(repeats, NO_DAY, merged.days_paid(is_repeated))
+        _count_payments(merged, lines, tally.payments, day, amount, days_paid, fate)
     tally.count(merged, day, amount, {reason: fate == _FATE[reason] for reason in _FATES[1:]})
     (stays,) = np.nonzero((fate >= _FATE[NO_ROW]) & (row != NOWHERE))
     return row[stays], peril[stays], amount[stays]
@@ -110,15 +111,18 @@ def _count_payments(
     payments: Payments,
     day: Ints,
     amount: Floats,
-    counts: Mask,
+    paid: Ints,
     fate: Ints,
 ) -> None:
-    """Reversals are among them, since the latest months still lack theirs."""
+    """Of the lines with a day on which they were `paid`.
+
+    Reversals are among them, since the latest months still lack theirs.
+    """
     is_kept, is_reversed = (fate == _FATE[step] for step in (steps.KEPT, steps.REVERSED))
     tables = [lines.data.claims.index(file.given) for file in lines.files]
     table, peril = np.array(tables)[merged.first("file")], merged.first("peril")
-    used, paid = (is_kept | is_reversed) & (day != NO_DAY), merged.lines["paid"]
-    claim = merged.claim[own := counts & used[merged.claim] & (paid != NO_DAY)]
+    used = (is_kept | is_reversed) & (day != NO_DAY)
+    claim = merged.claim[own := used[merged.claim] & (paid != NO_DAY)]
     payments.add(
         table[claim], peril[claim], day[claim], paid[own], {"amount": merged.lines["amount"][own]}
     )
