@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.pricing.plans.cost_sharing import payments
+from perilnet.pricing.plans.cost_sharing import copays_in, payments
 from perilnet.pricing.plans.quantising import into_cells
 from perilnet.pricing.plans.totals import Distribution, total_of
 from perilnet.study.benefits import Benefits
@@ -83,10 +83,19 @@ def test_each_kind_of_plan_agrees_with_brute_force(name):
     age = np.resize(np.arange(20, 70), 1_000_000)
     price = fitted().price(pl.DataFrame({"age": age[:50], "years": 1}), plan=PLANS[name])["total"]
     paid = brute_force(PLANS[name], age, 1, seed=1).reshape(-1, 50).mean(axis=0)
-    assert price.mean() == pytest.approx(
-        paid.mean(), rel=0.02 if name == "copay and limit" else 0.01
-    )
+    assert price.mean() == pytest.approx(paid.mean(), rel=0.01)
     assert_allclose(price.to_numpy().reshape(5, 10).mean(1), paid.reshape(5, 10).mean(1), rtol=0.03)
+
+
+@pytest.mark.parametrize("shape", [0.5, 2])
+@pytest.mark.parametrize("claims", [2, 5, 30])
+def test_the_copays_of_a_known_total_vary_as_simulated_ones_do(claims, shape):
+    total = 80.0 * claims
+    amounts = total * np.random.default_rng(0).dirichlet(np.full(claims, shape), 50_000)
+    copays = np.minimum(amounts, 60).sum(axis=1)
+    mean, spread = copays_in(60, np.array([total]), np.array([claims]), shape)
+    assert mean[0] == pytest.approx(copays.mean(), rel=0.005)
+    assert spread[0] == pytest.approx(copays.std(), rel=0.1)
 
 
 @pytest.mark.parametrize("years", [0.5, 0.3, 1 / 12])

@@ -7,7 +7,7 @@ out-of-pocket maximum, and last the plan's own limit. Perils are the first axis.
 from functools import cache
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import betainc, gammainc
 
 from perilnet.arrays import Floats
 from perilnet.study.benefits import Benefits
@@ -25,27 +25,35 @@ def copay_share(copay: float, claim_cost: Floats, shape: float) -> Floats:
     return np.exp(np.interp(log_ratio, _LOG_RATIOS, _log_shares(shape)))
 
 
-def copays_in(copay: float, costs: Floats, counts: Floats, shape: float) -> Floats:
-    """The copays of years with these `costs` and `counts`.
+def copays_in(copay: float, costs: Floats, counts: Floats, shape: float) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of the copays in years with these `costs` and `counts`.
 
-    Given their total, claims vary less than their Gamma does, and a lone one not at all.
+    Given their total, each of several Gamma claims is a Beta share of it. Since the shares add up
+    to 1, only that part of a copay varies which is not linear in its share.
 
-    >>> copays_in(20, np.array([15.0, 100.0, 900.0]), np.array([1, 1, 3]), shape=5).round(1)
+    >>> copays_in(20, np.array([15.0, 100.0, 900.0]), np.array([1, 1, 3]), shape=5)[0].round(1)
     array([15., 20., 60.])
     """
-    ratio = copay * counts.astype(float) / costs.clip(1e-200)
-    return costs * _limited_mean(ratio, (counts * shape + 1) / (counts - 1.0).clip(1e-4))
+    costs, claims = costs.astype(float), counts.astype(float).clip(1)
+    cap = (copay * np.minimum(counts, 1) / costs.clip(1e-200)).clip(max=1)
+    below = [betainc(shape + k, ((claims - 1) * shape).clip(1e-9), cap) for k in range(3)]
+    share, square = 1 / claims, (shape + 1) / (claims * shape + 1) / claims
+
+    capped = share * below[1] + cap * (1 - below[0])
+    variance = square * below[2] + cap**2 * (1 - below[0]) - capped**2
+    covariance = square * below[2] + cap * share * (1 - below[1]) - capped * share
+    curved = (variance - covariance**2 / (square - share**2).clip(1e-12)).clip(0)
+    spread = claims * np.sqrt(curved / (claims - 1).clip(1))
+    mean = (claims * capped).clip(max=1)
+    return costs * mean, costs * np.minimum(spread, np.minimum(mean, 1 - mean))
 
 
 @cache
 def _log_shares(shape: float) -> Floats:
-    return np.log(_limited_mean(np.exp(_LOG_RATIOS), shape))
-
-
-def _limited_mean(limit: Floats, shape: Floats | float) -> Floats:
-    """E[min(X, limit)] for a Gamma with the mean 1."""
+    """Of E[min(X, limit)] for a Gamma with the mean 1."""
+    limit = np.exp(_LOG_RATIOS)
     below = gammainc(shape + 1, shape * limit) + limit * (1 - gammainc(shape, shape * limit))
-    return below.clip(max=1)
+    return np.log(below.clip(max=1))
 
 
 def counted(plan: Benefits, perils: list[str], costs: Floats) -> Floats:

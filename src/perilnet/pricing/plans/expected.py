@@ -135,8 +135,13 @@ class Sharing:
         return shares
 
     def _under_plan(self, shape: Shape) -> Cells:
-        costs, copays = shape.costs * self.covered(), np.zeros_like(shape.costs)
+        costs, chances = shape.costs * self.covered(), shape.chances
+        copays, spreads = np.zeros((2, *costs.shape))
         for place, (peril, claim_shape) in enumerate(self.costs.claim_shapes.items()):
             if copay := self.plan.of(peril).copay:
-                copays[place] = copays_in(copay, costs[place], shape.counts[place], claim_shape)
-        return Cells(self.plan, self.costs.perils, shape.chances, costs - copays, copays)
+                found = copays_in(copay, costs[place], shape.counts[place], claim_shape)
+                copays[place], spreads[place] = found
+        if spreads.any():  # a limit or a deductible would show it if all had their mean copays
+            costs, chances = np.tile(costs, 2), np.tile(chances, 2) / 2
+            copays = np.hstack([copays - spreads, copays + spreads])
+        return Cells(self.plan, self.costs.perils, chances, costs - copays, copays)
