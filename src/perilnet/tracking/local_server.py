@@ -22,6 +22,7 @@ def server_command(port: int) -> list[str]:
         relocate(_STORE)
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     flags = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    flags += ["--uvicorn-opts=--no-access-log"]
     return [sys.executable, "-m", "mlflow", "server", *flags, "--backend-store-uri", _STORE.uri]
 
 

@@ -152,6 +152,10 @@ def _labels(plan: Plan, name: str, split: str) -> tuple[dict[str, str], dict[str
 def _metrics(metrics: pl.DataFrame) -> list[tuple[str, float, int]]:
     """Means over the folds, named `test_gini` for all perils and `test_gini/dental` for one."""
     means = metrics.group_by("sample", "metric", "peril", maintain_order=True).agg(pl.mean("value"))
+    # MLflow's list cuts off exponents, and would show a flat rate's Gini of −2e-15 as −2.
+    means = means.with_columns(
+        pl.when(pl.col("value").abs() < 1e-12).then(0.0).otherwise("value").alias("value")
+    )
     return [(_name(f"{sample}_{metric}", peril), x, 0) for sample, metric, peril, x in means.rows()]
 
 

@@ -24,7 +24,9 @@ def view_of(study: Study) -> str:
         "searchFilter": f"{_BY_SPLIT} and tags.split = '{study.first_split}'",
         "orderByKey": metrics[0],
         "orderByAsc": True,
-        "selectedColumns": metrics,
+        "selectedColumns": ["tags.`kind`", *metrics],
+        "columnOrder": ["tags.`kind`", *metrics],
+        "columnWidths": dict.fromkeys(metrics, 190),
     }
     return json.dumps(view)
 
