@@ -61,6 +61,21 @@ def test_a_lone_tariff_with_a_grid_on_a_rare_peril():
     )  # a winner among regressions is no flexible model
 
 
+def test_the_answer_says_so_if_a_constant_beats_one_of_its_models():
+    random, rows = np.random.default_rng(0), members()
+    paid = {f"paid_{p}": rows[f"n_{p}"] * random.gamma(2, 50, len(rows)) for p in "ab"}
+    noise = {f"noise_{n}": random.normal(size=len(rows)) for n in range(20)}
+    page = report(
+        rows.with_columns(**paid, **noise),
+        data=DATA | {"features": DATA["features"] | dict.fromkeys(noise, "numeric")},
+        models={"glm": GLM | {"features": ["age"]}, "cost": GAMMA | {"features": list(noise)}},
+        tariffs={"t": TARIFF},
+        explain={"models": []},
+    )
+    assert "“t” uses “cost”, which is clearly worse than a constant" in page
+    assert "uses “glm”" not in page
+
+
 def test_only_loaded_tariffs_still_get_their_minimax_choice():
     tariffs = {"t": TARIFF | {"quantile": "q"}}
     assert "could exploit least" in report(

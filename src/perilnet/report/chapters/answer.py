@@ -1,5 +1,6 @@
 """The answer in plain words: what is best, by how much, how sure that is, and why."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -13,10 +14,10 @@ from perilnet.report.chapters.lift import change_in_brief
 from perilnet.report.chapters.next_year import in_brief
 from perilnet.report.chapters.rate_tables import best_table
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
-from perilnet.report.results import KIND_NAMES, Results, metric_name
+from perilnet.report.results import FLOORS, KIND_NAMES, Results, metric_name
 
 _MOST_WARNINGS, _MUCH_MONEY = 6, 0.05
-_MOST_RANKED = 8
+_MOST_RANKED, _LEAST_IMPORTANCE = 8, 0.1  # the second as a share of the largest
 _SERIOUS_NOTES = "converge|diverged"
 
 
@@ -26,7 +27,7 @@ def answer(results: Results) -> Iterator[Block]:
         "How sure that is": [other_splits, levels],
         "What it would change": [change_in_brief, best_table],
         "What trend and history are worth": [in_brief],
-        "Why it leads": [_reasons],
+        "What lies behind it": [_reasons, _beaten_by_a_constant],
     }
     texts = {
         key: " ".join(filter(None, (x(results) for x in parts))) for key, parts in answers.items()
@@ -89,8 +90,9 @@ def ranking_text(results: Results) -> str:
     kind, lines = results.study.kind(results.finalists[0]), []
     ranked = results.ranking(kind)
     width = max(map(len, ranked["model"]))
+    decimals = max(4 - math.floor(math.log10(abs(ranked["value"][0]) or 1)), 0)
     for place, row in enumerate(ranked.head(10).iter_rows(named=True), start=1):
-        line = f"{place:>3}. {row['model']:<{width}}  {row['value']:>10.5g}  "
+        line = f"{place:>3}. {row['model']:<{width}}  {row['value']:>10,.{decimals}f}  "
         level = f"level {off_by(results.level_error(row['model']))}" if is_levelled(results) else ""
         lines.append(f"{line}{percent_interval(row):<30}{level}".rstrip())
     metric = metric_name(results.headline(kind))
@@ -118,9 +120,9 @@ def _reasons(results: Results) -> str:
             f"The tariff that a competitor could exploit least is “{chosen['base'][0]}”."
         )
     if len(importance := results.table("importance", model=best, peril=ALL)):
-        top = (
-            importance.filter(pl.col("importance") > 0).sort("importance", descending=True).head(3)
-        )
+        rise = pl.col("importance")
+        matters = rise > pl.max_horizontal(2 * pl.col("spread"), _LEAST_IMPORTANCE * rise.max())
+        top = importance.filter(matters).sort("importance", descending=True).head(3)
         if len(top):
             subject = "Apart from history, the" if results.study.has_history(best) else "The"
             features = listed(list(top["feature"]))
@@ -135,6 +137,19 @@ def _reasons(results: Results) -> str:
         sentences.append(
             f"The largest effect that “{model}” has and “{regression}” lacks is {what}."
         )
+    return " ".join(sentences)
+
+
+def _beaten_by_a_constant(results: Results) -> str:
+    """The best tariff's models that would better be left without features."""
+    study, best, sentences = results.study, results.finalists[0], []
+    for name in study.models_of(best) if best in study.tariffs else []:
+        ranked = results.ranking(study.kind(name))
+        if ranked["model"][0] in FLOORS and len(ranked.filter("clearly_behind_best", model=name)):
+            sentences.append(
+                f"“{best}” uses “{name}”, which is clearly worse than a constant. Try it with "
+                "fewer features, or with a cap on large claims."
+            )
     return " ".join(sentences)
 
 

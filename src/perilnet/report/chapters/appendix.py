@@ -23,6 +23,8 @@ def rate_tables(results: Results) -> Iterator[Block]:
             "The workbook committee.xlsx has each tariff's base rate and relativities, from a fit "
             f"on all rows. They multiply out exactly for {listed(exact)}, each of which has a "
             "sheet that prices a member."
+            + " History comes on top of these rates."
+            * any(map(results.study.has_history, results.study.tariffs))
         )
     yield from limits(results)
     yield from additive_models(results)

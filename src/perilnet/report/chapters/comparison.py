@@ -95,10 +95,11 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
     for split in results.study.splits:
         deviances = dict.fromkeys([results.headline(kind, split), HEADLINE[kind]], LOWEST)
         ideals = {metric_name(key): ideal for key, ideal in (deviances | _IDEALS).items()}
-        caption = (
-            f"Split {split}, all perils together. The best value of each column is marked, the "
-            "floor aside."
-        )
+        caption = f"Split {split}, all perils together."
+        if len(set(results.names(kind)) - set(results.unranked)) > 1:
+            caption += " The best value of each column is marked, the floor aside."
+        if kind == "severity" and len(results.perils) > 1:
+            caption += " Even a constant has a Gini, since it knows each claim's peril."
         if any(map(results.study.is_loaded, results.names(kind))):
             caption += " A loaded tariff aims above the expected cost, so it is not ranked."
         if len(deviances) > 1:

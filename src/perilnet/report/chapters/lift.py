@@ -20,7 +20,8 @@ def lift(results: Results) -> Iterator[Block]:
     names, palette, place = results.leaders(kind, 6), results.palette, {"split": results.split}
     yield Table.of(
         _lift_table(results, kind),
-        f"Lift on the test rows of {results.split}. Gini is 1 − 2·ICC, and is 0 for a flat rate. "
+        f"Lift on the test rows of {results.split}. Gini is 1 − 2·ICC, and is 0 if all rows "
+        "have one rate. A flat tariff can have more, by its trend or by who has which cover. "
         "ABC is negative if the predictions are flatter than the losses, and positive if steeper. "
         "The decile lift is the top tenth's loss rate over the average.",
         best={metric_name(metric): ideal for metric, ideal in _IDEALS.items()},
@@ -59,15 +60,15 @@ def change_in_brief(results: Results) -> str:
         for bands in (CHANGES[:4], CHANGES[7:])
     )
     text = (
-        f"From “{old}” to “{new}”, {higher:.0%} of the exposure would pay over 10% more, and "
-        f"{lower:.0%} over 10% less."
+        f"From “{old}” to “{new}”, {higher:.0%} of the exposure would rise by more than 10%, "
+        f"and {lower:.0%} would fall by as much."
     )
     if len(deciles) < 10 or not higher:
         return text
     paid, after, before = deciles["paid", "new", "old"].row(-1)
     return (
-        f"{text} The tenth that would rise most cost {paid / before:.0%} of its old premium, and "
-        f"{paid / after:.0%} of its new one."
+        f"{text} In the tenth that would rise most, the claims came to {paid / before:.0%} of the "
+        f"old premium and {paid / after:.0%} of the new one."
     )
 
 
@@ -89,7 +90,7 @@ def _lift_table(results: Results, kind: str) -> pl.DataFrame:
             metric_name(m): own[m]["value"] for m in _IDEALS if m in own
         }
         gap = (
-            "{difference:+z.3f} ({low:+z.3f} to {high:+z.3f})".format(**own["gini"])
+            "{difference:+z.4f} ({low:+z.4f} to {high:+z.4f})".format(**own["gini"])
             if "gini" in own
             else ""
         )
@@ -134,7 +135,8 @@ def _change_of_tariff(results: Results) -> Iterator[Block]:
     yield Chart.of(
         "double_lift_and_price_changes",
         figures.change_of_tariff(double_lift, results.table("price_changes"), results.palette),
-        "Left: members in tenths by how much their premium would change. The line that follows the "
+        "Left: members in tenths by how much their premium would change. Equal changes stay "
+        "together, which can leave a tenth empty. The line that follows the "
         "bars belongs to the tariff that is right where the two disagree. Right: how large the "
         "changes are. A current premium is first rebased to the training claims, and on a given "
         "split both tariffs to the test claims, so these are changes in structure, not in level.",

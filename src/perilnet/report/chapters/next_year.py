@@ -46,7 +46,8 @@ def next_year(results: Results) -> Iterator[Block]:
             .rename({"model": "tariff", "difference": "change (%)"})
             .rename(lambda name: name.replace("_", " ")),
             "Test Tweedie deviance. A row sees only its earlier periods, and renewals are the rows "
-            "that have one. `low` and `high` bound the change's 95% interval.",
+            "that have one. `low` and `high` bound the change's 95% interval. All test rows "
+            "are pooled here, so the figures differ a little from the ranking's means over folds.",
         )
 
 

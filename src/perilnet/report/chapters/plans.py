@@ -24,7 +24,8 @@ def plans(results: Results) -> Iterator[Block]:
         "deductibles",
         figures.deductibles(layers, results.palette),
         "Predicted over actual cost above each yearly deductible. A bar is the 95% range of chance "
-        "in the actual cost. One that misses 1 means that this layer is mispriced.",
+        "in the actual cost. One that misses 1 means that this layer is mispriced. The table has "
+        "the end of a bar that leaves the picture.",
     )
     yield Table.of(
         layers.drop("model").rename(lambda column: column.replace("_", " ")),
