@@ -55,12 +55,12 @@ def test_a_script_runs_in_a_fork_with_its_own_folder_and_variables(server, tmp_p
     assert "wave" not in later["modules"]
 
 
-def test_lightning_is_still_safe_to_fork(server, tmp_path):
-    """A release of it that starts threads on import would silently cost every job its start."""
-    process, facts = launch(tmp_path, libraries=["lightning.pytorch"])
+def test_the_slow_libraries_are_still_safe_to_fork(server, tmp_path):
+    """A release of one that starts threads on import would silently cost every job its start."""
+    process, facts = launch(tmp_path, libraries=["lightning.pytorch", "lightgbm"])
     assert process.wait() == 0
     assert facts["pid"] != process.pid
-    assert "torch" in facts["modules"]
+    assert {"torch", "lightgbm"} <= set(facts["modules"])
 
 
 @pytest.mark.parametrize("ending", ["sys.exit(1)", "1 / 0", "os.kill(os.getpid(), 9)"])

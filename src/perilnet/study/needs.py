@@ -56,7 +56,7 @@ class Needs:
     def gpus(self, wildcards: Any) -> int:
         """One for a job that trains a network, if the study asks for an accelerator."""
         wanted = self.plan.study.compute.accelerator in ("gpu", "cuda")
-        return int(wanted and self.plan.trains_networks(wildcards.name))
+        return int(wanted and self.plan.trains(wildcards.name, NetworkSettings))
 
     @property
     def _folds(self) -> int:

@@ -12,13 +12,14 @@ from typing import Any
 from perilnet.errors import PerilnetError
 from perilnet.files import fingerprint
 from perilnet.study.layout import ALL_ROWS, Layout
-from perilnet.study.models import BlendSettings, NetworkSettings
+from perilnet.study.models import BlendSettings, BoostingSettings, NetworkSettings
 from perilnet.study.schema import Study
 from perilnet.version import __version__
 
 ASPECTS = ("effects", "interactions", "calibration")
 STAGES = ("description", "comparison", *ASPECTS)
 _ALWAYS_PUBLISHED = ("metrics", "comparison", "fits", "coefficients", "importance", "interactions")
+_SLOW_IMPORTS = {"lightning.pytorch": NetworkSettings, "lightgbm": BoostingSettings}
 
 
 def blocks(count: int, size: int) -> list[str]:
@@ -81,15 +82,15 @@ class Plan:
         trends = [self.layout.trends(job.split)] if self.study.data.has_periods else []
         return [*trends, *(path for x in needs for path in self.fits(x, job.split, job.folds))]
 
-    def trains_networks(self, name: str) -> bool:
+    def trains(self, name: str, predictor: type) -> bool:
         """A blend trains its parts again, for its inner cross-validation."""
         own = self.study.all_models[name]
         models = self.study.lineage(name).values() if isinstance(own, BlendSettings) else [own]
-        return any(isinstance(model, NetworkSettings) for model in models)
+        return any(isinstance(model, predictor) for model in models)
 
     def fit_libraries(self, job: Any) -> list[str]:
-        """What is worth importing once for all such jobs."""
-        return ["lightning.pytorch"] if self.trains_networks(job.name) else []
+        """What is worth importing once for all such jobs, and for those that use their fits."""
+        return [name for name, used_by in _SLOW_IMPORTS.items() if self.trains(job.name, used_by)]
 
     def scored_fits(self, job: Any) -> list[Path]:
         return self._all_fits(self.study.models_of(job.name), list(self.study.splits))

@@ -15,6 +15,8 @@ from perilnet.process import thread_limits
 
 ADDRESS_VARIABLE = "PERILNET_WARM_SERVER"
 STARTED = b"s"
+# LightGBM imports pandas, and pandas Arrow, whose allocator would start a thread.
+_ARROW_WITHOUT_A_THREAD = {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
 
 
 class Order(NamedTuple):
@@ -48,7 +50,7 @@ def _start(listener: socket.socket) -> subprocess.Popen[bytes]:
         [sys.executable, "-P", "-m", "perilnet.jobs.warm.server", str(listener.fileno())],
         stdin=subprocess.PIPE,  # which closes however this process ends, and so ends the server
         pass_fds=[listener.fileno()],
-        env=os.environ | thread_limits(1),
+        env=os.environ | thread_limits(1) | _ARROW_WITHOUT_A_THREAD,
     )
 
 
