@@ -15,7 +15,8 @@ def default_study() -> Figures:
     total = used.ru_utime + used.ru_stime
     # Imports outside the jobs, and those of the tracking job, count twice: that errs against us.
     imports = sum(map(int, re.findall(r"import time: +(\d+) \|", output))) / 1e6
-    snakemake, tracking = total - sum(seconds for seconds, _ in jobs.values()), jobs["track"][0]
+    snakemake = total - sum(seconds for seconds, _ in jobs.values())
+    tracking = jobs["track_scores"][0] + jobs["track"][0]
     explaining = sum(
         x for job, (x, _) in jobs.items() if job.startswith(("explain", "describe", "report"))
     )

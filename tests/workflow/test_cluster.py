@@ -70,10 +70,9 @@ def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(
     assert len(list(tmp_path.glob("results/tiny/work/fits/network/cv/*"))) == 4
     runs.assert_same_metrics(tmp_path, local)
     runs.assert_mirrored(tmp_path, tmp_path)
-    report = (tmp_path / "results/tiny/report.html").stat().st_mtime
-    assert all(
-        run.info.start_time / 1000 > report for run in runs.tracked(tmp_path)
-    )  # no node wrote to SQLite
+    # No node wrote to SQLite, or a run would have ended with its model's job.
+    compared = (tmp_path / "results/tiny/logs/compare.log").stat().st_mtime
+    assert min(run.info.end_time for run in runs.tracked(tmp_path)) / 1000 > compared
 
 
 @pytest.mark.parametrize("profile", FLAGS)

@@ -21,12 +21,21 @@ def track_live(job: Job, name: str) -> None:
             is_down.touch()  # so that the other jobs do not wait for it too
 
 
+def track_scores(job: Job) -> None:
+    """Log most runs while the report is drawn. Whatever fails here, `track` tries again."""
+    if not job.tracks_live:
+        _try_mirror(job, Store.of(job.study), _scored_runs(job), complete=False)
+
+
 def track(job: Job, token: str) -> None:
     store = Store.of(job.study)
-    runs = [run for name in job.study.contestants for run in contestant_runs(job.plan, name)]
-    warning = _try_mirror(job, store, [*runs, *final_runs(job.plan)], complete=True)
+    warning = _try_mirror(job, store, [*_scored_runs(job), *final_runs(job.plan)], complete=True)
     receipt = Receipt(token, store.identity(job.study.study), warning, owner_in(store))
     receipt.write(job.layout.receipt)
+
+
+def _scored_runs(job: Job) -> list[Run]:
+    return [run for name in job.study.contestants for run in contestant_runs(job.plan, name)]
 
 
 def _try_mirror(job: Job, store: Store, runs: Iterable[Run], *, complete: bool) -> str | None:

@@ -54,6 +54,11 @@ class Layout:
         return self.work / "report.html"
 
     @property
+    def scores_sent(self) -> Path:
+        """An empty file, which only orders the two jobs that write to MLflow."""
+        return self.work / "scores_sent"
+
+    @property
     def receipt(self) -> Path:
         """What became of the last attempt to reach MLflow."""
         return self.work / "tracked.json"
