@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
 import statsmodels.api as sm
 import torch
 from numpy.testing import assert_allclose
@@ -152,3 +153,17 @@ def test_the_regressor_works_with_scikit_learns_tools():
     search.fit(X, y, regressor__exposure=ROWS["years"].to_numpy())
     (curve,) = partial_dependence(search.best_estimator_, X, ["age"], grid_resolution=5)["average"]
     assert curve[-1] > 1.5 * curve[0]
+
+
+def test_a_search_scores_each_row_for_its_own_exposure():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"age": random.integers(18, 71, 2000), "noise": random.normal(size=2000)})
+    years = np.where(frame["age"] < 40, 0.25, 1)  # so the young claim most often, and the least
+    counts = random.poisson(years * np.exp(1.5 - 0.02 * frame["age"]))
+    grid = {"settings": [{"features": ["noise"]}, {"features": ["age"]}]}
+    search = GridSearchCV(Regressor(), grid, cv=2)
+    with pytest.warns(PerilnetWarning, match="scored without one"):
+        search.fit(frame, counts, exposure=years)
+    with sklearn.config_context(enable_metadata_routing=True):
+        search.fit(frame, counts, exposure=years)
+    assert search.best_params_ == {"settings": {"features": ["age"]}}

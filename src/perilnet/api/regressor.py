@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import polars as pl
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import (
     check_array,
@@ -31,6 +32,10 @@ from perilnet.study.schema import Study
 from perilnet.study.study_file import parse_study
 
 _MODEL, _BASE = "model", "base"
+_SCORED_WITHOUT_EXPOSURE = (
+    "The model was fitted with an `exposure` and is scored without one, so the score misleads. "
+    "Give it to `score`. A search does that after sklearn.set_config(enable_metadata_routing=True)."
+)
 
 
 class InputError(PerilnetError, ValueError):
@@ -58,6 +63,10 @@ class Regressor(RegressorMixin, BaseEstimator):
     >>> model.predict(X.head(2)).round(6)
     array([2., 6.])
     """
+
+    # Once scikit-learn's routing is on, a search hands each fold's exposure to both.
+    __metadata_request__fit: ClassVar = {"exposure": True}
+    __metadata_request__score: ClassVar = {"exposure": True}
 
     def __init__(
         self,
@@ -89,6 +98,7 @@ class Regressor(RegressorMixin, BaseEstimator):
             self.model_ = Fitter(study, portfolio, (ALL_ROWS, 1)).fit(_MODEL)
         except PerilnetError as error:
             raise InputError(str(error)) from None
+        self._had_exposure = bool((portfolio.exposure != 1).any())
         for note in self.model_.notes:
             warnings.warn(note, PerilnetWarning, stacklevel=2)
         return self
@@ -103,6 +113,13 @@ class Regressor(RegressorMixin, BaseEstimator):
             warnings.warn(note, PerilnetWarning, stacklevel=2)
         means = list(self.model_.predict(features, _sizes(exposure, len(table))).values())
         return np.column_stack(means) if len(means) > 1 else means[0]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:  # noqa: N803
+        """The R² of the predictions for these rows' `exposure`."""
+        predicted = self.predict(X, exposure)
+        if exposure is None and self._had_exposure:
+            warnings.warn(_SCORED_WITHOUT_EXPOSURE, PerilnetWarning, stacklevel=2)
+        return float(r2_score(y, predicted, sample_weight=sample_weight))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
