@@ -241,6 +241,20 @@ def test_a_members_rate_falls_at_its_own_first_plateau():
     assert len(ends) > 1
 
 
+@pytest.mark.parametrize(
+    ("changes", "acts"), [({}, True), ({"decay_every": 5}, False), ({"validation": 0}, True)]
+)
+def test_a_plateau_acts_or_says_that_it_cannot(changes, acts):
+    settings = {"seeds": 2, "epochs": 30, "lasso": 0, "averaging": False, "decay": 0.1} | changes
+    steady, falling = (
+        fit(SMALL, "poisson", "network", **settings, schedule=x).parts[0].predictor
+        for x in ("constant", "plateau")
+    )
+    ends = [[curve[-1, 0] for curve in x.curves] for x in (steady, falling)]
+    assert np.allclose(*ends, rtol=1e-4) != acts
+    assert ["never falls" in note for note in falling.notes] == [True] * (not acts)
+
+
 def test_the_constants_by_epoch_lead_to_those_that_a_network_keeps():
     settings = QUICK | {"seeds": 1, "validation": 0, "zero": "constant"}
     tables = describe_fit(fit(SMALL, "zero_inflated_negative_binomial", "network", **settings))

@@ -71,6 +71,13 @@ class FamilyModel(Settings):
             raise ValueError(f"'{family}' has no such setting. It is for: {', '.join(takers)}.")
         return value
 
+    @classmethod
+    def _advice_on(cls, key: Any, known: list[str]) -> str:
+        takers = [name for name, other in PREDICTORS.items() if key in other.model_fields]
+        if not takers:
+            return super()._advice_on(key, known)
+        return f"It is for the predictor {' or '.join(takers)}."
+
     @model_validator(mode="after")
     def _family_is_complete(self) -> Self:
         if self.family == "binomial" and not self.trials:
@@ -185,6 +192,12 @@ class NetworkSettings(FamilyModel):
     lasso: Annotated[list[NonNegativeFloat], OneOrMore, Field(min_length=1)] = [0.0, 1.2]
     split_weight: Annotated[float, Field(gt=0, le=1)] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _plateau_ends_before_the_patience(cls, given: Any) -> Any:
+        is_plateau = isinstance(given, dict) and given.get("schedule") == "plateau"
+        return {"decay_every": 2} | given if is_plateau else given
+
     @model_validator(mode="after")
     def _can_be_trained(self) -> Self:
         if self.train_base and not self.base:
@@ -196,6 +209,12 @@ class NetworkSettings(FamilyModel):
         if self.balance == "glm" and self.declaration.kind == "quantile":
             raise ValueError("quantiles are not balanced. Remove `balance`.")
         return self
+
+    @property
+    def has_idle_plateau(self) -> bool:
+        """Whether early stopping comes before `schedule: plateau` could act."""
+        stops_first = self.validation > 0 and self.patience <= self.decay_every
+        return self.schedule == "plateau" and stops_first
 
     @property
     def penalties(self) -> list[float]:

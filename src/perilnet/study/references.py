@@ -80,6 +80,8 @@ def _unknown_names(study: Study) -> Iterator[str]:
         for name in names:
             if name not in known:
                 yield f"{place}: there is no model '{name}'. {suggest(name, known)}"
+    if len(set(study.explain.surface or [])) == 1:
+        yield "explain.surface: name two different features."
     for name in study.explain.surface or []:
         if name not in (known := list(study.data.features)):
             yield f"explain.surface: there is no feature '{name}'. {suggest(name, known)}"

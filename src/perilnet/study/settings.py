@@ -23,7 +23,7 @@ class Settings(BaseModel):
             return validate(given)
         known = [field.alias or name for name, field in cls.model_fields.items()]
         problems = [
-            _problem(f"unknown key. {suggest(key, known)}", (str(key),))
+            _problem(f"unknown key. {cls._advice_on(key, known)}", (str(key),))
             for key in given
             if key not in known
         ]
@@ -36,6 +36,10 @@ class Settings(BaseModel):
                 _problem(e["msg"], e["loc"], e["type"], e["input"]) for e in error.errors()
             ]
         raise ValidationError.from_exception_data(cls.__name__, problems)
+
+    @classmethod
+    def _advice_on(cls, key: Any, known: list[str]) -> str:
+        return suggest(key, known)
 
 
 def _problem(

@@ -141,5 +141,6 @@ def _describe(problem: ErrorDetails) -> str:
     elif problem["type"] == "model_type":
         message = "expected keys and values here, such as {key: value}."
     elif problem["type"] not in ("value_error", "unknown_key"):
+        message = re.sub(r" after validation, not \d+", "", message)
         message = f"{message[0].lower()}{message[1:]}, but it is {problem['input']!r}."
     return f"{place}: {message}" if place else message

@@ -32,9 +32,11 @@ from perilnet.predictors.regression.terms import Term
 from perilnet.study.models import NetworkSettings
 from perilnet.study.schema import Compute
 
+log = logging.getLogger(__name__)
 RESTARTS = 3
 _SAFE_RATE = 0.001
 _GRACE_STEPS = 130  # within which a penalty that pays has shown it
+_IDLE_PLATEAU = "The learning rate never falls. A plateau needs `decay_every` below `patience`."
 
 
 class Base(NamedTuple):
@@ -64,6 +66,8 @@ def fit_network(
     """Train one member per seed. A member that diverges starts again at a lower rate."""
     members: dict[int, Network] = {}
     notes: dict[int, list[str]] = {seed: [] for seed in seeds}
+    if settings.has_idle_plateau and 1 in notes:  # once, however the seeds are split into jobs
+        notes[1].append(_IDLE_PLATEAU)
     for _ in range(1 + RESTARTS):
         waiting = [seed for seed in seeds if seed not in members]
         watches = _train(task, settings, waiting, compute, base)
@@ -73,6 +77,7 @@ def fit_network(
                 notes[seed].append(f"Seed {seed} diverged, and was restarted at the rate {rate:g}.")
             else:
                 members[seed] = replace(watch.result(), notes=notes[seed])
+                log.info("seed %d kept the lasso %g", seed, settings.penalties[watch.winner])
         if len(members) == len(seeds):
             break
         settings = settings.model_copy(update={"learning_rate": rate})
