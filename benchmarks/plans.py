@@ -1,12 +1,16 @@
-"""Prices under a plan against plain ones, on a million members, and a quote for 10,000."""
+"""The backtest of deductibles on real portfolios, and the times of plans and quotes."""
 
+import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import polars as pl
+import yaml
 
-from benchmarks.harness import RUNS, timed
+from benchmarks.harness import RUNS, MissingDataError, run_study, timed
 from benchmarks.portfolios import shipped
+from benchmarks.renewal import ILLINOIS, RAND, study_of
 from perilnet.data.assembly import load_portfolio
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.finishing import finished_tariff
@@ -19,7 +23,20 @@ PLAN = {
 }
 
 
-def main() -> None:
+def backtest(data: dict, *, has_history: bool) -> None:
+    """The report's own, for the tariff of the case `renewal`."""
+    settings = study_of(data).model_dump(mode="json", exclude_unset=True)
+    settings["splits"] = {"cv5": {"folds": 5}}
+    if not has_history:
+        del settings["tariffs"]["renewal"]["history"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "study.yaml").write_text(yaml.safe_dump(settings))
+        run_study(folder, "study.yaml")
+        for name in ("deductibles", "group_quotes"):
+            print(Path(folder, f"results/bench/tables/{name}.csv").read_text(), flush=True)
+
+
+def speed() -> None:
     """With a regression tariff, whose plain prices are the fastest."""
     warnings.simplefilter("ignore")
     study = shipped("config")
@@ -42,3 +59,13 @@ def main() -> None:
                 work()
             seconds[name] = figures["seconds"]
         print(seconds, f"plan over plain: {seconds['plan'] / seconds['plain']:.2f}", flush=True)
+
+
+def main() -> None:
+    speed()
+    for name, data in {"RAND": RAND, "Illinois": ILLINOIS}.items():
+        if "members" in data and not Path(data["members"]).exists():
+            raise MissingDataError(f"{data['members']} is missing. See docs/examples.md.")
+        for has_history in (False, True):
+            print(f"{name}, {'with' if has_history else 'without'} history")
+            backtest(data, has_history=has_history)
