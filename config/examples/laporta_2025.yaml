@@ -40,3 +40,5 @@ tariffs:
   spline_regression: {frequency: nm_spline_glm, severity: gamma_glm}
   independent_networks: {frequency: nb_network, severity: gamma_network}
   neural: {frequency: nm_network, severity: gamma_network}
+
+explain: {models: [nm_glm, nm_network, gamma_glm, gamma_network, neural]}
