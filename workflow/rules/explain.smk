@@ -33,6 +33,7 @@ rule explain:
         layout.log("explain", "{aspect}"),
     wildcard_constraints:
         aspect="|".join(ASPECTS),
+    priority: needs.urgency
     conda:
         session.conda_environment
     threads: plan.study.compute.threads

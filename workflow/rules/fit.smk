@@ -52,6 +52,7 @@ rule save_tariff:
         rates=layout.rates("{name}"),
     log:
         layout.log("save_tariff", "{name}"),
+    priority: -1  # only the report waits for it, so it fills cores that would idle
     conda:
         session.conda_environment
     threads: 1

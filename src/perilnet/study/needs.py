@@ -25,7 +25,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Needs:
-    """The memory, minutes and GPUs of each rule's jobs, as functions that Snakemake calls.
+    """The memory, minutes, GPUs and urgency of each rule's jobs, as functions that Snakemake calls.
 
     Memory is about 2.5 times what 2.7 million members took. Times are more generous.
     """
@@ -57,6 +57,10 @@ class Needs:
         """One for a job that trains a network, if the study asks for an accelerator."""
         wanted = self.plan.study.compute.accelerator in ("gpu", "cuda")
         return int(wanted and self.plan.trains(wildcards.name, NetworkSettings))
+
+    def urgency(self, wildcards: Any) -> int:
+        """Calibration takes as long as the other explanations together, so it starts first."""
+        return int(wildcards.aspect == "calibration")
 
     @property
     def _folds(self) -> int:
