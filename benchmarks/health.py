@@ -8,6 +8,11 @@ from benchmarks.harness import Figures, measure, timed
 from benchmarks.portfolios import folds_of, shipped, summed_deviance
 
 STUDIES = {"config": "age", "examples/eu_health": "age_at_inception"}
+NETWORKS = {
+    "poisson_network": {"family": "poisson", "predictor": "network"},
+    "nm_network": {"family": "negative_multinomial", "predictor": "network"},
+    "nm_cann": {"family": "negative_multinomial", "predictor": "network", "base": "nm_glm"},
+}
 
 
 def contenders(file: str) -> Figures:
@@ -15,7 +20,7 @@ def contenders(file: str) -> Figures:
     from benchmarks.plain_lightgbm import predict_counts
 
     spline = {"family": "poisson", "predictor": "glm", "splines": [STUDIES[file]]}
-    study, scores = shipped(file, spline_poisson=spline), defaultdict(list)
+    study, scores = shipped(file, spline_poisson=spline, **NETWORKS), defaultdict(list)
     with timed() as figures:
         for fitter, test in folds_of(study):
             for name in (name for name in study.models if study.kind(name) == "frequency"):
