@@ -19,6 +19,7 @@ CASES = [
     "health",
     "additive",
     "overhead",
+    "since_release",
     "large",
 ]
 
