@@ -8,6 +8,7 @@ from benchmarks.harness import Figures, measure, timed
 from benchmarks.portfolios import folds_of, shipped, summed_deviance
 
 STUDIES = {"config": "age", "examples/eu_health": "age_at_inception"}
+SEEDS = {"config": (1, 2, 3), "examples/eu_health": (1,)}  # RAND is small, so its splits differ
 NETWORKS = {
     "poisson_network": {"family": "poisson", "predictor": "network"},
     "nm_network": {"family": "negative_multinomial", "predictor": "network"},
@@ -15,12 +16,13 @@ NETWORKS = {
 }
 
 
-def contenders(file: str) -> Figures:
+def contenders(file: str, seed: int) -> Figures:
     """Our models, the two peers, and the peers' plain average as the match for our blend."""
     from benchmarks.plain_lightgbm import predict_counts
 
     spline = {"family": "poisson", "predictor": "glm", "splines": [STUDIES[file]]}
-    study, scores = shipped(file, spline_poisson=spline, **NETWORKS), defaultdict(list)
+    study = shipped(file, spline_poisson=spline, **NETWORKS).model_copy(update={"seed": seed})
+    scores = defaultdict(list)
     with timed() as figures:
         for fitter, test in folds_of(study):
             for name in (name for name in study.models if study.kind(name) == "frequency"):
@@ -41,4 +43,5 @@ def contenders(file: str) -> Figures:
 
 def main() -> None:
     for file in STUDIES:
-        measure(f"{shipped(file).study}: all above", contenders, file)
+        for seed in SEEDS[file]:
+            measure(f"{shipped(file).study}, seed {seed}: all above", contenders, file, seed)
