@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import re
+import resource
 import subprocess
 import sys
 import time
@@ -24,6 +25,13 @@ Figures = dict[str, Any]
 
 class MissingDataError(Exception):
     pass
+
+
+def data_file(name: str) -> Path:
+    """The file of that name among the data that the user fetches."""
+    if not (path := DATA / Path(name).name).exists():
+        raise MissingDataError(f"{path} is missing. Set PERILNET_DATA, and see docs/examples.md.")
+    return path
 
 
 def race(contenders: Mapping[str, Callable[[], Figures]]) -> None:
@@ -80,6 +88,11 @@ def run_study(folder: str, *arguments: str, env: dict[str, str] | None = None) -
     if done.returncode:
         sys.exit(done.stdout[-3000:])
     return done.stdout
+
+
+def processor_seconds_of_children() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def job_costs(folder: str) -> dict[str, tuple[float, int]]:

@@ -1,18 +1,23 @@
 """The default study: its time, and the share of start-up and tracking in its processor time."""
 
 import re
-import resource
 import tempfile
 
-from benchmarks.harness import Figures, job_costs, measure, run_study, timed
+from benchmarks.harness import (
+    Figures,
+    job_costs,
+    measure,
+    processor_seconds_of_children,
+    run_study,
+    timed,
+)
 
 
 def default_study() -> Figures:
     with tempfile.TemporaryDirectory() as folder, timed() as figures:
         output = run_study(folder, env={"PYTHONPROFILEIMPORTTIME": "1"})
         jobs = job_costs(folder)
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    total = used.ru_utime + used.ru_stime
+    total = processor_seconds_of_children()
     # Imports outside the jobs, and those of the tracking job, count twice: that errs against us.
     imports = sum(map(int, re.findall(r"import time: +(\d+) \|", output))) / 1e6
     snakemake = total - sum(seconds for seconds, _ in jobs.values())

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import yaml
 
-from benchmarks.harness import RUNS, MissingDataError, run_study, timed
+from benchmarks.harness import RUNS, data_file, run_study, timed
 from benchmarks.portfolios import shipped
 from benchmarks.renewal import ILLINOIS, RAND, study_of
 from perilnet.data.assembly import load_portfolio
@@ -64,8 +64,8 @@ def speed() -> None:
 def main() -> None:
     speed()
     for name, data in {"RAND": RAND, "Illinois": ILLINOIS}.items():
-        if "members" in data and not Path(data["members"]).exists():
-            raise MissingDataError(f"{data['members']} is missing. See docs/examples.md.")
+        if "members" in data:
+            data_file(data["members"])
         for has_history in (False, True):
             print(f"{name}, {'with' if has_history else 'without'} history")
             backtest(data, has_history=has_history)

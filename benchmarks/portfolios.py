@@ -1,10 +1,9 @@
 """The shipped studies' data, for fits outside the workflow."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import DATA, THREADS, MissingDataError
+from benchmarks.harness import THREADS, data_file
 from perilnet.data.assembly import load_portfolio
 from perilnet.data.folds import assign_folds, training_rows
 from perilnet.data.portfolio import Portfolio
@@ -20,11 +19,7 @@ def shipped(name: str, **more_models: dict[str, Any]) -> Study:
     data = settings["data"]
     for section, key in ((data, "members"), (data.get("claims", {}), "path")):
         if key in section:
-            section[key] = str(path := DATA / Path(section[key]).name)
-            if not path.exists():
-                raise MissingDataError(
-                    f"{path} is missing. Set PERILNET_DATA, and see docs/examples.md."
-                )
+            section[key] = str(data_file(section[key]))
     return parse_study(
         settings | {"models": settings["models"] | more_models, "compute": {"threads": THREADS}}
     )

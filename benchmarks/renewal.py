@@ -9,7 +9,7 @@ import lightgbm
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import DATA, THREADS, Figures, MissingDataError, race, timed
+from benchmarks.harness import DATA, THREADS, Figures, data_file, race, timed
 from perilnet.data.assembly import load_portfolio, prepare_portfolio
 from perilnet.data.folds import assign_folds, hold_out, random_generator
 from perilnet.data.portfolio import Portfolio
@@ -135,6 +135,5 @@ def speed() -> None:
 def main() -> None:
     accuracy("RAND", RAND)
     speed()
-    if not (DATA / "illinois_employer.parquet").exists():
-        raise MissingDataError("illinois_employer.parquet is missing. See docs/examples.md.")
+    data_file(ILLINOIS["members"])
     accuracy("Illinois", ILLINOIS)

@@ -1,7 +1,6 @@
 """Today's code beside release 1.1, which is taken from git: whole studies, and one row's price."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -9,7 +8,15 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import releases
-from benchmarks.harness import RUNS, Figures, MissingDataError, measure, run_study, timed
+from benchmarks.harness import (
+    RUNS,
+    Figures,
+    MissingDataError,
+    measure,
+    processor_seconds_of_children,
+    run_study,
+    timed,
+)
 
 QUOTED = ("regression", "neural", "blended")
 ONE_ROW = """
@@ -25,8 +32,7 @@ for folder in sys.argv[1:]:
 def study(folder: str, *arguments: str, env: dict[str, str] | None = None) -> Figures:
     with timed() as figures:
         run_study(folder, *arguments, env=env)
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return figures | {"processor seconds": used.ru_utime + used.ru_stime}
+    return figures | {"processor seconds": processor_seconds_of_children()}
 
 
 def one_row(folder: str, env: dict[str, str]) -> dict[str, float]:
