@@ -6,6 +6,7 @@ dependencies:
   - pip
   - pip: # the dependencies in pyproject.toml, as requirements.txt pins them
       - charset-normalizer==3.5.3
+      - duckdb==2.0.1
       - filelock==4.6.2
       - Jinja2==3.1.6
       - lightgbm==4.7.0
@@ -17,6 +18,7 @@ dependencies:
       - polars==2.2.0
       - pyarrow==26.0.1
       - pydantic==2.14.4
+      - pyreadstat==1.3.8
       - python-calamine==0.9.1
       - PyYAML==6.0.5
       - rich==15.0.0
@@ -25,6 +27,7 @@ dependencies:
       - scipy==1.17.1
       - snakemake==9.27.2
       - snakemake-interface-logger-plugins==2.1.0
+      - SQLAlchemy==2.0.59
       - statsmodels==0.15.0
       - threadpoolctl==3.8.0
       - torch==2.13.0

@@ -67,6 +67,15 @@ def from_arrow(cells: "pa.Array", field: "pa.Field | None" = None) -> pl.Series:
     return from_polars(pl.DataFrame(pa.Table.from_arrays([cells], schema=schema)).to_series())
 
 
+def stacked(parts: list[pl.Series]) -> pl.Series:
+    """Join a column's parts, as text if their files give it types that do not go together."""
+    types = {part.dtype for part in parts} - {pl.Null()}
+    if len(types) > 1 and not all(type.is_numeric() for type in types):
+        parts = list(map(as_text, parts))
+    frames = [part.to_frame("cells") for part in parts]
+    return pl.concat(frames, how="vertical_relaxed").to_series().alias("")
+
+
 def _is_text(type: "pa.DataType") -> bool:
     return "string" in str(type)
 

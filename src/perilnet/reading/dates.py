@@ -3,8 +3,8 @@
 import datetime
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -18,11 +18,17 @@ from perilnet.study.file_format import DateOrder
 _EPOCH, _EXCEL_EPOCH = (datetime.date(*x).toordinal() for x in ((1970, 1, 1), (1899, 12, 30)))
 _LAST_SERIAL, _EXCELS_NEVER = 80_000, 2_958_465  # in 2119, and 9999-12-31
 _TIME = r"(?i)(?:[ T:]+\d{1,2}:\d\d|T\d{4}).*$|(?:Z|[+-]\d\d:\d\d)$"
+_DAY_MONTH_YEAR = r"^\s*\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})\b"  # or with the month first
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _NO_DATE = (*MISSING_NUMBERS, "0", "0.0", "00000000", "0000-00-00", "00.00.0000", "00/00/0000")
 _NAMES = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTHS = {name: month for month, name in enumerate(_NAMES.split(), start=1)}
 _MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "okt": 10, "dez": 12}
+_PLACEHOLDERS = [  # what databases and spreadsheets write for "no date"
+    datetime.date(*x).toordinal() - _EPOCH
+    for x in ((1, 1, 1), (1753, 1, 1), (1800, 1, 1), (1899, 12, 30), (1899, 12, 31), (1900, 1, 1))
+]
+LAST_PLACEHOLDER = max(_PLACEHOLDERS)
 _EITHER: tuple[DateOrder, DateOrder] = ("day_first", "month_first")
 
 
@@ -41,6 +47,17 @@ class Dates:
     short: Mask
     unreadable: Mask
     ambiguous: Mask
+
+    @property
+    def is_placeholder(self) -> Mask:
+        """Marks the dates that stand for none, such as 1900-01-01."""
+        is_early = self.days <= LAST_PLACEHOLDER
+        return np.isin(self.days, _PLACEHOLDERS) if is_early.any() else is_early
+
+    def without_placeholders(self) -> Self:
+        """Give the same dates, with those that stand for none as missing."""
+        blank = self.is_placeholder
+        return replace(self, days=np.where(blank, np.nan, self.days)) if blank.any() else self
 
 
 class _Date(NamedTuple):
@@ -87,6 +104,13 @@ def proven_order(columns: Iterable[pl.Series]) -> DateOrder | None:
             by_day, by_month = (np.isfinite(_parse(text, order).day) for order in _EITHER)
             lead += int(by_day) - int(by_month)
     return None if not lead else _EITHER[lead < 0]
+
+
+def order_in_file(table: Table) -> DateOrder | None:
+    """That which any of the file's cells such as 31/01/2024 prove, as far as they were seen."""
+    sampled = [pl.Series(cells, dtype=pl.String) for cells in zip(*table.sample, strict=False)]
+    texts = [cells for cells in table.columns.values() if cells.dtype == pl.String]
+    return proven_order(x.filter(x.str.contains(_DAY_MONTH_YEAR)) for x in sampled + texts)
 
 
 def day_of(text: str) -> int:

@@ -91,7 +91,7 @@ def loosely_spelled(keys: _Text) -> _Text:
 
 def level_order(level: str) -> tuple[bool, float, str]:
     """A sort key that no column's type changes: numbers by their value, and then words."""
-    value = _value_of(level)
+    value = value_of(level)
     return value is None, value or 0, level
 
 
@@ -111,10 +111,10 @@ def match_levels(values: Iterable[str], known: Iterable[str]) -> dict[str, str]:
         for value in values
     }
     if unmatched := [value for value, level in found.items() if level is None]:
-        numbers = {level: _value_of(level) for level in by_text.values()}
+        numbers = {level: value_of(level) for level in by_text.values()}
         times = Counter(numbers.values())
         by_number = {x: level for level, x in numbers.items() if x is not None and times[x] == 1}
-        found |= {v: by_number.get(x) for v in unmatched if (x := _value_of(v)) is not None}
+        found |= {v: by_number.get(x) for v in unmatched if (x := value_of(v)) is not None}
     return {value: level for value, level in found.items() if level is not None}
 
 
@@ -126,8 +126,8 @@ def is_level_among(text: pl.Series, levels: Iterable[str]) -> Mask:
     return text.str.to_lowercase().is_in(spellings).fill_null(False).to_numpy()
 
 
-def _value_of(level: str) -> float | None:
-    """A fraction counts to the digits that float32 keeps."""
+def value_of(level: str) -> float | None:
+    """The number that a level spells, if any. A fraction counts to the digits of a float32."""
     if (truth := _TRUTHS.get(level.lower())) is not None:
         return truth
     if not _NUMBER.fullmatch(level):

@@ -11,9 +11,9 @@ import polars as pl
 
 from perilnet.errors import PerilnetError
 from perilnet.files import parts_of
+from perilnet.reading.column_types import stacked
 from perilnet.reading.headers import match_columns, name_key, tidy_name
 from perilnet.reading.parquet_file import Batch, ParquetFile
-from perilnet.reading.spellings import as_text
 from perilnet.reading.table import Request, Table
 
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -132,16 +132,5 @@ def _gathered(batches: Iterator[Batch], size: int) -> Iterator[Batch]:
         while rows < size and (batch := next(batches, None)):
             together.append(batch)
             rows += batch.rows
-        columns = {
-            name: _stacked([own.columns[name] for own in together]) for name in first.columns
-        }
+        columns = {name: stacked([own.columns[name] for own in together]) for name in first.columns}
         yield Batch(rows, columns)
-
-
-def _stacked(parts: list[pl.Series]) -> pl.Series:
-    """Join a column's parts, as text if their files give it types that do not go together."""
-    types = {part.dtype for part in parts} - {pl.Null()}
-    if len(types) > 1 and not all(type.is_numeric() for type in types):
-        parts = list(map(as_text, parts))
-    frames = [part.to_frame("cells") for part in parts]
-    return pl.concat(frames, how="vertical_relaxed").to_series().alias("")

@@ -18,7 +18,7 @@ _SHEET_ERRORS += ("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#bu
 MISSING_LEVELS = ("", "na", "n/a", "n.a.", "nan", "null", "<na>", r"\n", ".", "?", *_SHEET_ERRORS)
 # These can be real levels, such as a dental cover of None, but never numbers.
 MISSING_NUMBERS = (*MISSING_LEVELS, "none", "nil", "missing", "unknown", "-", "--", "–", "—")
-_PADDING = " \t\n\r\0\xa0\u2007\u202f\u3000\u200b\ufeff"
+PADDING = " \t\n\r\0\xa0\u2007\u202f\u3000\u200b\ufeff"
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -34,7 +34,7 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 def trimmed(text: pl.Series) -> pl.Series:
     """Without the spaces around it, invisible ones included."""
-    return text.str.strip_chars(_PADDING)
+    return text.str.strip_chars(PADDING)
 
 
 def is_among(text: pl.Series, words: Iterable[str]) -> pl.Series:

@@ -64,6 +64,7 @@ class Table:
         guessed_encoding: The code page, if nothing but the letters pointed to it.
         joined: For each column that another file has added, that file's matching rows. Their
             number is 0 where it has none.
+        rows_before_join: If a query only joins files, the most rows that any had given by then.
     """
 
     request: Request
@@ -75,6 +76,7 @@ class Table:
     sheet: str | None = None
     guessed_encoding: str | None = None
     joined: dict[str, "Table"] = field(default_factory=dict)
+    rows_before_join: int | None = None
 
     def __len__(self) -> int:
         return len(self.row_numbers)
