@@ -1,3 +1,3 @@
 """Stored results are computed anew when this changes."""
 
-__version__ = "1.4.0"
+__version__ = "1.5.0"

@@ -3,9 +3,19 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, StrictBool, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
 
 from perilnet.errors import PerilnetError, PerilnetWarning, suggest
 from perilnet.study.amounts import NoThousandsPoint
@@ -13,21 +23,68 @@ from perilnet.study.settings import Settings
 from perilnet.study.study_file import read_yaml, validated
 
 Money = Annotated[NonNegativeFloat, Field(strict=True), NoThousandsPoint]
+Coinsurance = Annotated[float, Field(ge=0, le=1, strict=True)]
 PlanSource = Mapping[str, Any] | str | PathLike[str]
+
+_WHOLES_AND_PARTS = [
+    ("out_of_pocket_max", "deductible"),
+    ("family.deductible", "deductible"),
+    ("family.out_of_pocket_max", "deductible"),
+    ("family.out_of_pocket_max", "out_of_pocket_max"),
+    ("family.out_of_pocket_max", "family.deductible"),
+]
+
+
+def _refuse_blank(given: Any) -> Any:
+    if given is None:
+        raise ValueError("it has no value. Give one, or remove the key.")
+    return given
+
+
+_NotBlank = BeforeValidator(_refuse_blank)
 
 
 class PerilTerms(Settings):
-    """The member pays the `copay` of each claim. Of the rest, a year counts up to the `limit`."""
+    """The member pays the `copay` of each claim. Of the rest, a year counts up to the `limit`.
+
+    `deductible` says whether the plan's applies, and a `coinsurance` replaces the plan's.
+    """
 
     covered: StrictBool = True
     copay: Money = 0
     limit: Money | None = None
+    deductible: StrictBool = True
+    coinsurance: Annotated[Coinsurance | None, _NotBlank] = None
+
+    @field_validator("deductible", mode="before")
+    @classmethod
+    def _is_no_amount(cls, given: Any) -> Any:
+        if type(given) in (int, float):
+            raise ValueError(
+                "a peril has no deductible of its own. Write `false` to exempt it from the plan's."
+            )
+        return given
 
     @model_validator(mode="after")
     def _exclusion_stands_alone(self) -> Self:
-        if not self.covered and (self.copay or self.limit is not None):
-            raise ValueError("a peril with `covered: false` takes no `copay` or `limit`.")
+        has_limit = self.limit is not None
+        has_sharing = self.copay or self.coinsurance is not None or not self.deductible
+        if not self.covered and (has_limit or has_sharing):
+            raise ValueError(
+                "a peril with `covered: false` takes no `copay`, `limit`, `deductible` or "
+                "`coinsurance`."
+            )
         return self
+
+
+_NO_TERMS = PerilTerms()
+
+
+class FamilyTerms(Settings):
+    """The most that a family's members pay together, as their deductibles and in all."""
+
+    deductible: Annotated[Money | None, _NotBlank] = None
+    out_of_pocket_max: Annotated[Money | None, _NotBlank] = None
 
 
 class StopLoss(Settings):
@@ -57,28 +114,112 @@ class Expenses(Settings):
         return (cost + self.per_member * years) / (1 - self.share)
 
 
+Weight = Annotated[PositiveFloat, Field(strict=True)]
+
+
+class Tiers(Settings):
+    """What each kind of family pays, in relation to the others."""
+
+    single: Weight
+    couple: Weight
+    parent: Weight
+    family: Weight
+
+
+class Rating(Settings):
+    """How families are charged: for so many `children` at most, and then by `tiers`."""
+
+    children: Annotated[Annotated[NonNegativeInt, Field(strict=True)] | None, _NotBlank] = None
+    tiers: Annotated[Tiers | None, _NotBlank] = None
+
+
 class Benefits(Settings):
-    """A whole plan. Its amounts are for one member and one year."""
+    """A whole plan. Its amounts are for one year, and but for `family` for one member."""
 
     deductible: Money = 0
-    coinsurance: Annotated[float, Field(ge=0, le=1, strict=True)] = 0
+    coinsurance: Coinsurance = 0
     out_of_pocket_max: Money | None = None
     limit: Money | None = None
+    family: FamilyTerms = FamilyTerms()
     perils: dict[str, PerilTerms] = {}
     stop_loss: StopLoss = StopLoss()
     expenses: Expenses | None = None
+    rating: Rating = Rating()
 
     @model_validator(mode="after")
-    def _maximum_holds_the_deductible(self) -> Self:
-        if self.out_of_pocket_max is not None and self.out_of_pocket_max < self.deductible:
-            raise ValueError(
-                f"`out_of_pocket_max` ({self.out_of_pocket_max:g}) is below the `deductible` "
-                f"({self.deductible:g}), which counts towards it. Raise it, or remove it."
-            )
+    def _each_amount_holds_its_parts(self) -> Self:
+        amounts = {
+            "deductible": self.deductible,
+            "out_of_pocket_max": self.out_of_pocket_max,
+            "family.deductible": self.family.deductible,
+            "family.out_of_pocket_max": self.family.out_of_pocket_max,
+        }
+        for whole_key, part_key in _WHOLES_AND_PARTS:
+            whole, part = amounts[whole_key], amounts[part_key]
+            if whole is not None and part is not None and whole < part:
+                raise ValueError(
+                    f"`{whole_key}` ({whole:g}) is below the `{part_key}` ({part:g}), which "
+                    "counts towards it. Raise it, or remove it."
+                )
         return self
 
     def of(self, peril: str) -> PerilTerms:
-        return self.perils.get(peril, PerilTerms())
+        return self.perils.get(peril, _NO_TERMS)
+
+    def coinsurance_of(self, peril: str) -> float:
+        own = self.of(peril).coinsurance
+        return self.coinsurance if own is None else own
+
+    @property
+    def has_family_terms(self) -> bool:
+        return self.family != FamilyTerms()
+
+    @property
+    def rates_families(self) -> bool:
+        return self.rating != Rating()
+
+    @property
+    def needs_families(self) -> bool:
+        return self.has_family_terms or self.rates_families
+
+    @property
+    def restricts_a_peril(self) -> bool:
+        """Whether it excludes or limits any."""
+        return any(not terms.covered or terms.limit is not None for terms in self.perils.values())
+
+    @property
+    def has_coinsurance(self) -> bool:
+        return bool(self.coinsurance) or any(terms.coinsurance for terms in self.perils.values())
+
+    @property
+    def has_cost_sharing(self) -> bool:
+        """Whether members pay a deductible, coinsurance or a copay."""
+        has_copays = any(terms.copay for terms in self.perils.values())
+        return bool(self.deductible or self.family.deductible or self.has_coinsurance or has_copays)
+
+    def for_one_member(self) -> Self:
+        """The plan of someone without relatives, whose own amounts default to the family's."""
+        maximum = self.out_of_pocket_max
+        if maximum is None:
+            maximum = self.family.out_of_pocket_max
+        terms = {
+            "deductible": self.deductible or self.family.deductible or 0,
+            "out_of_pocket_max": maximum,
+            "family": FamilyTerms(),
+        }
+        return self.model_copy(update=terms)
+
+    def claims_to_pay(self, payment: float) -> float:
+        """About what a member must claim in a year for the plan to make this `payment`.
+
+        >>> Benefits(deductible=500, coinsurance=0.2).claims_to_pay(8000)
+        10500.0
+        """
+        plan = self.for_one_member()
+        claims = plan.deductible + payment / max(1 - plan.coinsurance, 1e-9)
+        if plan.out_of_pocket_max is None:
+            return claims
+        return min(claims, payment + plan.out_of_pocket_max)
 
     def net_of_specific(self) -> Self:
         """The plan as the one who buys its specific stop-loss pays it."""
@@ -86,22 +227,50 @@ class Benefits(Settings):
         return self.model_copy(update={"limit": min(limits, default=None)})
 
 
-def load_plan(source: PlanSource, perils: Sequence[str], countless: Sequence[str]) -> Benefits:
-    """A plan from a YAML file or from its keys, checked against a tariff's `perils`."""
+def load_plan(
+    source: PlanSource, perils: Sequence[str], countless: Sequence[str], name: str = "The plan"
+) -> Benefits:
+    """A plan from a YAML file or from its keys, checked against a tariff's `perils`.
+
+    `name` is what a message calls it, unless it is a file.
+    """
     if isinstance(source, Mapping):
-        settings, name = source, "The plan"
+        settings = source
     elif isinstance(source, str | PathLike):
         settings, name = read_yaml(source, "plan"), str(source)
         if not settings:
             warnings.warn(
                 f"{name} is empty, so the plan pays all claims.", PerilnetWarning, stacklevel=4
             )
+    elif isinstance(source, list | tuple):
+        raise PerilnetError("This takes one plan. `quote` sets a list of them side by side.")
     else:
         raise PerilnetError("A plan is a YAML file, or a dict such as {'deductible': 500}.")
     plan = validated(Benefits, settings, name)
     if problems := list(_mismatches(plan, perils, countless)):
         raise PerilnetError.listing(name, problems)
     return plan
+
+
+def names_of(sources: Sequence[PlanSource]) -> list[str]:
+    """A name for each plan: its file's, without the folder where that is clear, or its number.
+
+    >>> names_of(["plans/gold.yaml", {"deductible": 500}, "a/new.yaml", "b/new.yaml"])
+    ['gold', 'plan 2', 'a/new.yaml', 'b/new.yaml']
+    """
+    names = []
+    stems = [Path(x).stem for x in sources if isinstance(x, str | PathLike)]
+    for number, source in enumerate(sources, start=1):
+        if not isinstance(source, str | PathLike):
+            names.append(f"plan {number}")
+        elif stems.count(Path(source).stem) == 1:
+            names.append(Path(source).stem)
+        else:
+            names.append(str(source))
+    for name in names:
+        if names.count(name) > 1:
+            raise PerilnetError(f"The plan {name} is given twice. Give each plan once.")
+    return names
 
 
 def _mismatches(plan: Benefits, perils: Sequence[str], countless: Sequence[str]) -> Iterator[str]:
@@ -113,5 +282,9 @@ def _mismatches(plan: Benefits, perils: Sequence[str], countless: Sequence[str])
                 f"perils.{peril}.copay: a copay is for each claim, and the study has no counts of "
                 f"'{peril}'. Give it a `count`, or use `coinsurance`."
             )
-    for name in (name for name in ("premium", "member_share", "actuarial_value") if name in perils):
-        yield f"a plan's prices have a column '{name}'. Rename that peril in the study."
+    columns = ["premium", "member_share", "actuarial_value"]
+    if plan.rating.tiers:
+        columns.append("tier")
+    for name in columns:
+        if name in perils:
+            yield f"a plan's prices have a column '{name}'. Rename that peril in the study."

@@ -16,8 +16,17 @@ from pydantic import (
 from perilnet.errors import suggest
 from perilnet.study.amounts import NoThousandsPoint
 from perilnet.study.examples import EXAMPLE_COLUMNS
-from perilnet.study.extracts import ClaimsTable, Cover, Exclusion, Lookup, Window, YearStart
+from perilnet.study.extracts import (
+    ClaimsTable,
+    Cover,
+    Exclusion,
+    LastDay,
+    Lookup,
+    Window,
+    YearStart,
+)
 from perilnet.study.file_format import FileFormat
+from perilnet.study.queries import PathOrQuery, Query, files_behind
 from perilnet.study.settings import OneOrMore, Settings
 
 RESERVED_PERIL_NAMES = ("all", "row", "fold", "total", "std", "member", "feature", "value")
@@ -87,25 +96,30 @@ def _loosely(column: str) -> str:
 class DataSettings(Settings):
     """The `data` section: the members table or example, and the role of each column."""
 
-    members: str | None = None
+    members: PathOrQuery | None = None
     example: str | None = None
     size: Annotated[int, Field(ge=100)] | None = None
     format: FileFormat = FileFormat()
     id: str | None = None
     group: str | None = None
+    family: str | None = None
     exposure: str | None = None
     exposure_unit: Literal["years", "months", "weeks", "days"] | None = None
     headcount: str | None = None
     cover: Cover | None = None
     period: str | None = None
+    benefit: str | None = None
     window: Window = Window.model_validate({})
+    as_of: LastDay = None
     exclude: Annotated[list[Exclusion], OneOrMore] = []
     year_starts: YearStart = "01-01"
     lookups: Annotated[list[Lookup], OneOrMore] = []
     features: dict[str, FeatureOrType] = {}
     perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}
     claims: Annotated[list[ClaimsTable], OneOrMore, BeforeValidator(lambda value: value or [])] = []
+    amounts: Literal["allowed", "paid"] | None = None
     premium: str | None = None
+    premium_per: Literal["row", "month", "year"] | None = None
     monitor: dict[str, FeatureOrType] = {}
     min_level_rows: PositiveInt = 10
     invalid_rows: Literal["stop", "drop"] = "stop"
@@ -127,6 +141,14 @@ class DataSettings(Settings):
             raise ValueError("only a simulated example takes a `size`.")
         if self.claims and self.example:
             raise ValueError("an example brings its own claims. Remove `claims`.")
+        return self
+
+    @model_validator(mode="after")
+    def _queries_have_names(self) -> Self:
+        names = [str(query) for query in self.queries]
+        if len(set(names)) < len(names):
+            for number, query in enumerate(self.queries, start=1):
+                query.number(number)
         return self
 
     @model_validator(mode="after")
@@ -162,8 +184,31 @@ class DataSettings(Settings):
             raise ValueError("`window.to` needs `window.from`, `cover`, `period` or `claims.date`.")
         if self.exclude and not (self.is_dated or self.has_dated_claims):
             raise ValueError("`exclude` needs `cover`, `period`, or a `date` in each claims table.")
+        if self.as_of and not (self.is_dated or (self.has_dated_claims and not self.exposure)):
+            raise ValueError("`as_of` needs `cover` or `period`, to cut each row's exposure back.")
+        if self.as_of and self.window.first and self.as_of < self.window.first:
+            raise ValueError("`as_of` lies before `window.from`, so nothing would be left.")
+        if self.premium_per and not self.premium:
+            raise ValueError("`premium_per` is the unit of the `premium` column. Name that too.")
         if self.exposure_unit and not self.exposure:
             raise ValueError("`exposure_unit` is that of the `exposure` column. Name that too.")
+        return self
+
+    @model_validator(mode="after")
+    def _benefits_have_their_perils(self) -> Self:
+        column = self.benefit
+        if not column:
+            return self
+        if not (self.is_dated and self.has_dated_claims):
+            raise ValueError("`benefit` needs `cover` or `period`, and claims with a `date`.")
+        if column in self.features:
+            raise ValueError(f"'{column}' is the `benefit`, so remove it from `features`.")
+        conditions = [peril.covered.get(column) for peril in self.perils.values()]
+        if not any(isinstance(condition, list) for condition in conditions):
+            raise ValueError(
+                "`benefit` needs to know which benefits cover which peril. List all `perils`, as "
+                f"in dental: {{covered: {{{column}: [dental]}}}}."
+            )
         return self
 
     @model_validator(mode="after")
@@ -242,9 +287,37 @@ class DataSettings(Settings):
         return bool(self.claims) or any(peril.amount for peril in self.perils.values())
 
     @property
+    def name(self) -> str:
+        """What messages call the members table."""
+        return str(self.members or self.example)
+
+    @property
+    def sources(self) -> list[str | Query]:
+        """Each file and query that is read, with the members' first."""
+        members = [self.members] if self.members else []
+        claims = [part for table in self.claims for part in table.parts]
+        return [*members, *(lookup.source for lookup in self.lookups), *claims]
+
+    @property
+    def queries(self) -> list[Query]:
+        tables = [self.members, *(table.source for table in [*self.lookups, *self.claims])]
+        return [table for table in tables if isinstance(table, Query)]
+
+    @property
     def files(self) -> list[str]:
-        others = [*(x.path for x in self.lookups), *(f for x in self.claims for f in x.files)]
-        return [self.members, *others] if self.members else others
+        """All that are read, with those behind the queries."""
+        return [file for source in self.sources for file in files_behind(source)]
+
+    @property
+    def reads_a_server(self) -> bool:
+        """Whether the data can change without a change to any file."""
+        return any(query.is_remote for query in self.queries)
+
+    @property
+    def origins(self) -> list[str]:
+        """The files and the databases, for a report to name."""
+        databases = [str(query.database) for query in self.queries if query.is_remote]
+        return list(dict.fromkeys([*self.files, *databases]))
 
 
 class Split(Settings):

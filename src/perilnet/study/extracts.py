@@ -2,24 +2,26 @@
 
 import calendar
 import datetime
-import glob
 import re
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    StrictBool,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from perilnet.study.file_format import FileFormat
+from perilnet.study.queries import Query, TableSource, files_matching
 from perilnet.study.settings import OneOrMore, Settings
 
 Lines = Literal["sum", "repeated"]
+
+Levels = dict[str, Annotated[list[str], OneOrMore, Field(min_length=1)]]
 
 NUMBERED_FROM = 3000  # periods that are numbered 1, 2, … stand for the years after this one
 NUMBERED_BELOW = 1000  # a period from this one on is a calendar year
@@ -36,6 +38,23 @@ def _day_of_any_year(text: str) -> str:
     except ValueError:
         raise ValueError("give a month and a day that every year has, as in 07-01.") from None
 
+
+def iso_day(given: Any, *, is_last: bool = True) -> str | None:
+    """Gives a date as ISO text. A year or a month alone stands for its last day, or its first."""
+    if given is None:
+        return None
+    parts = re.fullmatch(r"(\d{4})(?:-(\d\d))?", str(given))
+    try:
+        if not parts:
+            return datetime.date.fromisoformat(str(given)).isoformat()
+        year, month = int(parts[1]), int(parts[2] or (12 if is_last else 1))
+        day = calendar.monthrange(year, month)[1] if is_last else 1
+        return datetime.date(year, month, day).isoformat()
+    except ValueError:
+        raise ValueError(f"'{given}' is no date. Write it as 2024-01-31.") from None
+
+
+LastDay = Annotated[str | None, BeforeValidator(lambda given: iso_day(given))]
 
 Key = Annotated[dict[str, str], BeforeValidator(_by_own_names), Field(min_length=1)]
 """The members' column, and the other table's."""
@@ -67,18 +86,7 @@ class Window(Settings):
     @field_validator("first", "last", mode="before")
     @classmethod
     def _whole_date(cls, given: Any, info: ValidationInfo) -> str | None:
-        """A year or a month alone stands for all of its days."""
-        if given is None:
-            return None
-        is_last, parts = info.field_name == "last", re.fullmatch(r"(\d{4})(?:-(\d\d))?", str(given))
-        try:
-            if not parts:
-                return datetime.date.fromisoformat(str(given)).isoformat()
-            year, month = int(parts[1]), int(parts[2] or (12 if is_last else 1))
-            day = calendar.monthrange(year, month)[1] if is_last else 1
-            return datetime.date(year, month, day).isoformat()
-        except ValueError:
-            raise ValueError(f"'{given}' is no date. Write it as 2024-01-31.") from None
+        return iso_day(given, is_last=info.field_name == "last")
 
     @model_validator(mode="after")
     def _holds_a_day(self) -> Self:
@@ -107,18 +115,15 @@ class Exclusion(Window):
         return self
 
 
-class Lookup(Settings):
+class Lookup(TableSource):
     """A table with one row for each `key`, whose other columns are added to the members."""
 
-    path: str
     key: Key
-    format: FileFormat | None = None
 
 
-class ClaimsTable(Settings):
+class ClaimsTable(TableSource):
     """Files with a line for each claim or part of one, and the `key` that leads to its member."""
 
-    path: str
     key: Key
     amount: str
     date: str | None = None
@@ -127,8 +132,12 @@ class ClaimsTable(Settings):
     lines: Annotated[dict[str, Lines], Field(min_length=1)] | Lines | None = None
     peril: str | None = None
     only_peril: str | None = Field(None, alias="as")
-    where: dict[str, Annotated[list[str], OneOrMore, Field(min_length=1)]] = {}
-    format: FileFormat | None = None
+    where: Levels = {}
+    version: str | None = None
+    replaces: str | None = None
+    void: Levels = {}
+    cancels: Levels = {}
+    overlap: StrictBool = False
     unmatched: Literal["stop", "drop"] = "drop"
 
     @model_validator(mode="after")
@@ -137,18 +146,36 @@ class ClaimsTable(Settings):
             raise ValueError("give the `peril` column, or name the table's one peril with `as`.")
         if self.paid_date and not self.date:
             raise ValueError("`paid_date` needs `date`, the column with the date of service.")
-        if self.lines and not self.id:
-            raise ValueError("`lines` needs `id`, the column that says which lines are one claim.")
+        for key in ("lines", "version", "replaces", "void"):
+            if getattr(self, key) and not self.id:
+                raise ValueError(
+                    f"`{key}` needs `id`, the column that says which lines are one claim."
+                )
+        if self.overlap and self.query:
+            raise ValueError(
+                "`overlap` needs `path`. Remove it, and end the query with: qualify filename = "
+                f"max(filename) over (partition by {self.id or 'claim_id'})"
+            )
+        if self.id and self.id == self.replaces:
+            raise ValueError("`replaces` is the column with another claim's id, and not `id`.")
         return self
 
     @property
     def columns(self) -> list[str]:
         others = [self.peril, self.amount, self.date, self.paid_date, self.id]
-        return [*self.key.values(), *filter(None, others), *self.where]
+        others += [self.version, self.replaces]
+        return [*self.key.values(), *filter(None, others), *self.where, *self.void, *self.cancels]
 
     @property
-    def files(self) -> list[str]:
-        """What `path` matches, or else the path itself."""
-        if Path(self.path).exists():
-            return [self.path]
-        return sorted(glob.glob(self.path, recursive=True)) or [self.path]  # noqa: PTH207
+    def has_versions(self) -> bool:
+        """Whether some of its lines take the place of others."""
+        return bool(self.version or self.replaces or self.void or self.overlap)
+
+    @property
+    def parts(self) -> Sequence[str | Query]:
+        """What is read in turn: the files that `path` matches, or else the query."""
+        return [self.source] if isinstance(self.source, Query) else files_matching(self.source)
+
+    @property
+    def part_names(self) -> list[str]:
+        return list(map(str, self.parts))

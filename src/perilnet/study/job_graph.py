@@ -4,6 +4,7 @@ A rule gets only its own settings as `params`, so an edit reruns only what it to
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -40,6 +41,16 @@ def numbers(block: str) -> range:
     return range(first, last + 1)
 
 
+def _fingerprint(files: list[str], noun: str) -> str:
+    try:
+        return fingerprint(*files)
+    except OSError as error:
+        raise PerilnetError(
+            f"{error.filename}: cannot read this {noun} ({error.strerror}). "
+            f"Paths in the study are relative to the working directory, {Path.cwd()}."
+        ) from None
+
+
 @dataclass(frozen=True)
 class JobGraph:
     """A study's jobs, as the files that each reads and the settings that each depends on."""
@@ -52,17 +63,27 @@ class JobGraph:
 
     @cached_property
     def data_fingerprint(self) -> str:
+        """That of the sources, or of the portfolio once a database's rows have been read."""
+        if self.study.data.reads_a_server and self.layout.portfolio.exists():
+            return fingerprint(self.layout.portfolio)
+        return self.sources_fingerprint
+
+    @cached_property
+    def sources_fingerprint(self) -> str:
         """Of the files' contents, or else of what determines the example."""
         data, seed = self.study.data, self.study.seed
         if data.example:
             return f"{data.example}-{data.size}-{seed}" if data.is_simulated else data.example
-        try:
-            return fingerprint(*data.files)
-        except OSError as error:
-            raise PerilnetError(
-                f"{error.filename}: cannot read this data file ({error.strerror}). "
-                f"Paths in the study are relative to the working directory, {Path.cwd()}."
-            ) from None
+        return _fingerprint(data.files, "data file")
+
+    @cached_property
+    def tariff_fingerprints(self) -> dict[str, str]:
+        """Of each file that a tariff reads, by its path."""
+        return {
+            file: _fingerprint([file], "saved tariff" if tariff.saved else "file of rates")
+            for tariff in self.study.tariffs.values()
+            for file in tariff.files
+        }
 
     def fold_blocks(self, split: str) -> list[str]:
         folds = 1 if split == ALL_ROWS else len(self.study.splits[split].fold_numbers)
@@ -134,7 +155,7 @@ class JobGraph:
 
     def data_settings(self) -> str:
         markers = sorted({split.column for split in self.study.splits.values() if split.column})
-        return json.dumps([__version__, self.data_fingerprint, markers, self.settings("data")])
+        return json.dumps([__version__, self.sources_fingerprint, markers, self.settings("data")])
 
     def fit_settings(self, job: Any) -> str:
         split, model = self.study.splits.get(job.split), self.study.all_models[job.name]
@@ -148,12 +169,20 @@ class JobGraph:
         )
 
     def tariff_settings(self, job: Any) -> str:
-        tariffs = self.study.all_tariffs
-        chain = self.study.leaders(job.name) if job.name in tariffs else []
-        return "".join(tariffs[name].model_dump_json() for name in chain)
+        chain = self.study.leaders(job.name) if job.name in self.study.all_tariffs else []
+        return "".join(map(self._own_settings, chain))
+
+    def description_settings(self) -> str:
+        tariffs = "".join(name + self._own_settings(name) for name in self.study.tariffs)
+        return self.settings("seed", "splits") + tariffs
 
     def score_settings(self, job: Any) -> str:
         return self.tariff_settings(job) + self.settings("seed", "splits")
+
+    def _own_settings(self, name: str) -> str:
+        """A tariff's keys, and the fingerprints of its files."""
+        tariff = self.study.all_tariffs[name]
+        return tariff.model_dump_json() + "".join(self.tariff_fingerprints[x] for x in tariff.files)
 
     def _all_fits(self, models: list[str], splits: list[str]) -> list[Path]:
         trends = map(self.layout.trends, splits if self.study.data.has_periods else [])
@@ -161,3 +190,8 @@ class JobGraph:
             *trends,
             *(path for x in models for split in splits for path in self.fits(x, split)),
         ]
+
+
+def verbatim(text: str) -> Callable[[Any], str]:
+    """Give a rule's parameter in which Snakemake does not take `{name}` for a wildcard."""
+    return lambda _wildcards: text

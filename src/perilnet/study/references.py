@@ -1,13 +1,15 @@
 """Checks that the names in a study lead somewhere, and to something that fits."""
 
 import graphlib
+import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from perilnet.errors import suggest
 from perilnet.study import variants
 from perilnet.study.data import Peril
-from perilnet.study.layout import ALL_ROWS
+from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.model_settings import FamilyModel, ModelSettings
 from perilnet.study.models import BlendSettings, CopulaSettings, GlmSettings, NetworkSettings
 from perilnet.study.schema import Study
@@ -187,6 +189,7 @@ def _tariff_problems(study: Study) -> Iterator[str]:
             is_first_part = (role, kind) == ("frequency", "probability") and has_no_counts
             if kind != role and not (is_first_part and study.data.countless):
                 yield f"tariffs.{name}.{role}: '{model}' is a {kind} model."
+    yield from _saved_among_results(study)
     for name in filter(study.is_loaded, study.reference):
         yield f"reference: '{name}' has a risk loading, so its deviance is no fair reference."
     if study.all_tariffs and not study.data.claims:
@@ -195,15 +198,33 @@ def _tariff_problems(study: Study) -> Iterator[str]:
                 yield f"data.perils.{name}: a tariff prices every peril, so it needs an `amount`."
 
 
+def _saved_among_results(study: Study) -> Iterator[str]:
+    """This cannot wait for the checks of the data, before which a job may replace the folder."""
+    root = Layout.of(study.study).root
+    for name, folder in study.saved_tariffs.items():
+        if Path(os.path.realpath(folder)).is_relative_to(os.path.realpath(root)):
+            yield (
+                f"tariffs.{name}: {folder} lies among this study's results, which each run writes "
+                f"anew. Copy the folder to a place outside {root}, and name the copy."
+            )
+
+
 def _following_problems(study: Study, name: str) -> Iterator[str]:
     tariff, features = study.tariffs[name], study.data.features
     if (leader := tariff.follows) and leader not in study.all_tariffs:
         yield f"there is no tariff '{leader}' to follow. {suggest(leader, study.all_tariffs)}"
     elif leader and study.all_tariffs[study.leaders(name)[-1]].follows in study.leaders(name):
         yield f"{' → '.join(study.leaders(name))} follow each other in a circle."
+    elif leader in study.saved_tariffs:
+        yield (
+            f"a table cannot follow the saved tariff '{leader}'. Write that one's `rates()` to a "
+            "file, name the file as the `table` of a tariff, and follow that."
+        )
     elif leader and study.has_history(leader):
         yield f"a table cannot follow the history of '{leader}'. Follow its manual tariff instead."
     numbers = {x: key for key in ("bands", "monotone") for x in getattr(tariff, key)}
+    numbers |= dict.fromkeys(tariff.ratio_starts, "from")
+    fixed_without_bands = tariff.fixed_relativities.keys() - tariff.bands
     for feature in dict.fromkeys(
         [*(tariff.features or []), *numbers, *tariff.max_ratio, *tariff.fixed]
     ):
@@ -211,7 +232,7 @@ def _following_problems(study: Study, name: str) -> Iterator[str]:
             yield f"'{feature}' is not under `data.features`. {suggest(feature, features)}"
         elif features[feature].type == "categorical" and feature in numbers:
             yield f"'{feature}' is categorical, and `{numbers[feature]}` is for numbers."
-        elif features[feature].type == "numeric" and feature in tariff.fixed.keys() - tariff.bands:
+        elif features[feature].type == "numeric" and feature in fixed_without_bands:
             yield f"'{feature}' is a number, so its `fixed` relativities need its `bands`."
 
 

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from perilnet.files import parts_of
 from perilnet.study.job_graph import JobGraph, numbers
 from perilnet.study.models import BlendSettings
+from perilnet.study.queries import Query, files_behind
 
 _BYTES_PER_ROW = 8  # of a well-compressed file, before its rows are known
+_ROWS_IN_A_DATABASE = 2_000_000  # before they have been read
 _LARGEST_EXAMPLE = 2_100_000
 
 
@@ -91,7 +93,13 @@ class Resources:
         if data.example:
             rows = data.size or (_LARGEST_EXAMPLE if data.is_simulated else 30_000)
             return Size(rows, claims=11 * rows)
-        in_bytes = [sum(part.stat().st_size for part in parts_of(path)) for path in data.files]
-        sizes = [size // _BYTES_PER_ROW for size in in_bytes]
+        sizes = list(map(_rows_in, data.sources))
         lines = sum(sizes[1:])  # which pass through in batches, and leave far fewer claims
         return Size(sizes[0], claims=min(lines, 10**7 + lines // 8))
+
+
+def _rows_in(source: str | Query) -> int:
+    if isinstance(source, Query) and source.is_remote:
+        return _ROWS_IN_A_DATABASE
+    parts = (part for path in files_behind(source) for part in parts_of(path))
+    return sum(part.stat().st_size for part in parts) // _BYTES_PER_ROW

@@ -90,10 +90,25 @@ class Study(Settings):
         return ({variants.FLAT: variants.FLAT_TARIFF} if compares_tariffs else {}) | self.tariffs
 
     @property
+    def saved_tariffs(self) -> dict[str, str]:
+        """The folder of each tariff that is only scored, by its name."""
+        return {name: tariff.saved for name, tariff in self.tariffs.items() if tariff.saved}
+
+    @property
+    def fitted_tariffs(self) -> list[str]:
+        """All tariffs but the saved ones."""
+        return [name for name, tariff in self.all_tariffs.items() if not tariff.saved]
+
+    @property
     def contestants(self) -> list[str]:
         """Everything that is scored: models, tariffs and the current premium."""
         current = [variants.CURRENT] if self.data.premium else []
         return [*self.all_models, *self.all_tariffs, *current]
+
+    @property
+    def tariff_files(self) -> list[str]:
+        """The files that its tariffs read."""
+        return [file for tariff in self.tariffs.values() for file in tariff.files]
 
     @property
     def first_split(self) -> str:
@@ -123,7 +138,7 @@ class Study(Settings):
         return chain
 
     def models_of(self, name: str) -> list[str]:
-        """The models that a tariff is made of, or the model itself."""
+        """The models that a tariff is made of, or the model itself. Given rates have none."""
         if name in self.all_tariffs:
             return list(self.all_tariffs[self.leaders(name)[-1]].models.values())
         return [name] if name in self.all_models else []
@@ -152,7 +167,7 @@ class Study(Settings):
 
     def reference_for(self, name: str) -> str:
         """What `name` is compared with: the chosen one of its kind, or the first regression."""
-        written = [*self.models, *self.tariffs]
+        written = [n for n in [*self.models, *self.tariffs] if n not in self.saved_tariffs]
         regressions = [n for n in written if not self.is_flexible(n) and not self.is_loaded(n)]
         regressions.sort(key=lambda n: (self.has_history(n), not self.is_regression(n)))
         candidates = [*self.reference, *regressions, *self.contestants]

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from perilnet import limits
 from perilnet.errors import PerilnetError, suggest
+from perilnet.study.examples import with_example_period
 from perilnet.study.references import broken_references
 from perilnet.study.schema import Study
 from perilnet.study.settings import Settings
@@ -29,6 +30,26 @@ _HOW_TO_START = {
 def load_study(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
     """Read and check a study file. `overrides` are merged into it, section by section."""
     return parse_study(merge(read_yaml(path), overrides or {}), source=str(path))
+
+
+def load_for_extracts(source: Mapping[str, Any] | str | PathLike[str]) -> Study:
+    """A study of which only the data is used, so that it needs no other section."""
+    if isinstance(source, Mapping):
+        given, name = source, "The study"
+    elif is_study_file(source):
+        given, name = read_yaml(source), str(source)
+    else:
+        raise PerilnetError(
+            "Name today's extracts by a study: a YAML file or a dict with a `data` section. "
+            "`perilnet init` drafts one."
+        )
+    needed = {"study": "extracts", "models": {"mean": {"family": "tweedie", "predictor": "glm"}}}
+    given = with_example_period(dict(given))
+    used = {
+        key: given[key] for key in ("study", "data", "seed", "quick", "tracking") if key in given
+    }
+    study = parse_study(needed | used, name)
+    return study.model_copy(update={"splits": {}, "models": {}, "tariffs": {}, "trend": 0.0})
 
 
 def is_study_file(source: object) -> bool:
