@@ -25,10 +25,12 @@ class Result(NamedTuple):
 def prepare(members, lines=None, table=None, files=None, **settings):
     """Prepare a portfolio from CSV texts or frames, and check its reconciliation.
 
-    `lines` are the claims, `table` has further keys for them, and `files` further files by name.
-    The `settings` go into the `data` section, where None removes a default.
+    `members` may also be a query. `lines` are the claims, `table` has further keys for them, and
+    `files` further files by name. The `settings` go into `data`, where None removes a default.
     """
     contents = {"members": members}
+    if isinstance(members, dict):
+        settings["members"] = contents.pop("members")
     if lines is not None:
         contents["claims"] = lines
     contents |= files or {}

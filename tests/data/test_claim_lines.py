@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from perilnet.data.claims import partitions
-from perilnet.reading import sources
+from perilnet.reading import files
 from tests.data.extracts import CLAIMS, findings, prepare, steps
 
 MEMBERS = "id,start,end\na,2023-01-01,2024-06-30\nb,2024-01-01,\n"
@@ -129,6 +129,12 @@ def test_lines_that_wait_on_disk_give_the_same_portfolio(monkeypatch):
     lines = [f"{n % 70},{'ab'[n % 2]},2024-0{1 + n % 9}-01,{n % 13 - 2}" for n in range(500)]
     in_memory, whole = outcomes(lines, "no,id,day,paid", id="no")
     monkeypatch.setattr(partitions, "IN_MEMORY", 40)
-    monkeypatch.setattr(sources, "BATCH_BYTES", 700)
+    monkeypatch.setattr(files, "BATCH_BYTES", 700)
     on_disk, in_parts = outcomes(lines, "no,id,day,paid", id="no")
     assert (on_disk, steps(in_parts)) == (in_memory, steps(whole))
+
+
+def test_a_placeholder_for_the_day_of_service_does_not_open_the_window():
+    lines = "id,day,paid\na,1900-01-01,5\na,2024-01-01,7\na,2024-12-31,9\n"
+    table = prepare("id\na\nb\n", lines, cover=None).table
+    assert table["exposure", "claims_amount"].rows() == [(1, 16), (1, 0)]

@@ -20,6 +20,24 @@ def test_a_household_is_never_on_both_sides(load, split):
     assert np.ptp(folds.reshape(-1, 6), axis=1).max() == 0
 
 
+def test_a_family_is_never_on_both_sides_either(load):
+    portfolio, _ = load(HOUSEHOLDS.write_csv(), id="id", family="home")
+    folds = assign_folds(portfolio, Split(folds=5), 1)
+    assert np.ptp(folds.reshape(-1, 6), axis=1).max() == 0
+    assert portfolio.named_group is None
+
+
+def test_employers_may_number_their_families_alike(load):
+    rows = HOUSEHOLDS.with_columns(firm=ROWS // 12, home=ROWS // 6 % 2)
+    portfolio, _ = load(rows.write_csv(), id="id", group="firm", family="home")
+    assert portfolio.family.tolist() == (ROWS // 6).tolist()
+
+
+def test_a_misspelt_family_column_is_refused(load):
+    with pytest.raises(PerilnetError, match="no column 'homes'"):
+        load(HOUSEHOLDS.write_csv(), group="id", family="homes")
+
+
 def test_inner_folds_keep_households_together_too(load):
     portfolio, _ = load(HOUSEHOLDS.write_csv(), id="id", group="home")
     study = study_of(portfolio, {"m": {"family": "poisson", "predictor": "glm"}})

@@ -47,7 +47,7 @@ def test_a_peril_with_almost_no_claims_gets_a_warning(load):
     portfolio, found = load(MEMBERS, {"s": NEXT_YEAR})
     assert portfolio.markers["year"].to_list() == ["2023", "2024", "2024", "2025", "2025"]
     assert found["a peril with almost no claims"]["examples"] == "row 5: 1; row 7: 1"
-    assert load("n\n" + "1\n" * 30).found == {}
+    assert load("n\n" + "1\n0\n" * 30).found == {}
 
 
 def test_test_rows_are_held_against_training_rows(save):

@@ -10,8 +10,9 @@ from perilnet.arrays import Floats, Mask
 from perilnet.data.claims.completion import Completion
 from perilnet.data.members import outcomes
 from perilnet.data.members.columns import check_feature, leave_out_unexposed
-from perilnet.data.members.groups import codes_of, group_codes, member_codes
+from perilnet.data.members.groups import codes_of, family_codes, group_codes, member_codes
 from perilnet.data.members.outcomes import PerilTotals
+from perilnet.data.members.premiums import earned_premiums, report_likely_rate
 from perilnet.data.members.rating_cells import read_headcount
 from perilnet.data.members.rows import MemberRows
 from perilnet.data.members.units import full_year
@@ -40,9 +41,15 @@ def assemble_portfolio(
     if data.exposure:
         has_claims = np.any([own.has_claims for own in totals.values()], axis=0)
         leave_out_unexposed(members, data.exposure, rows.exposure, has_claims)
+    premium = None
+    if rows.premium is not None:
+        premium = earned_premiums(members, data, rows.premium, rows.exposure, rows.period)
     headcount = _headcount(data, rows, totals)
     member = member_codes(members, data.id)
-    group = group_codes(members, data.group, member)
+    group = group_codes(members, data.group or data.family, member)
+    family = None
+    if data.family and members.has(data.family):
+        family = family_codes(members, data.family, data.group)
     _check_features(data, rows, headcount)
     for name in totals:
         totals[name] = outcomes.settle(members, name, data.peril(name), totals[name])
@@ -59,11 +66,13 @@ def assemble_portfolio(
         member=member,
         group=group,
         named_group=codes_of(members.keys(data.group).filter(kept)) if data.group else None,
+        family=family,
         period=None if rows.period is None else rows.period[used],
         days=days,
         dated=_dated_claims(totals, kept, covered) if data.is_dated else None,
         paid_by_month=paid_by_month,
         known_by_month=known_by_month,
+        development=completion.to_tables().get("development") if completion else None,
         paid_share=_by_row(paid_by_month, days),
         known_share=_by_row(known_by_month, days),
         covered={name: is_covered[used] for name, is_covered in covered.items()},
@@ -74,11 +83,20 @@ def assemble_portfolio(
         amounts={name: own.amount[used] for name, own in totals.items() if own.amount is not None},
         capped={name: own.capped[used] for name, own in totals.items() if own.capped is not None},
         claims=_single_claims(totals, kept),
-        premium=None if rows.premium is None else rows.premium[used],
+        premium=None if premium is None else premium[used],
         markers=_frame(rows.markers, kept) if rows.markers else None,
         truth={key: _within_cover(key, mean, covered)[used] for key, mean in truth.items()},
     )
-    return replace(portfolio, full_year=full_year(portfolio, data, members))
+    portfolio = replace(portfolio, full_year=full_year(portfolio, data, members))
+    if rows.premium is None:
+        return portfolio
+    paid = None
+    if portfolio.amounts:
+        paid = np.sum([own.amount for own in totals.values() if own.amount is not None], axis=0)
+    report_likely_rate(members, data, rows.premium, rows.exposure / portfolio.full_year, paid)
+    if data.premium_per in ("month", "year"):  # whose exposure was taken to be in years
+        return replace(portfolio, premium=np.asarray(portfolio.premium) / portfolio.full_year)
+    return portfolio
 
 
 def _headcount(

@@ -13,6 +13,7 @@ DAYS_IN_YEAR = 365.25
 _DAYS_IN_MONTH = 30.44
 _YEAR_OF_DAY_ZERO = 1970
 _LAST_YEAR = 9999
+_MANY_DAYS = 10_000
 
 
 class YearStarts(NamedTuple):
@@ -24,12 +25,32 @@ class YearStarts(NamedTuple):
 
 def month_of(days: Floats) -> Ints:
     """Give each day's month, counted from January 1970."""
-    return np.asarray(days).astype("i8").astype("M8[D]").astype("M8[M]").astype("i8")
+    whole = np.asarray(days).astype("i8")
+    if whole.size < _MANY_DAYS or int(whole.max()) - int(whole.min()) > whole.size:
+        return _months(whole)
+    first = whole.min()  # looking each day up is several times faster than working it out
+    return _months(np.arange(first, whole.max() + 1)).take(whole - first)
+
+
+def _months(days: Ints) -> Ints:
+    return days.astype("M8[D]").astype("M8[M]").astype("i8")
 
 
 def month_of_day(day: float) -> int:
     """Give the month of a single day, as `month_of` does for an array."""
     return int(month_of(np.array(day)))
+
+
+def month_in_words(day: float) -> str:
+    """Gives the month of a day, or its period where those are numbered 1, 2, … and have no months.
+
+    >>> month_in_words(20_000), month_in_words(first_day_of(2, "01-01"))
+    ('2024-10', 'period 2')
+    """
+    year = _calendar_year(day)
+    if year >= NUMBERED_FROM:
+        return f"period {year - NUMBERED_FROM}"
+    return str(np.datetime64(month_of_day(day), "M"))
 
 
 def first_of_month(months: Ints) -> Ints:
@@ -82,6 +103,13 @@ def in_years(days: Floats, start: str) -> Floats:
     return np.interp(days, edges, first_year + np.arange(len(edges)))
 
 
+def in_months(days: Floats) -> Floats:
+    """Give each day as its `month_of`, plus the share of that which has passed."""
+    month = month_of(days)
+    first_day = first_of_month(month)
+    return month + (days - first_day) / (first_of_month(month + 1) - first_day)
+
+
 def month_times(months: Ints, period: int, start: str) -> Floats:
     """Give the middle of each month, on the scale of `in_years` around any `period`.
 
@@ -100,8 +128,13 @@ def end_of_twelve_months(first_days: Floats) -> Floats:
     >>> end_of_twelve_months(np.array([day_of("2024-02-29")])) == day_of("2025-02-28")
     array([ True])
     """
-    month = month_of(first_days)
-    return first_of_month(month + 12) + (first_days - first_of_month(month)) - 1
+    return years_later(first_days, 1) - 1
+
+
+def years_later(days: Floats, years: Ints | int) -> Floats:
+    """Give each day's anniversary so many `years` on. That of 29 February may be 1 March."""
+    month = month_of(days)
+    return first_of_month(month + 12 * years) + (days - first_of_month(month))
 
 
 def year_of(days: Floats, start: str) -> Ints:

@@ -11,6 +11,7 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, weighted_quantiles
 from perilnet.reading.levels import level_order, match_levels
 from perilnet.study.data import Feature
+from perilnet.study.tariffs import TableLimits
 from perilnet.tables.grouping import estimate_distinct_rows, group_rows
 
 MISSING = "(missing)"
@@ -40,7 +41,8 @@ class Numeric:
     """How a numeric feature is read. `low`, `high` and `median` are in the feature's own unit.
 
     Values are held within the training range, and gaps take the training median by exposure.
-    `missing` lists the codes that stand for a gap in this feature alone.
+    `missing` lists the codes that stand for a gap in this feature alone. Relativities are stated
+    against the value `base`, or without one against the median.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Numeric:
     median: float
     flags_missing: bool
     missing: list[str] = field(default_factory=list)
+    base: float | None = None
 
     @classmethod
     def learn(cls, values: pl.Series, feature: Feature, sizes: Sizes) -> Self:
@@ -74,6 +77,25 @@ class Numeric:
     @property
     def label(self) -> str:
         return f"{self.transform}({self.name})" if self.transform else self.name
+
+    @property
+    def typical(self) -> float:
+        return self.median if self.base is None else self.base
+
+    def in_bands(self, fixed: Mapping[str, float]) -> Self:
+        """The rule of a feature in bands, some of which have `fixed` relativities by their start.
+
+        Its range reaches all of those, and one whose relativity is 1 is its base. Bands have no use
+        for a transform.
+        """
+        starts = [float(start) for start in fixed]
+        return replace(
+            self,
+            transform=None,
+            low=min([self.low, *starts]),
+            high=max([self.high, *starts]),
+            base=min((float(start) for start in fixed if fixed[start] == 1), default=None),
+        )
 
     def encode(self, values: pl.Series) -> Floats:
         """Fill the gaps, hold the values within the training range, and transform them."""
@@ -116,6 +138,20 @@ class Categorical:
         else:
             levels = [base, *kept, OTHER]
         return cls(name=values.name, levels=levels, pooled=sorted(rare))
+
+    @property
+    def typical(self) -> str:
+        return self.levels[0]
+
+    def with_fixed(self, fixed: Mapping[str, float]) -> Self:
+        """The rule with every level that has a `fixed` relativity, and one of 1 as its base."""
+        spellings = self.recognise(list(fixed))
+        at_one = (spellings.get(level, level) for level in fixed if fixed[level] == 1)
+        base = next(at_one, self.typical)
+        unseen = [level for level in fixed if level not in spellings]
+        others = [level for level in [*self.levels, *unseen] if level != base]
+        others.sort(key=lambda level: (level == OTHER, level_order(level)))
+        return replace(self, levels=[base, *others])
 
     @property
     def fallback(self) -> int:
@@ -241,18 +277,18 @@ class Encoder:
         flags = {feature.name: ["", MISSING] for feature in self.numeric if feature.flags_missing}
         return {feature.name: feature.levels for feature in self.categorical} | flags
 
-    def based_on(self, relativities: Mapping[str, Mapping[str, float]]) -> Self:
-        """The same rules, with a level whose given relativity is 1 as the base of its feature."""
-        rules = []
-        for rule in self.categorical:
-            given = relativities.get(rule.name, {})
-            at_one = rule.recognise([level for level, factor in given.items() if factor == 1])
-            if at_one:
-                base = next(iter(at_one.values()))
-                others = [level for level in rule.levels if level != base]
-                rule = replace(rule, levels=[base, *others])
-            rules.append(rule)
-        return replace(self, categorical=rules)
+    def suited_to(self, limits: TableLimits) -> Self:
+        """The same rules, with a place for each fixed relativity, whether or not a row has it."""
+        fixed = limits.fixed_relativities
+        numeric = [
+            rule.in_bands(fixed.get(rule.name, {})) if rule.name in limits.bands else rule
+            for rule in self.numeric
+        ]
+        categorical = [
+            rule.with_fixed(fixed[rule.name]) if rule.name in fixed else rule
+            for rule in self.categorical
+        ]
+        return replace(self, numeric=numeric, categorical=categorical)
 
     def encode(self, frame: pl.DataFrame, rows: int) -> Encoded:
         """Apply the rules to `frame`. `rows` is its length, which a frame without columns lacks."""
@@ -271,10 +307,5 @@ def with_coded_levels(features: pl.DataFrame) -> pl.DataFrame:
 
 
 def typical_member(rules: Mapping[str, Numeric | Categorical]) -> pl.DataFrame:
-    """The training median of each number, and the commonest level of each category."""
-    return pl.DataFrame(
-        {
-            name: [rule.median if isinstance(rule, Numeric) else rule.levels[0]]
-            for name, rule in rules.items()
-        }
-    )
+    """The base of each feature: as a rule a number's median, and a category's commonest level."""
+    return pl.DataFrame({name: [rule.typical] for name, rule in rules.items()})

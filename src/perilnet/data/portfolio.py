@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.paid_columns import PaidColumn
 from perilnet.data.row_days import RowDays
 from perilnet.tables.bundle import Tables
 from perilnet.tables.grouping import RowGroups
@@ -25,6 +26,7 @@ _BY_ROW = (
     "line",
     "period",
     "named_group",
+    "family",
 )
 _BY_MONTH = ("paid_by_month", "known_by_month")
 
@@ -43,16 +45,19 @@ class Portfolio:
         paid_share, known_share: For the perils with dates of payment, the share of each row's
             final cost and count that the data holds so far.
         paid_by_month, known_by_month: The same for each of `days.months`. A history lacks them.
+        development: The table of `Completion` with the factors behind those shares.
         member: A code from 0 that the rows of one member share.
         features: Features and monitored columns before any transform: Float64 if numeric,
             String if categorical, null where missing.
         counts: Claims per peril.
         amounts: All that was paid, for the perils that have amounts.
-        capped: The same less the excess over the peril's cap. Severity is fitted on this.
+        paid_columns: Where those come from, if they are known to be after the members' share.
+        capped: The amounts less the excess over the peril's cap. Severity is fitted on this.
         claims: The single claims with a positive amount, as `row`, `peril` and capped `amount`.
-        premium: The current premium.
+        premium: What each row has earned of the premiums in force.
         group: A code from 0 that the rows of one household or employer share.
         named_group: The same by each row's own name alone, whatever groups its member is in.
+        family: A code from 0 that relatives share, if the study names their column.
         headcount: The members that each row stands for, if the rows are rating cells.
         covered: For each peril that is not open to all, the rows that it covers.
         markers: The columns that define given splits, as text.
@@ -78,11 +83,14 @@ class Portfolio:
     dated: pl.DataFrame | None = None
     full_year: float = 1.0
     named_group: Ints | None = None
+    family: Ints | None = None
     paid_share: dict[str, Floats] = field(default_factory=dict)
     known_share: dict[str, Floats] = field(default_factory=dict)
     paid_by_month: dict[str, Floats] = field(default_factory=dict)
     known_by_month: dict[str, Floats] = field(default_factory=dict)
+    development: pl.DataFrame | None = None
     covered: dict[str, Mask] = field(default_factory=dict)
+    paid_columns: list[PaidColumn] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.row)
@@ -207,6 +215,10 @@ class Portfolio:
         """The rows that show what a claim costs."""
         return (self.counts[peril] > 0) & (self.capped[peril] > 0)
 
+    def has_months(self, peril: str) -> bool:
+        """Whether the month of each of this peril's claims is known."""
+        return self.dated is not None and bool((self.dated["peril"] == peril).any())
+
     def single_claims(self, peril: str) -> tuple[Ints, Floats]:
         """For each positive claim, the index of its row in this portfolio and its amount.
 
@@ -225,7 +237,9 @@ class Portfolio:
             "features": self.features,
             "claims": self.claims,
             "dated": self.dated,
+            "development": self.development,
             "markers": self.markers,
+            "paid_columns": pl.DataFrame([column._asdict() for column in self.paid_columns]),
             "unit": pl.DataFrame({"full_year": [self.full_year]}),
             **{part: pl.DataFrame(getattr(self, part)) for part in (*_BY_NAME, *_BY_MONTH)},
         }
@@ -244,12 +258,15 @@ class Portfolio:
         arrays = columns("rows")
         for part in (*_BY_NAME, *_BY_MONTH):
             arrays[part] = columns(part)
+        paid_columns = tables.get("paid_columns", pl.DataFrame()).to_dicts()
         return cls(
             features=tables.get("features", pl.DataFrame()),
             claims=tables.get("claims"),
             dated=tables.get("dated"),
+            development=tables.get("development"),
             days=RowDays(**columns("days"), **columns("months")) if "days" in tables else None,
             full_year=tables["unit"].item(),
             markers=tables.get("markers"),
+            paid_columns=[PaidColumn(**column) for column in paid_columns],
             **arrays,
         )

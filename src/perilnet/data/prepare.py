@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from perilnet import limits
-from perilnet.arrays import Floats, Ints, Mask
+from perilnet.arrays import Floats, Mask
 from perilnet.data.assembly import assemble_portfolio
+from perilnet.data.checks.coherence import report_incoherent
 from perilnet.data.checks.plausibility import report_implausible
 from perilnet.data.checks.splits import check_perils, check_splits
 from perilnet.data.claims.allocation import Targets, place_claims
@@ -29,19 +29,17 @@ from perilnet.data.cover.window import (
 from perilnet.data.examples import load_example
 from perilnet.data.examples.contents import Example
 from perilnet.data.examples.known import single_claims, true_means
-from perilnet.data.inspection.findings import Findings
 from perilnet.data.inspection.inspector import Inspector
-from perilnet.data.inspection.keys import KeyIndex, keys_of
 from perilnet.data.inspection.reconciliation import Ledger, book_members
 from perilnet.data.members import outcomes
 from perilnet.data.members.columns import covered_rows, wanted_columns
-from perilnet.data.members.lookups import add_lookups
+from perilnet.data.members.file import first_rows_of_members, read_members
 from perilnet.data.members.outcomes import PerilTotals
 from perilnet.data.members.rows import MemberRows
 from perilnet.data.portfolio import Portfolio
 from perilnet.data.prepared import Prepared
 from perilnet.errors import PerilnetError
-from perilnet.reading import Source, read_table
+from perilnet.reading import Source
 from perilnet.study.data import DataSettings, Split
 
 
@@ -67,9 +65,9 @@ def prepare_portfolio(
     frames = frames or {}
     _refuse_beyond_limits(data)
     example = load_example(data.example, data.size, seed) if data.example else None
-    source = example.members if example else frames.get(str(data.members), data.members)
+    source = example.members if example else frames.get(data.name, data.members)
     ledger = Ledger()
-    members_file = _read_members(source, data, splits, ledger)
+    members_file = read_members(source, data, wanted_columns(data, splits.values()), ledger)
     findings = members_file.findings
 
     builder = _PortfolioBuilder(data, splits, example, members_file, ledger)
@@ -82,6 +80,7 @@ def prepare_portfolio(
         folds = check_splits(built.portfolio, splits, seed, findings)
         check_perils(built.portfolio, folds, splits, built.members)
         report_implausible(built.portfolio, data, built.members)
+        report_incoherent(built.portfolio, data, built.members)
     findings.stop_at_problems()
     assert built is not None
 
@@ -105,20 +104,6 @@ def _refuse_beyond_limits(data: DataSettings) -> None:
         raise PerilnetError(f"data.size: the limit is {limits.MAX_SIMULATED_ROWS:,} rows.")
 
 
-def _read_members(
-    source: Source, data: DataSettings, splits: Mapping[str, Split], ledger: Ledger
-) -> Inspector:
-    """The members table, with the columns of its lookups."""
-    wanted = wanted_columns(data, splits.values())
-    table = read_table(source, wanted, data.format, name=data.example or str(data.members))
-    if not len(table):
-        raise table.request.error("it has no rows below its header.")
-    members = Inspector(table, Findings(), data.invalid_rows)
-    ledger.read(table.name, len(table), 0)
-    add_lookups(members, data.lookups, wanted, ledger)
-    return members
-
-
 def _refuse_for_lack_of_rows(members: Inspector) -> None:
     """Say for which reasons the rows were left out, each with its column where that is known."""
     column_of = {found.finding: found.column for found in members.findings.found}
@@ -138,7 +123,7 @@ class _Built(NamedTuple):
 
 
 def _labels(built: _Built, data: DataSettings) -> pl.DataFrame:
-    columns = [column for column in (data.id, data.group) if column]
+    columns = [column for column in (data.id, data.group, data.family) if column]
     rows = built.portfolio.row
     return pl.DataFrame({column: built.members.keys(column).gather(rows) for column in columns})
 
@@ -165,7 +150,7 @@ class _PortfolioBuilder:
     def build(self, partitions: Partitions, frames: Mapping[str, Source]) -> _Built | None:
         """Build the portfolio. Gives None if a problem is recorded, or if no row is left."""
         data = self.data
-        member = self._first_rows_of_members()
+        member = first_rows_of_members(self.members_file, data)
         lines = ClaimLines(self.members_file, data, member, partitions, self.ledger, frames)
         are_claims_read = lines.read()
         self.dated = lines.dated
@@ -210,20 +195,6 @@ class _PortfolioBuilder:
         )
         return _Built(portfolio, rows.members)
 
-    def _first_rows_of_members(self) -> Ints:
-        """For each row of the file, the first row of its member, where dates make that matter.
-
-        A member is known by the id, or else by the key of the first claims table with dates.
-        """
-        data, members = self.data, self.members_file
-        if data.id:
-            key = [data.id]
-        else:
-            key = next((list(table.key) for table in data.claims if table.date), [])
-        if data.is_dated and key and all(members.has(column) for column in key):
-            return KeyIndex(keys_of(members, key)).first
-        return np.arange(len(members.table))
-
     def _perils_in_claims(self, lines: ClaimLines, are_claims_read: bool) -> Collection[str]:
         """The perils that come from claims tables. If those are faulty, any may."""
         if are_claims_read:
@@ -255,7 +226,7 @@ class _PortfolioBuilder:
         usable = members.kept & (rows.exposure > 0)
         targets = Targets(row_of, usable, covered, window, rows.years, Excluded.of(data.exclude))
         claims, found = place_claims(lines, targets)
-        self.repeated = {table.path: found.repeated_perils(table.path) for table in data.claims}
+        self.repeated = {table.name: found.repeated_perils(table.name) for table in data.claims}
         totals = {
             name: outcomes.from_claims(members, data.peril(name), own, rows.stated)
             for name, own in claims.items()

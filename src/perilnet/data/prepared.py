@@ -8,6 +8,8 @@ import polars as pl
 
 from perilnet.data.cover.window import LinesByDay
 from perilnet.data.portfolio import Portfolio
+from perilnet.reading import Table
+from perilnet.reading.sources import with_rows_of
 from perilnet.study.data import EXPOSURE_COLUMN, FIRST_DAY, LAST_DAY, PERIOD, DataSettings
 from perilnet.study.extracts import NUMBERED_BELOW
 from perilnet.tables.bundle import Tables
@@ -20,7 +22,7 @@ class Prepared:
     Attributes:
         findings: The data-quality table.
         reconciliation: Each file's lines and money, by what became of them.
-        labels: Each row's id and group, under their own names.
+        labels: Each row's id, group and family, under their own names.
         repeated: By claims table, the perils whose lines seem to repeat their claim's amount.
         dated: By claims table, its lines by day of service.
         completion: The tables on what is still unpaid, if there are dates of payment.
@@ -54,6 +56,10 @@ class Prepared:
         for name, values in self._months_columns().items():
             columns.setdefault(name, values)
         return pl.DataFrame(columns)
+
+    def as_history(self, data: DataSettings) -> Table:
+        """The same table for a tariff to read. Its rows have their numbers in the members file."""
+        return with_rows_of(data.name, self.as_table(data), self.portfolio.row_numbers)
 
     def _months_columns(self) -> dict[str, Any]:
         portfolio = self.portfolio

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from perilnet.arrays import Floats, Ints
 from perilnet.data.calendar import in_years
 from perilnet.data.census.intake import Intake
 from perilnet.data.census.members import Census, MemberReader, Paths, as_sentence
-from perilnet.data.census.notes import with_rules_noted
+from perilnet.data.census.notes import rules_worth_a_note, with_rules_noted
 from perilnet.data.census.past_rules import check_exposure, rows_that_count, settled_claims
 from perilnet.data.census.repeats import has_twin, overfills_period
 from perilnet.data.census.table import has_written_days
@@ -26,6 +26,7 @@ from perilnet.tables.grouping import group_rows
 
 _FEW_IDS = 10  # below which it is no surprise if none matches
 _FEW_MATCHES = 0.05  # as a share of the ids in the table that has fewer
+_MANY_CLAIMANTS, _THIN = 20, 0.1  # of so many expected, such a share would not come by chance
 _AFTER_ALL_PERIODS = 10_000
 _DAYS_AT_LEAST = 360  # in a year of exposure, which may have been rounded up
 _MOST_SHARE = 2  # a share passes 1 where refunds are still to come
@@ -41,12 +42,15 @@ class Past:
         holder: For each priced row, the code of its member or group in `rows`, or NOBODY.
         seen_from: For each priced row, the time at which it begins, as in 2026.5.
         notes: Which rules were applied to the past rows.
+        totals: It is given if only each group's sums are true, and not each member's claims. It
+            says whether those are "whole", or "pooled" and so without any member's excess.
     """
 
     rows: Portfolio
     holder: Ints
     seen_from: Floats
     notes: list[str]
+    totals: Literal["whole", "pooled"] | None = None
 
 
 class _PerilColumns(NamedTuple):
@@ -78,7 +82,8 @@ def read_past(
     extra_columns = [*reader.extra_columns, *_claim_columns(intake, perils)]
     extra_columns += [f"{peril}_{kind}_share" for peril in perils for kind in ("paid", "known")]
     past_reader = replace(reader, extra_columns=extra_columns, is_past=True)
-    past = with_rules_noted(past_reader.read(source, format, lookups), rules)
+    noted = rules_worth_a_note(rules, intake)
+    past = with_rules_noted(past_reader.read(source, format, lookups), noted)
     table = past.table
 
     key = str(reader.id if by == "member" else intake.group)
@@ -137,6 +142,8 @@ def read_past(
     rule = "Such a row is nobody's past."
     table.report(key, "a missing value", index.is_missing & table.kept, rule, "warning")
     rows = rows_that_count(rows, past, intake.year_starts)
+    if by == "group":
+        _report_idle_groups(table, key, rows)
     holder[~np.isin(holder, rows.holder(by))] = NOBODY
     notes = [*past.notes, *map(as_sentence, table.findings.found)]
     return Past(
@@ -254,6 +261,20 @@ def _refuse_repeated_periods(past: Census, rows: Portfolio, reader: MemberReader
         column = reader.id or ""
         where = past.table.count(column, is_repeat)
         past.table.refuse(column, f"a member's period is repeated in {where}. Keep one.")
+
+
+def _report_idle_groups(table: Inspector, key: str, rows: Portfolio) -> None:
+    """A group's year with next to no claimants has likely lost its claims, and earns a discount."""
+    period = np.asarray(rows.period)
+    first, year = group_rows([np.asarray(rows.named_group), period], len(rows))
+    _, of_period = np.unique(period, return_inverse=True)
+    has_claims = rows.total_paid > 0
+    usual = np.bincount(of_period, has_claims) / np.bincount(of_period, rows.exposure).clip(1e-9)
+    expected = np.bincount(year, usual[of_period] * rows.exposure)
+    is_idle = (expected > _MANY_CLAIMANTS) & (np.bincount(year, has_claims) < _THIN * expected)
+    rule = "Its premium falls for that. Are the group's claims missing from the extract?"
+    where = np.isin(np.arange(len(table.table)), rows.row[first[is_idle]])
+    table.report([key, PERIOD], "a group's year with next to no claims", where, rule, "warning")
 
 
 def _refuse_unmatched_ids(

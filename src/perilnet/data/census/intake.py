@@ -6,6 +6,7 @@ from typing import Any, Self
 from perilnet.data.calendar import first_day_of
 from perilnet.data.portfolio import Portfolio
 from perilnet.study.data import DataSettings
+from perilnet.study.extracts import Lookup
 from perilnet.study.file_format import DateOrder
 
 
@@ -22,6 +23,9 @@ class Intake:
         has_exposure: Whether a column gave the exposure, whose unit then need not be years.
         units_per_year: What that column is divided by, if the study gave its unit.
         full_year: The exposure of a whole year after that. It is 1, unless a unit was guessed.
+        amounts: The study's key, or else "paid" if its files plainly showed that.
+        allowed_columns: If `amounts` are paid, the fields of each `PaidColumn`, which name the
+            columns with the amounts before the members' share.
         countless: The perils that have a cost and no count.
         outcomes: Each peril's count and amount column in the members table, if it has them.
     """
@@ -29,6 +33,7 @@ class Intake:
     births: dict[str, str] = field(default_factory=dict)
     cover: dict[str, str] = field(default_factory=dict)
     period: str | None = None
+    benefit: str | None = None
     year_starts: str = "01-01"
     lookups: list[dict[str, Any]] = field(default_factory=list)
     date: DateOrder | None = None
@@ -38,6 +43,9 @@ class Intake:
     units_per_year: float = 1.0
     full_year: float = 1.0
     group: str | None = None
+    family: str | None = None
+    amounts: str | None = None
+    allowed_columns: list[dict[str, Any]] = field(default_factory=list)
     countless: list[str] = field(default_factory=list)
     outcomes: dict[str, list[str | None]] = field(default_factory=dict)
 
@@ -48,8 +56,9 @@ class Intake:
             births=data.births,
             cover=data.cover.columns if data.cover else {},
             period=data.period,
+            benefit=data.benefit,
             year_starts=data.year_starts,
-            lookups=[lookup.model_dump(exclude_none=True) for lookup in data.lookups],
+            lookups=list(map(_as_remembered, data.lookups)),
             date=data.format.date,
             timezone=data.format.timezone,
             last_period=None if rows.period is None else int(rows.period.max()),
@@ -57,6 +66,9 @@ class Intake:
             units_per_year=data.units_per_year,
             full_year=rows.full_year,
             group=data.group,
+            family=data.family,
+            amounts="paid" if rows.paid_columns else data.amounts,
+            allowed_columns=[column._asdict() for column in rows.paid_columns],
             countless=data.countless,
             outcomes={name: [peril.count, peril.amount] for name, peril in data.perils.items()},
         )
@@ -66,3 +78,9 @@ class Intake:
 
     def last_day(self, period: int) -> int:
         return self.first_day(period + 1) - 1
+
+
+def _as_remembered(lookup: Lookup) -> dict[str, Any]:
+    """A query stays behind, since whoever opens a saved tariff must not run another's SQL."""
+    keys = lookup.model_dump(exclude_none=True, exclude={"path", "query", "database"})
+    return {"path": lookup.name, **keys}

@@ -14,6 +14,7 @@ from perilnet.data.census.intake import Intake
 from perilnet.data.census.periods import PricedRows, Schedule, notes_on_periods
 from perilnet.data.census.repeats import has_twin, overfills_period, report_similar_groups
 from perilnet.data.census.table import CensusColumns, has_written_days, read_ids
+from perilnet.data.cover.benefits import BenefitCodes
 from perilnet.data.cover.rules import ages
 from perilnet.data.cover.spans import Spans, read_births
 from perilnet.data.inspection.findings import Finding
@@ -38,6 +39,7 @@ class Census:
     Attributes:
         features: As in `Portfolio`.
         notes: Which rules were applied.
+        assumptions: Those of the `notes` that say what was assumed for dates and exposure.
         table: The cells that each row was read from.
         start: Each row's first day.
         period: The year of each row, if the tariff knows of years.
@@ -70,6 +72,7 @@ class Census:
     span_columns: list[str] = field(default_factory=list)
     has_cover: bool = False
     exposure_column: str | None = None
+    assumptions: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.exposure)
@@ -114,6 +117,7 @@ class MemberReader:
         is_past: Whether the table is a history, whose spans stay whole.
         by: The column that a quote is made by, which the table must have.
         start: When the contracts begin, if the twelve months from then are to be priced.
+        needs_families: Whether the table must have the study's `data.family`.
     """
 
     features: Mapping[str, Feature]
@@ -124,6 +128,7 @@ class MemberReader:
     is_past: bool = False
     by: str | None = None
     start: Start | None = None
+    needs_families: bool = False
 
     def read(
         self,
@@ -142,6 +147,7 @@ class MemberReader:
             extra=self.extra_columns,
             by=self.by,
             start=self.start.column if self.start else None,
+            needs_families=self.needs_families,
         )
         name = "The history" if self.is_past else "The table"
         members = columns.read(source, format, lookups or [], name=name)
@@ -151,15 +157,27 @@ class MemberReader:
             {name: feature for name, feature in self.features.items() if name not in births}
         )
         traits = self._traits(members, features, births)
-        for column in dict.fromkeys([self.by, self.intake.group]):
+        family = self.intake.family if self.needs_families else None
+        for column in dict.fromkeys([self.by, self.intake.group, family]):
             if column and column in members.table.columns:
                 report_similar_groups(members, column)
         exposure_column = columns.exposure_in(members)
         exposure = self._own_exposure(members, exposure_column)
         members.findings.stop_at_problems()
 
+        benefit, benefits = self.intake.benefit, None
+        if benefit in features:
+            benefits = BenefitCodes.of(members, benefit, features[benefit])
         schedule = Schedule(
-            members, self.intake, self.id, exposure, traits, period, self.start, self.is_past
+            members,
+            self.intake,
+            self.id,
+            exposure,
+            traits,
+            period,
+            self.start,
+            self.is_past,
+            benefits,
         )
         rows = schedule.rows()
         birthdays = _read_birthdays(members, births, rows)
@@ -167,6 +185,8 @@ class MemberReader:
             members = members.take(rows.source)
             features = {name: values.gather(rows.source) for name, values in features.items()}
             birthdays = {name: days[rows.source] for name, days in birthdays.items()}
+        if benefit and rows.benefits is not None:
+            features[benefit] = rows.benefits
         for name, days in birthdays.items():
             feature = self.features[name].model_copy(update={"years_since": births[name]})
             features[name] = ages(members, feature, days, rows.age_day)
@@ -178,11 +198,13 @@ class MemberReader:
         exposure = np.full(size, self.intake.full_year) if rows.exposure is None else rows.exposure
         if not self.is_past and rows.source is None:  # spans of cover have their own rules
             self._report_repeated_members(members, rows.start, exposure, traits)
+        assumptions = self._assumptions(members, rows, period, exposure_column)
         return Census(
             ids=read_ids(members.table, self.id),
             exposure=exposure,
             features=pl.DataFrame({name: features[name] for name in self.features}),
-            notes=self._notes(members, rows, period, exposure_column),
+            notes=[*map(as_sentence, members.findings.found), *assumptions],
+            assumptions=assumptions,
             table=members,
             start=rows.start,
             period=rows.period,
@@ -226,7 +248,7 @@ class MemberReader:
             traits.append(members.keys(group))
         if self.by and self.by in members.table.columns and self.by != group:
             traits.append(members.keys(self.by))
-        traits += features.values()
+        traits += [values for name, values in features.items() if name != self.intake.benefit]
         traits += [members.keys(column) for column in births.values()]
         return traits
 
@@ -242,6 +264,11 @@ class MemberReader:
         is_repeated = overfills_period(period, exposure, is_in_years=not self.exposure)
         is_repeated |= has_twin(period, [exposure, *traits])
         rule = "Each row is priced, so a total has that member more than once."
+        if self.intake.benefit:
+            rule = (
+                "Each row is priced apart, with a deductible of its own. To price a member's "
+                "benefits together, write them in one row, as {dental + medical}."
+            )
         members.report(self.id, "a member who is listed more than once", is_repeated, rule)
 
     def _check_asked_period(self, period: int | None) -> None:
@@ -271,14 +298,13 @@ class MemberReader:
                 f"({members.examples('', is_far, [rows.period])}). Number them as the study does."
             )
 
-    def _notes(
+    def _assumptions(
         self, members: Inspector, rows: PricedRows, period: int | None, exposure_column: str | None
     ) -> list[str]:
-        """What was found in the table, and what was assumed for the columns that it lacks."""
+        """What was assumed for the columns that the table lacks."""
         if not len(members.table):
             return [f"{members.table.name} has no rows below its header, so nobody is priced."]
-        notes = [as_sentence(finding) for finding in members.findings.found]
-        notes += rows.notes
+        notes = list(rows.notes)
         cover = self.intake.cover
         if cover and rows.is_undated and rows.exposure is None and not self.exposure:
             notes.append(f"There is no column '{cover['start']}', so each row is a whole year.")

@@ -11,6 +11,7 @@ from perilnet.data.calendar import end_of_twelve_months, in_years, year_of
 from perilnet.data.census.contracts import Start, implied_starts, renewing
 from perilnet.data.census.intake import Intake
 from perilnet.data.census.table import has_written_days
+from perilnet.data.cover.benefits import BenefitCodes
 from perilnet.data.cover.rules import Coverage, Days, Rows, into_years
 from perilnet.data.cover.spans import Spans, read_cover, read_periods
 from perilnet.data.inspection.inspector import Inspector
@@ -38,6 +39,7 @@ class PricedRows:
         contract_start: The first day of each row's contract, if contracts were asked for.
         contract_year: The year in which each row's contract begins, if not always its `period`.
         source: The table's row that each begins with, if spans were cut into member-years.
+        benefits: Those that each such row holds, if cover differs by benefit.
         is_undated: Whether the table has no dates of its own.
         spans: Each row's days, if the table's rows stay whole. They are from `span_columns`.
     """
@@ -50,6 +52,7 @@ class PricedRows:
     contract_start: Floats | None = None
     contract_year: Ints | None = None
     source: Ints | None = None
+    benefits: pl.Series | None = None
     is_undated: bool = False
     spans: Spans | None = None
     span_columns: list[str] = field(default_factory=list)
@@ -66,6 +69,7 @@ class Schedule:
         asked_period: The year that the user asks a price for, if any.
         asked_start: Or when the twelve months begin that the user asks a price for.
         is_past: Whether the table is a history, whose spans stay whole.
+        benefits: Each row's, if cover differs by benefit.
     """
 
     members: Inspector
@@ -76,6 +80,7 @@ class Schedule:
     asked_period: int | None
     asked_start: Start | None
     is_past: bool
+    benefits: BenefitCodes | None = None
 
     def rows(self) -> PricedRows:
         """Cut spans into member-years, unless they are past. Other tables keep their rows."""
@@ -150,7 +155,7 @@ class Schedule:
         )
         self._leave_out(columns, "no day of cover in the twelve months", within.days < 1)
 
-        coverage = Coverage(columns, within, member, [*self.traits, start])
+        coverage = Coverage(columns, within, member, [*self.traits, start], benefits=self.benefits)
         years = self._into_years(coverage, Days(), cut=False).years
         start, end = start[years.source], end[years.source]
         return PricedRows(
@@ -161,6 +166,7 @@ class Schedule:
             days=years.days,
             contract_start=start,
             source=years.source,
+            benefits=years.benefits,
             notes=notes,
         )
 
@@ -190,7 +196,9 @@ class Schedule:
             else:
                 is_moved = True
 
-        coverage = Coverage(columns, spans, member, self.traits, exposure=self.exposure)
+        coverage = Coverage(
+            columns, spans, member, self.traits, exposure=self.exposure, benefits=self.benefits
+        )
         rows = self._into_years(coverage, window, cut=True)
         years = rows.years
         start = years.first_day
@@ -203,6 +211,7 @@ class Schedule:
             days=self._whole_years(np.full(len(start), year)) if is_moved else years.days,
             contract_year=year_of(contract_start, year_starts),
             source=years.source,
+            benefits=years.benefits,
             notes=notes,
         )
 

@@ -7,7 +7,8 @@ from typing import Any
 from perilnet.data.census.contracts import Start
 from perilnet.data.census.history import Past, read_past
 from perilnet.data.census.members import Census, MemberReader, Paths
-from perilnet.data.census.notes import with_rules_noted
+from perilnet.data.census.notes import rules_worth_a_note, with_rules_noted
+from perilnet.data.census.totals import read_totals
 from perilnet.data.eligibility import Eligibility
 from perilnet.data.encoding import Categorical, Numeric
 from perilnet.reading import Source
@@ -36,16 +37,24 @@ class CensusReader:
     lookups: Paths | None
 
     def members(
-        self, source: Source, period: int | None, *, start: Any = None, by: str | None = None
+        self,
+        source: Source,
+        period: int | None,
+        *,
+        start: Any = None,
+        by: str | None = None,
+        needs_families: bool = False,
     ) -> Census:
         """Read the members to be priced, for a `period` or the twelve months from `start`.
 
         If they are quoted `by` a column, they must have it, and a change in it begins a new row.
         """
         contracts = None if start is None else Start.of(start)
-        reader = replace(self._reader_with_group, by=by, start=contracts)
+        reader = replace(
+            self._reader_with_group, by=by, start=contracts, needs_families=needs_families
+        )
         census = reader.read(source, self._with_study_defaults(self.format), self.lookups, period)
-        return with_rules_noted(census, self.rules)
+        return with_rules_noted(census, rules_worth_a_note(self.rules, reader.intake))
 
     def past(self, source: Source, members: Census, perils: list[str]) -> Past:
         """Read the history of the `members`.
@@ -64,6 +73,11 @@ class CensusReader:
             eligibility=self.eligibility,
             full_year=self.full_year,
         )
+
+    def totals(self, source: Source, members: Census, perils: list[str]) -> Past:
+        """Read the totals of the past of the `members`' groups."""
+        format = self._with_study_defaults(self.format.shared())
+        return read_totals(source, members, self.reader.intake, perils, format)
 
     @property
     def _reader_with_group(self) -> MemberReader:

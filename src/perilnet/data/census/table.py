@@ -26,6 +26,7 @@ class CensusColumns:
         extra: Further columns to read, which stay as they are.
         by: The column that a quote is made by.
         start: The column with the day on which each row's contract begins.
+        needs_families: Whether it must have the study's `data.family`.
     """
 
     intake: Intake
@@ -35,6 +36,7 @@ class CensusColumns:
     extra: Sequence[str]
     by: str | None
     start: str | None
+    needs_families: bool
 
     def read(
         self, source: Source, format: FileFormat, lookup_paths: Sequence[str | Path], *, name: str
@@ -59,13 +61,10 @@ class CensusColumns:
             sources = [self._births.get(column, column) for column in lacking]
             if lookup_paths:
                 lookup = lookup.model_copy(update={"path": str(lookup_paths[place])})
-            elif not Path(lookup.path).exists():
+            elif not Path(lookup.name).exists():
                 if set(lacking) <= set(self._lacking_asked(members.table)):
                     break
-                raise members.table.request.error(
-                    f"it lacks '{sources[0]}', and the lookup {lookup.path} is not here. "
-                    "Add the column, or name that file with --lookup."
-                )
+                raise members.table.request.error(f"it lacks '{sources[0]}', and {_remedy(lookup)}")
             add_lookups(members, [lookup], [*sources, *lacking, *keys], Ledger())
         for column, use in self._lacking_asked(members.table).items():
             # Raised alone, since the lookups were searched for it in vain, and may have complained.
@@ -116,8 +115,8 @@ class CensusColumns:
 
     def _wanted(self, lookup_keys: Sequence[str]) -> list[str]:
         intake = self.intake
-        columns = [self.id, intake.group, *self._exposures, *self.features, *self._births.values()]
-        columns += [*lookup_keys, *self.extra, self.by, self.start]
+        columns = [self.id, intake.group, intake.family, *self._exposures, *self.features]
+        columns += [*self._births.values(), *lookup_keys, *self.extra, self.by, self.start]
         if intake.last_period is not None:
             columns += [*intake.cover.values(), intake.period, PERIOD, FIRST_DAY, LAST_DAY]
         return [column for column in columns if column]
@@ -135,13 +134,16 @@ class CensusColumns:
         return [*lacking, *self._lacking_asked(table)]
 
     def _lacking_asked(self, table: Table) -> dict[str, str]:
-        """The lacking columns that the user has named, each with its use."""
+        """The lacking columns that the user has asked for, each with its use."""
         lacking = {}
         # A feature that is lacking is asked for as a feature.
         if self.by and self.by not in [*table.columns, *self.features, *self._derived]:
             lacking[self.by] = "to quote by"
         if self.start and self.start not in table.columns:
             lacking[self.start] = "with the days on which the contracts begin"
+        family = self.intake.family
+        if self.needs_families and family and family not in table.columns:
+            lacking[family] = "to say who shares a family's deductible, maximum or premium"
         return lacking
 
 
@@ -161,3 +163,13 @@ def read_ids(table: Table, column: str | None) -> pl.Series | None:
     elif table.sheet and ids.dtype.is_float() and ids.equals(ids.cast(pl.Int64, strict=False)):
         ids = ids.cast(pl.Int64)  # a workbook has no integers
     return ids.alias(column)
+
+
+def _remedy(lookup: Lookup) -> str:
+    """A tariff remembers a query by its name alone."""
+    if lookup.name.startswith("query "):
+        return (
+            "a tariff never runs a query. Add the column, or save the rows of the "
+            f"{lookup.name} as a file, and name that with --lookup."
+        )
+    return f"the lookup {lookup.name} is not here. Add the column, or name that file with --lookup."

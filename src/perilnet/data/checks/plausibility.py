@@ -55,7 +55,7 @@ def _report_far_features(portfolio: Portfolio, data: DataSettings, members: Insp
 
 def _report_far_figures(portfolio: Portfolio, data: DataSettings, members: Inspector) -> None:
     for column, values in _figures(portfolio, data):
-        report_far_figure(members, column, _by_table_row(values, portfolio, members))
+        report_far_figure(members, column, by_table_row(values, portfolio, members))
 
 
 def report_far_figure(members: Inspector, column: str, values: Floats) -> None:
@@ -76,11 +76,11 @@ def _report_never_claiming(portfolio: Portfolio, data: DataSettings, members: In
             "They are charged for it all the same. If they cannot claim, give the peril a key "
             f"such as `covered: {_as_yaml(conditions)}`, and they will pay nothing for it."
         )
-        shown = _by_table_row(counts, portfolio, members)
+        shown = by_table_row(counts, portfolio, members)
         members.report(peril, finding, members.among_kept(rows), rule, "warning", values=[shown])
 
 
-def _by_table_row(values: Floats, portfolio: Portfolio, members: Inspector) -> Floats:
+def by_table_row(values: Floats, portfolio: Portfolio, members: Inspector) -> Floats:
     """From a value for each row of the portfolio to one for each row of the members table."""
     spread = np.zeros(len(members.table))
     spread[portfolio.row] = values

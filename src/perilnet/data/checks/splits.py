@@ -161,7 +161,7 @@ def split_findings(
                 continue
             shown = rows[:EXAMPLES]
             finding = Finding(
-                file=data.members or data.example or "",
+                file=data.name,
                 column=oddity.column,
                 finding=f"{oddity.finding} in split '{name}'",
                 rows=len(rows),

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 import polars as pl
 
 from perilnet import limits
 from perilnet.arrays import Mask
 from perilnet.data.checks.splits import check_splits, why_unfittable
+from perilnet.data.checks.tariffs import tariff_problems
 from perilnet.data.checks.years import NO_TREND, can_fit_trend
-from perilnet.data.inspection.findings import Finding, Findings
+from perilnet.data.inspection.findings import Findings
 from perilnet.data.portfolio import Portfolio
-from perilnet.errors import show, suggest
-from perilnet.reading.levels import match_levels
+from perilnet.errors import suggest
 from perilnet.study.model_settings import FamilyModel
 from perilnet.study.references import group_problems
 from perilnet.study.schema import Study
-from perilnet.study.tariffs import TariffSettings
 
 MAX_COUNT = 1_000_000
 
@@ -41,38 +39,12 @@ def check_study(
     for name, settings in family_models.items():
         for problem in _too_many_levels(settings, levels):
             findings.problems.append(f"models.{name}: {problem}")
-    for name, tariff in study.tariffs.items():
-        for problem in [
-            *_empty_fixed_bands(tariff, portfolio),
-            *_unknown_fixed_levels(tariff, levels),
-        ]:
-            findings.problems.append(f"tariffs.{name}.fixed: {problem}")
+    findings.problems += tariff_problems(study, portfolio)
     folds = check_splits(portfolio, splits, study.seed, findings)
     for peril in portfolio.counts:
         if reason := why_unfittable(portfolio, peril, folds, splits):
             findings.problems.append(reason)
     findings.stop_at_problems("The study")
-
-
-def band_findings(study: Study, portfolio: Portfolio) -> Findings:
-    """Give a warning for each feature of a tariff that has `bands` without a row."""
-    findings = Findings()
-    for name, tariff in study.tariffs.items():
-        for feature, starts in tariff.bands.items():
-            empty = _empty_bands(starts, portfolio.features[feature])
-            if not empty:
-                continue
-            warning = Finding(
-                file=study.data.members or "",
-                column=feature,
-                finding=f"nobody in the bands from {', '.join(map(show, empty))}",
-                rows=len(portfolio),
-                examples="",
-                rule=f"Their rates rest on other bands. Check `tariffs.{name}.bands` and its unit.",
-                severity="warning",
-            )
-            findings.found.append(warning)
-    return findings
 
 
 def _huge_counts(portfolio: Portfolio) -> Iterator[str]:
@@ -143,35 +115,6 @@ def _too_many_levels(model: FamilyModel, levels: Mapping[str, pl.Series]) -> Ite
                 f"takes {limits.MAX_PLAIN_LEVELS:,}. Use `predictor: gam`, which shrinks "
                 "them by credibility, or leave it out of this model's `features`."
             )
-
-
-def _empty_fixed_bands(tariff: TariffSettings, portfolio: Portfolio) -> Iterator[str]:
-    """Say which bands have a fixed relativity, but no row."""
-    for feature, relativities in tariff.fixed.items():
-        if feature not in tariff.bands:
-            continue
-        empty = _empty_bands(tariff.bands[feature], portfolio.features[feature])
-        for start in relativities:
-            if float(start) in empty:
-                yield f"nobody is in the band of '{feature}' from {start}."
-
-
-def _empty_bands(starts: list[float], values: pl.Series) -> list[float]:
-    """The starts of the bands without a row. A value below all starts belongs to the first."""
-    band_of_row = np.searchsorted(starts, values.alias("").drop_nulls(), "right").clip(min=1) - 1
-    return np.delete(starts, band_of_row).tolist()
-
-
-def _unknown_fixed_levels(tariff: TariffSettings, levels: Mapping[str, pl.Series]) -> Iterator[str]:
-    """Say which levels have a fixed relativity, but no row."""
-    for feature, relativities in tariff.fixed.items():
-        if feature not in levels:
-            continue
-        known = levels[feature].to_list()
-        matched = match_levels(relativities, known)
-        for level in relativities:
-            if level not in matched:
-                yield f"'{feature}' is never '{level}'. {suggest(level, known)}"
 
 
 def _first_row(portfolio: Portfolio, marked: Mask) -> str:

@@ -32,7 +32,7 @@ def year_findings(study: Study, rows: Portfolio) -> Findings:
         return Findings()
     found = [
         Finding(
-            file=study.data.members or "",
+            file=str(study.data.members or ""),
             column=peril,
             finding=finding,
             rows=len(rows),

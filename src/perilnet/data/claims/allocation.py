@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.calendar import month_of
@@ -13,11 +14,12 @@ from perilnet.data.claims.completion import Payments
 from perilnet.data.claims.findings import NO_DATE, NO_ROW, OUTSIDE_COVER, ClaimFindings
 from perilnet.data.claims.lines import ClaimLines
 from perilnet.data.claims.merging import Merged, cancelled
-from perilnet.data.claims.prefetch import one_ahead
+from perilnet.data.claims.versions import last_versions
 from perilnet.data.cover.exclusions import NOTHING_EXCLUDED, Excluded
 from perilnet.data.cover.member_years import NOWHERE, MemberYears
 from perilnet.data.cover.rules import Days
 from perilnet.data.inspection import reconciliation as steps
+from perilnet.reading.prefetch import one_ahead
 
 # What can become of a line, as steps of the reconciliation. A fate's code is its position here.
 _FATES = [
@@ -87,13 +89,24 @@ def place_claims(lines: ClaimLines, targets: Targets) -> tuple[dict[str, Claims]
     findings = ClaimFindings(lines)
     no_claims = Claims(row=np.zeros(0, "i4"), amount=np.zeros(0), month=np.zeros(0, "i4"))
     parts = {name: [no_claims] for name in lines.perils.names}
-    merged_partitions = (Merged.of(partition) for partition in lines.partitions if len(partition))
-    for merged in one_ahead(merged_partitions):
-        for name, claims in _place_partition(merged, lines, targets, findings).items():
-            parts[name].append(claims)
+    merged_partitions = (_merged(part, lines) for part in lines.partitions if len(part))
+    for merged, replaced in one_ahead(merged_partitions):
+        for file, *booking in replaced:
+            lines.ledger.add(lines.files[file].path, *booking)
+        if merged:
+            for name, claims in _place_partition(merged, lines, targets, findings).items():
+                parts[name].append(claims)
     findings.report(targets.window)
     # Popping frees each peril's parts before the next peril's are joined.
     return {name: _joined(parts.pop(name)) for name in lines.perils.names}, findings
+
+
+def _merged(partition: pl.DataFrame, lines: ClaimLines) -> tuple[Merged | None, list[Any]]:
+    """Give the claims of the lines that count, and the rows that book those that do not."""
+    if not lines.has_versions:
+        return Merged.of(partition), []
+    kept, replaced = last_versions(partition, lines.data.claims)
+    return Merged.of(kept) if len(kept) else None, replaced.rows()
 
 
 def _joined(parts: list[Claims]) -> Claims:

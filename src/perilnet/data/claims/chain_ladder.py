@@ -21,6 +21,23 @@ def development_factors(increments: Floats) -> Floats:
     return np.divide(after, before, out=np.ones(len(after)), where=(before > 0) & (after > 0))
 
 
+def factor_errors(increments: Floats) -> Floats:
+    """Give the standard error of each of the `development_factors`, after Mack (1993).
+
+    A factor that rests on one month has none of its own, and gets the last that was measured.
+    """
+    cumulative = increments.cumsum(axis=1)
+    before, after = cumulative[:, :-1], cumulative[:, 1:]
+    is_seen = ~np.isnan(after) & (before > 0)
+    misses = (after - development_factors(increments) * before) ** 2
+    squares = np.divide(misses, before, out=np.zeros(before.shape), where=is_seen).sum(axis=0)
+    months = is_seen.sum(axis=0)
+    last_measured = np.maximum.accumulate(np.where(months > 1, np.arange(len(months)), 0))
+    variances = (squares / (months - 1).clip(1))[last_measured]
+    volumes = np.sum(before, axis=0, where=is_seen)
+    return np.sqrt(np.divide(variances, volumes, out=np.zeros(len(volumes)), where=volumes > 0))
+
+
 def developed_shares(factors: Floats) -> Floats:
     """Give the share of the final amount at each delay. Nothing follows the last one.
 

@@ -1,10 +1,13 @@
 """The dates and the ids on a batch of claim lines, read as whole numbers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.inspection.inspector import Inspector
+from perilnet.reading.levels import is_level_among, read_text
 from perilnet.study.file_format import DateOrder
 
 NO_DAY = 2**21  # after every real one
@@ -26,6 +29,8 @@ def read_days_served(
     read = lines.dates(column, order=order)
     is_odd = np.abs(read.days - _RECENT_DAY) > _MOST_DAYS_AWAY
     lines.invalid(column, "a date that cannot be one of service", is_odd)
+    rule = "Taken as it stands, so the line lies before all cover. Fill in its date of service."
+    lines.report_placeholders(column, read, rule)
     is_empty = np.isnan(read.days) & ~read.unreadable & ~read.ambiguous
     lines.invalid(column, "a missing date", is_empty & required, "Fill it in")
     return np.where(lines.kept & ~np.isnan(read.days), read.days, NO_DAY).astype("i4")
@@ -33,13 +38,21 @@ def read_days_served(
 
 def read_days_paid(lines: Inspector, column: str, order: DateOrder | None, served: Ints) -> Ints:
     """Give each line's day of payment, or NO_DAY if it has none that can be meant."""
-    days = lines.dates(column, order=order).days
+    days = lines.dates(column, order=order).without_placeholders().days
     is_known = np.abs(days - _RECENT_DAY) < _MOST_DAYS_AWAY
     rule = "Counted in the cost, and left out of the triangle of payments."
     lines.report(column, "no date of payment", ~is_known & lines.kept, rule, "warning")
     is_early = is_known & (days < served) & (served != NO_DAY)
     lines.report(column, "a payment before the service", is_early, "Taken as paid at once.")
     return np.where(is_known, days, NO_DAY).astype("i4")
+
+
+def is_marked(lines: Inspector, levels: Mapping[str, list[str]]) -> Mask:
+    """Mark the lines that have one of these `levels` in any of their columns."""
+    marked = np.zeros(len(lines.table), dtype=bool)
+    for column, own in levels.items():
+        marked |= is_level_among(read_text(lines.table, column), own)
+    return marked
 
 
 def hashed_ids(lines: Inspector, column: str | None) -> pl.Series:

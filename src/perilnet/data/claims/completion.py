@@ -9,7 +9,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints
 from perilnet.data.calendar import first_day_in, first_of_month, month_of, month_of_day
-from perilnet.data.claims.chain_ladder import developed_shares, development_factors
+from perilnet.data.claims.chain_ladder import developed_shares, development_factors, factor_errors
 from perilnet.data.cover.rules import Days
 from perilnet.data.inspection.findings import Finding
 from perilnet.tables.bundle import Tables
@@ -32,11 +32,13 @@ class Development(NamedTuple):
 
     Attributes:
         factors: From each delay in months to the next.
+        errors: The standard errors of the `factors`.
         shares: For each month of service, the share of its final value that the data holds.
         so_far: For each month of service, what the data holds.
     """
 
     factors: Floats
+    errors: Floats
     shares: Floats
     so_far: Floats
 
@@ -151,6 +153,7 @@ class Completion:
                 "delay": np.arange(len(factors)),
                 "factor": factors,
                 "count_factor": self.counts[peril].factors,
+                "factor_error": self.amounts[peril].errors,
             }
         )
 
@@ -210,7 +213,8 @@ def _developed(sums: pl.DataFrame, column: str, window: Days, drawn: int) -> Dev
         days_served = max(window.last, drawn) + 1 - start
         days_in_month = first_day_in(last_month + 1) - start
         shares[months_in_window - 1] /= days_served / days_in_month
-    return Development(factors, shares=shares[:months_in_window], so_far=so_far[:months_in_window])
+    errors = factor_errors(triangle[first_whole_origin:])
+    return Development(factors, errors, shares[:months_in_window], so_far[:months_in_window])
 
 
 def _months_of_payment(days: Ints, drawn: int) -> Ints:

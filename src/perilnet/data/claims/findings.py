@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.calendar import month_of
@@ -31,12 +30,16 @@ NO_ROW = "its member's row is left out"
 _REFUND = "a refund"
 _TWIN = "a claim identical to an earlier one"
 _SCATTERED = "a claim that another file has too"
+_MULTIPLIED = "a claim in which every amount stands more than once"
+COPIED = "a claim that another file repeats"
 
 # A peril's lines seem to repeat their claim's amount if enough claims, and nearly all, look so.
 _ENOUGH_CLAIMS = 5
 _NEARLY_ALL = 0.9
 
 _MANY_TWINS = 0.2  # as a share of a file's lines
+_MANY_MULTIPLIED = 0.02  # as a share of its claims with several amounts
+_IF_OVERLAP = "If the files are deliveries that overlap, add `data.claims.overlap: true`."
 _LEFT_OUT = "Left out, with {:,.2f} in all."
 
 
@@ -102,7 +105,15 @@ class ClaimFindings:
         follows_a_kept_claim = np.roll(kept, 1)
         marks[_TWIN] = kept & merged.is_twin & follows_a_kept_claim
         if len(self._lines.files) > 1:
-            marks[_SCATTERED] = kept & is_paid_in_lines & merged.varies("file")
+            is_scattered = kept & is_paid_in_lines & merged.varies("file")
+            is_copied = is_scattered & merged.is_alike_in_two_files()
+            marks[_SCATTERED] = is_scattered & ~is_copied
+            marks[COPIED] = is_copied | (marks[_TWIN] & (file != np.roll(file, 1)))
+            marks[_TWIN] &= ~marks[COPIED]
+        is_queried = np.array([bool(own.given.query) for own in self._lines.files])
+        if is_queried.any():
+            is_added_up = kept & is_queried[file] & ~self.is_repeated[file, peril]
+            marks[_MULTIPLIED] = is_added_up & is_paid_in_lines & merged.has_no_amount_once()
         self._count_cases(merged, day, amount, marks)
 
     def _count_by(self, file: Ints, peril: Ints, where: Mask) -> Ints:
@@ -111,12 +122,14 @@ class ClaimFindings:
         return np.bincount(entry, minlength=self.is_repeated.size).reshape(self.is_repeated.shape)
 
     def _count_months(self, peril: Ints, day: Ints) -> None:
-        # Counting by day comes first, which leaves few days to turn into months.
-        by_day = pl.DataFrame({"peril": peril, "day": day}).group_by("peril", "day").len("claims")
-        by_day = by_day.with_columns(month=month_of(by_day["day"].to_numpy()))
-        by_month = by_day.group_by("peril", "month").agg(pl.sum("claims"))
-        for code, month, claims in by_month.rows():
-            self.months[code][month] += claims
+        if not len(day):
+            return
+        month = month_of(day)
+        first, perils = int(month.min()), len(self._lines.perils.names)
+        counts = np.bincount((month - first) * perils + peril)
+        for entry in np.flatnonzero(counts).tolist():
+            later, code = divmod(entry, perils)
+            self.months[code][first + later] += int(counts[entry])
 
     def _count_cases(
         self, merged: Merged, day: Ints, amount: Floats, marks: Mapping[str, Mask]
@@ -141,7 +154,7 @@ class ClaimFindings:
 
     def repeated_perils(self, path: str) -> list[str]:
         """Name the perils of the table at `path` whose claims nearly all repeat one amount."""
-        files = [file.given.path == path for file in self._lines.files]
+        files = [file.given.name == path for file in self._lines.files]
         with_one = self._with_one_amount[files].sum(axis=0)
         in_all = with_one + self._with_several_amounts[files].sum(axis=0)
         seems_repeated = (with_one >= _ENOUGH_CLAIMS) & (with_one >= _NEARLY_ALL * in_all)
@@ -172,6 +185,13 @@ class ClaimFindings:
         lines_read = self._lines.ledger.of(path, steps.READ).lines
         if name == _TWIN and given.date and cases.claims > _MANY_TWINS * lines_read:
             rule = "Kept, though so many suggest that some lines were copied."
+            wording = wording._replace(rule=rule, severity="warning")
+        by_chance = _MANY_MULTIPLIED * self._with_several_amounts[index].sum()
+        if name == _MULTIPLIED and cases.claims >= max(_ENOUGH_CLAIMS, by_chance):
+            rule = (
+                "Added up, though so many suggest that the query repeats lines. Check its joins, "
+                "and whether its files overlap."
+            )
             wording = wording._replace(rule=rule, severity="warning")
         is_about_date = name in (NO_DATE, OUTSIDE_COVER, steps.OUTSIDE_WINDOW, steps.EXCLUDED)
         return Finding(
@@ -216,7 +236,7 @@ class ClaimFindings:
         with_one = self._with_one_amount[files].sum(axis=0)
         with_several = self._with_several_amounts[files].sum(axis=0)
         stated = self._lines.perils.rules_for_lines(given)
-        seem_repeated = self.repeated_perils(given.path)
+        seem_repeated = self.repeated_perils(given.name)
         for name, code in self._lines.perils.names.items():
             if name in seem_repeated and stated[code] is None:
                 finding = f"one amount on all lines of a claim of '{name}'"
@@ -233,7 +253,7 @@ class ClaimFindings:
             else:
                 continue
             yield Finding(
-                file=given.path,
+                file=given.name,
                 column=given.amount,
                 finding=finding,
                 rows=int(claims),
@@ -261,7 +281,7 @@ def _wordings(window: Days) -> dict[str, _Wording]:
             _REFUND, "Not counted as a claim. {:,.2f} is netted within row and peril.", "note"
         ),
         _TWIN: _Wording(_TWIN, "Kept.", "note"),
-        _SCATTERED: _Wording(
-            _SCATTERED, "Taken as lines of one claim. Do the files overlap?", "warning"
-        ),
+        _MULTIPLIED: _Wording(_MULTIPLIED, "Added up.", "note"),
+        _SCATTERED: _Wording(_SCATTERED, f"Taken as lines of one claim. {_IF_OVERLAP}", "warning"),
+        COPIED: _Wording(COPIED, f"Counted in both. {_IF_OVERLAP}", "warning"),
     }

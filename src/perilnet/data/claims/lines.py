@@ -4,44 +4,54 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Ints
+from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.claims.columns import (
     NO_DAY,
     hashed_ids,
+    is_marked,
     no_days,
     read_days_paid,
     read_days_served,
 )
+from perilnet.data.claims.named_levels import NamedLevels
 from perilnet.data.claims.partitions import PARTITIONS, Partitions
 from perilnet.data.claims.perils import NO_PERIL, Perils
-from perilnet.data.claims.prefetch import one_ahead
+from perilnet.data.claims.totals import problem_with_totals
+from perilnet.data.claims.versions import version_columns
 from perilnet.data.inspection.findings import Findings
 from perilnet.data.inspection.inspector import Inspector
 from perilnet.data.inspection.keys import NOBODY, KeyIndex, keys_of
-from perilnet.data.inspection.reconciliation import READ, Booked, Ledger
+from perilnet.data.inspection.reconciliation import (
+    AFTER_AS_OF,
+    NO_MEMBER,
+    READ,
+    SIGN_TURNED,
+    Ledger,
+)
 from perilnet.errors import PerilnetError
 from perilnet.reading import Source, Table, read_batches, read_table
-from perilnet.reading.dates import proven_order, read_dates
+from perilnet.reading.dates import LAST_PLACEHOLDER, day_of, proven_order, read_dates
 from perilnet.reading.levels import is_level_among, read_text
+from perilnet.reading.prefetch import one_ahead
 from perilnet.study.data import DataSettings
 from perilnet.study.extracts import ClaimsTable
 from perilnet.study.file_format import DateOrder
+from perilnet.study.queries import Query
 
-NO_MEMBER = "a claim without a member"
 OTHER_PERIL = "a claim of no peril in the study"
 _SECONDS_BETWEEN_NEWS = 5
 _LINES_TRIED_FOR_ORDER = 10_000  # of day and month
-_FEW_LINES = 100  # so few may add up to less than nothing by chance
 _log = logging.getLogger("perilnet")
 
 
 class ClaimsFile(NamedTuple):
-    """A file, and the settings that the study has `given` for its table."""
+    """A file or a query by its name, and the settings that the study has `given` for its table."""
 
     path: str
     given: ClaimsTable
@@ -57,6 +67,7 @@ class ClaimLines:
         claim: A hash that the lines of a claim share.
         alone: Whether it has no id. Then only identical lines share the hash.
         paid: Its day of payment, if any table has such dates.
+    If any table has versions, it also has the `version_columns`.
 
     Attributes:
         member: A code for each row of the members table, which is the first row of its member.
@@ -87,13 +98,17 @@ class ClaimLines:
         self._last_news = time.monotonic()
         self._date_orders: dict[str, DateOrder | None] = {}
 
+    @property
+    def has_versions(self) -> bool:
+        return any(table.has_versions for table in self.data.claims)
+
     def read(self) -> bool:
         """Read the files, and say whether all could be used. If not, the problems are recorded."""
         for given in self.data.claims:
             if self.members.has_all(given.key):
                 self._read_table(given)
         if self.data.claims and not self.findings.problems and self.members.is_sound:
-            place = ", ".join(table.path for table in self.data.claims)
+            place = ", ".join(table.name for table in self.data.claims)
             self.findings.problems += [f"{place}: {problem}" for problem in self.perils.problems()]
         self.members.findings.problems += self.findings.problems
         return not self.findings.problems and self.members.is_sound
@@ -127,57 +142,72 @@ class ClaimLines:
         if key not in self.indexes:
             self.indexes[key] = KeyIndex(keys_of(self.members, key))
             self.members.invalid(key, "a missing key", self.indexes[key].is_missing, "Fill it in")
-        for path in given.files:
+        levels = NamedLevels(given)
+        for part in given.parts:
+            path = str(part)
             if self._has_read(path, given):
                 self.findings.problems.append(f"{path}: `data.claims` names this file twice.")
                 continue
             self.files.append(ClaimsFile(path, given))
             try:
-                self._read_file(path, given)
+                self._read_file(part, given, levels)
             except PerilnetError as error:
                 self.findings.problems.append(str(error))
-        if not self.findings.problems:
-            self._check_totals(given)
+        if self.findings.problems:
+            return
+        self.findings.found += levels.findings()
+        if problem := problem_with_totals(given, self.ledger, self.findings, self.data.as_of):
+            self.findings.problems.append(problem)
 
     def _has_read(self, path: str, given: ClaimsTable) -> bool:
         """Say whether the same amounts of the same lines have been taken from this file before."""
         return any(
             file.path == path
+            and file.given.query == given.query
             and file.given.amount == given.amount
             and file.given.format == given.format
             and file.given.where == given.where
             for file in self.files
         )
 
-    def _batches(self, path: str, given: ClaimsTable, columns: list[str]) -> Iterator[Table]:
+    def _batches(
+        self, part: str | Query, given: ClaimsTable, columns: list[str]
+    ) -> Iterator[Table]:
         format = given.format or self.data.format.shared()
         section = "data.claims.format"
-        if path in self._frames:
-            whole = read_table(self._frames[path], columns, format, section=section, name=path)
+        if isinstance(part, str) and part in self._frames:
+            whole = read_table(self._frames[part], columns, format, section=section, name=part)
             return iter([whole])
-        return read_batches(path, columns, format, section=section)
+        return read_batches(part, columns, format, section=section)
 
-    def _read_file(self, path: str, given: ClaimsTable) -> None:
+    def _read_file(self, part: str | Query, given: ClaimsTable, levels: NamedLevels) -> None:
         """Read batches up to the first with a problem, so that the user hears of that soon."""
         earlier_problems = len(self.findings.problems)
-        for table in one_ahead(self._batches(path, given, given.columns)):
+        for table in one_ahead(self._batches(part, given, given.columns)):
             if len(self.findings.problems) > earlier_problems:
                 last = table.request.lines_before
                 raise table.request.error(f"the rows after {last:,} have not been checked yet.")
             lines = Inspector(table, self.findings, self.data.invalid_rows)
             if lines.has_all(given.columns):
+                levels.see(table)
+                _report_rows_from_joins(lines, given)
                 self._read_batch(lines, given)
             if time.monotonic() - self._last_news > _SECONDS_BETWEEN_NEWS:
                 self._last_news = time.monotonic()
-                _log.info("%s: %s lines read", path, f"{self.ledger.of(path, READ).lines:,}")
+                _log.info("%s: %s lines read", part, f"{self.ledger.of(str(part), READ).lines:,}")
 
     def _read_batch(self, lines: Inspector, given: ClaimsTable) -> None:
         amount = lines.numbers(given.amount)
         is_blank = np.isnan(amount)
         amount = np.nan_to_num(amount)
+        if given.cancels:
+            amount = self._with_signs(lines, amount, is_marked(lines, given.cancels))
         ids = hashed_ids(lines, given.id)
         day = self._days_served(lines, given, ids)
         paid = self._days_paid(lines, given, served=day)
+        is_known = self._leave_out_later(lines, given, day, paid)
+        if given.date:
+            self._count_days(given, day[is_known])
         peril = self.perils.codes_of(lines, given)
         unit = self.indexes[tuple(given.key)].find(lines, list(given.key.values()))
 
@@ -196,8 +226,18 @@ class ClaimLines:
         columns["partition"] = (self.member[unit] * PARTITIONS // len(self.member)).astype("u1")
         columns["number"] = lines.table.row_numbers.astype("u4")
         frame = _with_claims(pl.DataFrame(columns), ids)
+        if self.has_versions:
+            table = self.data.claims.index(given)
+            frame = frame.with_columns(**version_columns(lines, given, table, ids, frame["claim"]))
         frame = frame.with_columns(file=pl.lit(len(self.files) - 1, pl.UInt16))
         self.partitions.add(frame if lines.kept.all() else frame.filter(lines.kept))
+
+    def _with_signs(self, lines: Inspector, amount: Floats, cancels: Mask) -> Floats:
+        """Make cancellations negative. What was read must still equal the file's own total."""
+        signed = np.where(cancels, -np.abs(amount), amount)
+        for step in (READ, SIGN_TURNED):
+            self.ledger.add(lines.table.name, step, lines=0, amount=(amount - signed).sum())
+        return signed
 
     def _book(self, lines: Inspector, amount: Floats) -> None:
         path = lines.table.name
@@ -206,20 +246,43 @@ class ClaimLines:
             self.ledger.add(path, reason, where.sum(), amount[where].sum())
 
     def _days_served(self, lines: Inspector, given: ClaimsTable, ids: pl.Series) -> Ints:
-        """Read the days of service, and count the lines of each in `dated`."""
         if not given.date:
             return no_days(lines)
         order = self._date_order(lines.table, given)
         # A line with an id may do without a date, since another of its claim may have one.
-        days = read_days_served(lines, given.date, order, required=ids.is_null().to_numpy())
-        counts = pl.Series("day", days).value_counts().filter(pl.col("day") != NO_DAY)
-        self.dated.setdefault(given.path, Counter()).update(dict(counts.rows()))
-        return days
+        return read_days_served(lines, given.date, order, required=ids.is_null().to_numpy())
+
+    def _count_days(self, given: ClaimsTable, days: Ints) -> None:
+        days = days[(days != NO_DAY) & (days > LAST_PLACEHOLDER)]
+        first = days.min(initial=NO_DAY)
+        counts = np.bincount(days - first)
+        (seen,) = np.nonzero(counts)
+        by_day = dict(zip((first + seen).tolist(), counts[seen].tolist(), strict=True))
+        self.dated.setdefault(given.name, Counter()).update(by_day)
+
+    def _leave_out_later(
+        self, lines: Inspector, given: ClaimsTable, served: Ints, paid: Ints
+    ) -> Mask | slice:
+        """Leave out the lines that were served or paid after `as_of`, and select the others."""
+        if not (self.data.as_of and given.date):
+            return slice(None)
+        as_of = day_of(self.data.as_of)
+        is_later = ((served > as_of) & (served != NO_DAY)) | ((paid > as_of) & (paid != NO_DAY))
+        lines.leave_out(AFTER_AS_OF, is_later)
+        if not given.paid_date:
+            rule = (
+                "Kept, with all that was paid since, which was not known then. Name the column "
+                "with the date of payment as `data.claims.paid_date`."
+            )
+            lines.report(
+                given.date, "a claim that `as_of` cannot cut back", ~is_later, rule, "warning"
+            )
+        return ~is_later
 
     def _days_paid(self, lines: Inspector, given: ClaimsTable, served: Ints) -> Ints:
         if not given.paid_date:
             return no_days(lines)
-        return read_days_paid(lines, given.paid_date, self._date_orders.get(given.path), served)
+        return read_days_paid(lines, given.paid_date, self._date_orders.get(given.name), served)
 
     def _date_order(self, table: Table, given: ClaimsTable) -> DateOrder | None:
         """Find whether the day or the month comes first, which holds for all of a table's files.
@@ -227,63 +290,35 @@ class ClaimLines:
         If the first lines of a batch do not settle it, later ones may.
         """
         assert given.date
-        first = table.take(np.arange(min(len(table), _LINES_TRIED_FOR_ORDER)))
-        order = self._date_orders.get(given.path) or proven_order([first.columns[given.date]])
-        has_looked_ahead = given.path in self._date_orders
+        dates = replace(table, columns={given.date: table.columns[given.date]})
+        first = dates.take(np.arange(min(len(table), _LINES_TRIED_FOR_ORDER)))
+        order = self._date_orders.get(given.name) or proven_order([first.columns[given.date]])
+        has_looked_ahead = given.name in self._date_orders
         if not order and not has_looked_ahead:
             if not read_dates(first, given.date).ambiguous.any():
                 return None
             order = self._look_ahead_for_order(given, given.date)
-        self._date_orders[given.path] = order
+        self._date_orders[given.name] = order
         return order
 
     def _look_ahead_for_order(self, given: ClaimsTable, column: str) -> DateOrder | None:
-        for path in given.files:
-            for batch in self._batches(path, given, [column]):
+        for part in given.parts:
+            for batch in self._batches(part, given, [column]):
                 order = proven_order(batch.columns.values())
                 if order:
                     return order
         return None
 
-    def _check_totals(self, given: ClaimsTable) -> None:
-        """Record a problem if a table is empty, has the wrong sign, or matches too few members."""
-        read = self._booked(given, READ)
-        unmatched = self._booked(given, NO_MEMBER)
-        if not read.lines:
-            self.findings.problems.append(f"{given.path}: it has no rows below its header.")
-        elif read.amount < 0 and read.lines > _FEW_LINES:
-            self.findings.problems.append(
-                f"{given.path}, column '{given.amount}': it adds up to {read.amount:,.2f}. "
-                "Payments must be positive, and only refunds negative: turn the sign around."
-            )
-        elif unmatched.lines > read.lines / 2:
-            advice = "That is most of the claims. Check the columns under `data.claims.key`."
-            self._refuse_unmatched(given, read, unmatched, advice)
-        elif unmatched.lines and given.unmatched == "stop":
-            advice = (
-                "Add the members, or set `data.claims.unmatched: drop` to leave the claims out."
-            )
-            self._refuse_unmatched(given, read, unmatched, advice)
 
-    def _booked(self, given: ClaimsTable, step: str) -> Booked:
-        by_file = [self.ledger.of(path, step) for path in given.files]
-        return Booked(
-            lines=sum(booked.lines for booked in by_file),
-            amount=sum(booked.amount for booked in by_file),
+def _report_rows_from_joins(lines: Inspector, given: ClaimsTable) -> None:
+    if lines.table.rows_before_join is not None:
+        rule = (
+            "Each counts. A join repeats a line for every row that matches it, so give the other "
+            "table one row for each key, as with `select distinct`."
         )
-
-    def _refuse_unmatched(
-        self, given: ClaimsTable, read: Booked, unmatched: Booked, advice: str
-    ) -> None:
-        first = next(
-            found
-            for found in self.findings.found
-            if found.finding == NO_MEMBER and found.file in given.files
-        )
-        self.findings.problems.append(
-            f"{first.file}, column '{first.column}': no member has the key of {unmatched.lines:,} "
-            f"of {read.lines:,} rows ({first.examples}), with {unmatched.amount:,.2f} in all. "
-            f"{advice}"
+        is_beyond = lines.table.row_numbers > lines.table.rows_before_join
+        lines.report(
+            given.amount, "more rows than any file of the query has", is_beyond, rule, "warning"
         )
 
 

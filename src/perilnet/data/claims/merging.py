@@ -10,6 +10,7 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, Mask
 
 _DECIMALS = 6  # to which a reversal must match its claim
+_TWO_PAIRS = 4
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,27 @@ class Merged:
         """Mark the claims whose lines differ in the column."""
         return self.reduce(np.minimum, column) != self.reduce(np.maximum, column)
 
+    def is_alike_in_two_files(self) -> Mask:
+        """Mark the claims whose lines come to the same amount in their first and last file."""
+        file, amount = self.lines["file"], self.lines["amount"]
+        first, last = (
+            np.bincount(self.claim, amount * (file == self.reduce(end, "file")[self.claim]))
+            for end in (np.minimum, np.maximum)
+        )
+        return np.isclose(first, last)
+
+    def has_no_amount_once(self) -> Mask:
+        """Mark the claims with several amounts, each of which stands on several lines."""
+        is_marked = (self.sizes >= _TWO_PAIRS) & (self.lowest != self.highest)
+        if not is_marked.any():
+            return is_marked
+        amount = self.lines["amount"]
+        # This rules out most claims, at a fraction of the cost of what follows.
+        is_marked &= np.bincount(self.claim, amount == self.highest[self.claim]) > 1
+        lines = pl.DataFrame({"claim": self.claim, "amount": amount}).filter(is_marked[self.claim])
+        is_marked[lines["claim"].filter(lines.is_unique())] = False
+        return is_marked
+
     def repeats(self, is_repeated: Mask) -> Mask:
         """Mark the lines that only repeat an amount, in those claims that `is_repeated` marks.
 
@@ -79,6 +101,8 @@ class Merged:
         reversed counts with nothing, and one that was paid again with its amount.
         """
         repeats = is_repeated[self.claim]
+        if not is_repeated.any():
+            return repeats
         is_mixed = repeats & (self.lowest != self.highest)[self.claim]
         repeats[self.starts] = False
         repeats[is_mixed] = ~_lines_that_count(self.claim[is_mixed], self.lines["amount"][is_mixed])

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask, ranges
 from perilnet.data.calendar import year_index, year_starts
+from perilnet.data.cover.benefits import BenefitCodes
 from perilnet.data.cover.exclusions import Excluded
 from perilnet.data.cover.spans import Spans
 from perilnet.data.row_days import RowDays
@@ -94,9 +96,30 @@ def _cut_at_new_years(pieces: Pieces, edges: Ints) -> tuple[Pieces, Ints]:
     return within_years, year
 
 
-def _group_into_rows(span: Ints, member_year: Ints, state: Ints) -> tuple[Ints, Ints]:
+class InForceSpans(NamedTuple):
+    """Pairs of a piece and a span in force on its days. A piece has one for each benefit."""
+
+    piece: Ints
+    span: Ints
+
+
+def _spans_in_force(
+    spans: Spans, used: Ints, member: Ints, holder: Ints, positions: Ints
+) -> InForceSpans:
+    """The pieces begin at `positions`, and none crosses the start or the end of a span."""
+    own = without_overlaps(
+        holder[used], spans.start[used].astype("i8"), spans.end[used].astype("i8")
+    )
+    span = used[own.span]
+    first = np.searchsorted(positions, on_timeline(member[span], own.start))
+    after = np.searchsorted(positions, on_timeline(member[span], own.end), "right")
+    which, piece = ranges(first, after - first)
+    return InForceSpans(piece, span[which])
+
+
+def _group_into_rows(span: Ints, traits: list[Ints]) -> tuple[Ints, Ints]:
     """Give the first piece of each row, and each piece's row. Rows follow the table's order."""
-    first_piece, group = group_rows([member_year, state], len(span))
+    first_piece, group = group_rows(traits, len(span))
     order = np.argsort(span[first_piece], kind="stable")
     row_of_group = np.empty_like(order)
     row_of_group[order] = np.arange(len(order))
@@ -115,6 +138,8 @@ class MemberYears:
         row: The portfolio's row of each piece.
         years: The share of its year that each piece covers.
         positions: Each piece's first day, as `on_timeline` gives it.
+        in_force: The spans behind each piece.
+        benefits: Those that each row holds, as one level, if cover differs by benefit.
     """
 
     source: Ints
@@ -124,6 +149,8 @@ class MemberYears:
     row: Ints
     years: Floats
     positions: Ints
+    in_force: InForceSpans
+    benefits: pl.Series | None
 
     @classmethod
     def of(
@@ -136,11 +163,13 @@ class MemberYears:
         start: str,
         cut: bool,
         excluded: Excluded,
+        benefits: BenefitCodes | None = None,
     ) -> Self:
         """Make the rows of the `kept` spans, which all have an end. Years begin on `start`.
 
-        The spans of a member and year share a row if they share their `state`. Unless they are
-        `cut` at each new year, spans stay whole, in the year that they begin in.
+        The spans of a member and year share a row if they share their `state`, and the member has
+        the same `benefits`. Unless they are `cut` at each new year, spans stay whole, in the year
+        that they begin in.
         """
         used = np.flatnonzero(kept)
         begins = spans.start[used].astype("i8")
@@ -154,9 +183,15 @@ class MemberYears:
         span = pieces.span
         if not cut:
             year = year_index(edges, spans.start[span])
-        first_piece, row = _group_into_rows(
-            span, member_year=member[span] * len(edges) + year, state=state[span]
-        )
+        positions = on_timeline(member[span], pieces.start)
+        traits = [member[span] * len(edges) + year, state[span]]
+        if benefits is None:
+            in_force = InForceSpans(np.arange(len(span)), span)
+        else:
+            in_force = _spans_in_force(spans, used, member, benefits.holder(member), positions)
+            held = benefits.held(in_force.span, owner=in_force.piece)
+            traits.append(held)
+        first_piece, row = _group_into_rows(span, traits)
         return cls(
             source=span[first_piece],
             period=first_year + year[first_piece],
@@ -164,7 +199,9 @@ class MemberYears:
             pieces=pieces,
             row=row,
             years=share_of_year,
-            positions=on_timeline(member[span], pieces.start),
+            positions=positions,
+            in_force=in_force,
+            benefits=None if benefits is None else benefits.as_levels(held[first_piece]),
         )
 
     def __len__(self) -> int:
@@ -182,6 +219,17 @@ class MemberYears:
         """Give each row its share of the `values` that the table's rows have for their `days`."""
         span = self.pieces.span
         return self.total(values[span] * (self.pieces.days / days[span]))
+
+    def of_all_benefits(self, by_span: Floats) -> Floats:
+        """Give each row the sum, over its days and the spans in force, of a value for each day."""
+        piece, span = self.in_force
+        return np.bincount(self.row[piece], by_span[span] * self.pieces.days[piece], len(self))
+
+    def spans_overruled_in(self, values: pl.Series) -> Ints:
+        """Give the spans whose value gives way to that of another benefit on the same days."""
+        piece, span = self.in_force
+        differs = values.gather(span).ne_missing(values.gather(self.pieces.span[piece]))
+        return span[differs.to_numpy()]
 
     def find(self, member: Ints, day: Floats) -> Ints:
         """Give the row that covers each member's day, or NOWHERE."""

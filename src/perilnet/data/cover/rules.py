@@ -9,8 +9,9 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.calendar import completed_years
+from perilnet.data.cover.benefits import BenefitCodes
 from perilnet.data.cover.exclusions import NOTHING_EXCLUDED, Excluded
-from perilnet.data.cover.member_years import MemberYears, Pieces, TooEntangledError
+from perilnet.data.cover.member_years import MemberYears, TooEntangledError
 from perilnet.data.cover.spans import Spans, describe_days
 from perilnet.data.inspection.inspector import Inspector
 from perilnet.data.inspection.reconciliation import OUTSIDE_WINDOW, REPEATED_ROW
@@ -39,6 +40,7 @@ class Coverage:
         traits: The columns in which a change begins a new row.
         figures: The columns that are added up, such as claim counts.
         exposure: Each span's own exposure, if the table gives it.
+        benefits: Each span's, if a member may hold several on the same days.
     """
 
     columns: list[str]
@@ -47,6 +49,12 @@ class Coverage:
     traits: Sequence[Floats | pl.Series]
     figures: Sequence[Floats] = ()
     exposure: Floats | None = None
+    benefits: BenefitCodes | None = None
+
+    @property
+    def holder(self) -> Ints:
+        """A code for the spans that should not overlap: those of a member, or of their benefit."""
+        return self.member if self.benefits is None else self.benefits.holder(self.member)
 
 
 class Rows(NamedTuple):
@@ -92,12 +100,19 @@ def into_years(
 
     try:
         years = MemberYears.of(
-            spans, members.kept, coverage.member, state, start=start, cut=cut, excluded=excluded
+            spans,
+            members.kept,
+            coverage.member,
+            state,
+            start=start,
+            cut=cut,
+            excluded=excluded,
+            benefits=coverage.benefits,
         )
     except TooEntangledError:
         members.refuse(columns, "each member has a great many overlapping rows. Check `data.id`.")
         return None
-    _report_overlaps(members, columns, spans.days - excluded.days_within(spans), years.pieces)
+    _report_overlaps(members, columns, spans.days - excluded.days_within(spans), years)
     if coverage.exposure is None:
         exposure = years.total(years.years)
     else:
@@ -121,7 +136,7 @@ def ages(members: Inspector, feature: Feature, since: Floats, first_day: Floats)
 
 
 def _leave_out_repeats(members: Inspector, coverage: Coverage, spans: Spans, state: Ints) -> None:
-    compared = [coverage.member, spans.start, spans.end, state, *coverage.figures]
+    compared = [coverage.holder, spans.start, spans.end, state, *coverage.figures]
     originals, _ = group_rows(compared, len(state))
     is_repeat = members.kept.copy()
     is_repeat[originals] = False
@@ -150,8 +165,11 @@ def _close_open_ends(members: Inspector, columns: list[str], spans: Spans, windo
     return Spans(spans.start, end)
 
 
-def _report_overlaps(members: Inspector, columns: list[str], days: Floats, pieces: Pieces) -> None:
-    days_kept = np.bincount(pieces.span, weights=pieces.days, minlength=len(members.table))
+def _report_overlaps(
+    members: Inspector, columns: list[str], days: Floats, years: MemberYears
+) -> None:
+    piece, span = years.in_force
+    days_kept = np.bincount(span, weights=years.pieces.days[piece], minlength=len(members.table))
     overlaps = members.kept & (days_kept < days)
     rule = "Each day counts once, with the features of the row that starts last."
     members.report(columns, "days that another row of the member covers", overlaps, rule, "warning")
@@ -165,7 +183,7 @@ def _share_out(coverage: Coverage, kept: Mask) -> Spans:
     spans = coverage.spans
     if coverage.exposure is None or not kept.any():
         return spans
-    _, period = group_rows([coverage.member, spans.start, spans.end], len(kept))
+    _, period = group_rows([coverage.holder, spans.start, spans.end], len(kept))
     exposure = np.where(kept, coverage.exposure, 0)
     days = spans.days
     rows_in_period = np.bincount(period, weights=kept)[period]

@@ -38,21 +38,32 @@ class Spans(NamedTuple):
 def read_cover(members: Inspector, cover: Cover) -> Spans:
     """Read each row's span from its dates. A month or a year alone counts with all its days."""
     columns = [cover.start]
-    start = members.dates(cover.start, required=True).days
+    starts = members.dates(cover.start, required=True)
+    rule = "Taken as covered since before the data begins. Correct it if the cover began later."
+    members.report_placeholders(cover.start, starts, rule)
+    start = starts.days
     end = np.full(len(members.table), np.inf)
     if cover.end:
         columns.append(cover.end)
-        read = members.dates(cover.end)
+        read = _dates_or_none(members, cover.end, "Taken as still covered.")
         is_never = read.short & (read.days == _SHORT_NEVER) & (start > _SHORT_NEVER)
         is_closed = (read.days < _NEVER) & ~is_never
-        end[is_closed] = _last_days(read)[is_closed]
+        end[is_closed] = last_days(read)[is_closed]
     members.invalid(columns, "an end before its start", end < start)
     if cover.death:
-        end = np.fmin(end, _last_days(members.dates(cover.death)))
+        deaths = _dates_or_none(members, cover.death, "Taken as alive.")
+        end = np.fmin(end, last_days(deaths))
         members.report(cover.death, "cover that starts after death", end < start, "Left out.")
         members.leave_out("cover after death", (end < start) & members.kept)
     _refuse_centuries(members, columns, start, end)
     return Spans(start, end)
+
+
+def _dates_or_none(members: Inspector, column: str, meaning: str) -> Dates:
+    read = members.dates(column)
+    setting = members.table.home(column).request.setting("missing")
+    members.report_placeholders(column, read, f"{meaning} If so, list it under {setting}.")
+    return read.without_placeholders()
 
 
 def _refuse_centuries(members: Inspector, columns: list[str], start: Floats, end: Floats) -> None:
@@ -180,7 +191,7 @@ def describe_days(first: float, last: float) -> str:
     return " ".join(f"{word} {iso(day)}" for word, day in ends.items() if np.isfinite(day))
 
 
-def _last_days(read: Dates) -> Floats:
+def last_days(read: Dates) -> Floats:
     """Give each date, or the last day of a cell that names a whole month or year."""
     if not read.months.any():
         return read.days

@@ -33,7 +33,7 @@ LinesByDay = Counter[int]
 def window_of(data: DataSettings, dated: Iterable[LinesByDay]) -> Days:
     """Give the window as the study states it, or else from the first to the last date of service.
 
-    Rows whose exposure is not counted in days of cover get whole months.
+    Rows whose exposure is not counted in days of cover get whole months. It never passes `as_of`.
     """
     days = [day for lines in dated for day in lines]
     window = Days(min(days), max(days)) if days else Days()
@@ -43,9 +43,10 @@ def window_of(data: DataSettings, dated: Iterable[LinesByDay]) -> Days:
             last=first_day_in(month_of_day(window.last) + 1) - 1,
         )
     stated = data.window
+    last = day_of(stated.last) if stated.last else window.last
     return Days(
         first=day_of(stated.first) if stated.first else window.first,
-        last=day_of(stated.last) if stated.last else window.last,
+        last=min(last, day_of(data.as_of)) if data.as_of else last,
     )
 
 
@@ -116,7 +117,7 @@ def report_empty_months(
         if share > _NOTABLE_EXPOSURE:
             findings.found.append(
                 Finding(
-                    file=data.members or "",
+                    file=str(data.members or ""),
                     column=peril,
                     finding="cover in months with next to no claims",
                     rows=int(is_empty.sum()),
@@ -172,7 +173,7 @@ def report_unpaid_months(
     for table in data.claims:
         if not table.date or table.paid_date:
             continue
-        lines = _lines_by_month(dated[table.path], edges)
+        lines = _lines_by_month(dated[table.name], edges)
         # The last two months may both lack lines, so they have no say in what is usual.
         usual = np.median(lines[:-2] / covered[:-2].clip(1)) * covered[-1]
         least_by_chance = usual - _STANDARD_DEVIATIONS * np.sqrt(usual)
@@ -184,7 +185,7 @@ def report_unpaid_months(
             )
             findings.found.append(
                 Finding(
-                    file=table.path,
+                    file=table.name,
                     column=table.date,
                     finding=f"a thin last month ({_month_name(edges[-2])})",
                     rows=int(lines[-1]),

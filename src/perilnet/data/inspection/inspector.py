@@ -1,6 +1,6 @@
 """Reads the columns of one table, and records what is odd or wrong in them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
@@ -11,7 +11,7 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.inspection.findings import EXAMPLES, Finding, Findings, Severity, list_examples
 from perilnet.errors import plural, suggest
 from perilnet.reading import Table
-from perilnet.reading.dates import Dates, proven_order, read_dates
+from perilnet.reading.dates import Dates, order_in_file, read_dates
 from perilnet.reading.levels import merge_cases, read_key, read_text
 from perilnet.reading.numbers import read_numbers, without_codes
 from perilnet.reading.spellings import as_text, trimmed
@@ -20,8 +20,7 @@ from perilnet.study.data import Feature
 from perilnet.study.file_format import DateOrder
 
 Columns = str | Sequence[str]
-_LOWER_BOUNDS = {"log": 0, "log1p": -1}  # by transform
-_DAY_MONTH_YEAR = r"^\s*\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})\b"  # or with the month first
+LOWER_BOUNDS = {"log": 0, "log1p": -1}  # by transform
 _CELLS_TRIED_AS_DATES = 20
 STORED_AS_UTC = "a time that is stored as UTC"
 
@@ -37,6 +36,7 @@ class Inspector:
         is_sound: Turns false when a whole column is of no use, which makes the checks that
             build on it pointless.
         left_out: Each reason for which rows were left out, with those rows.
+        reported: Each finding about some rows, with their numbers in the table.
     """
 
     def __init__(
@@ -48,6 +48,7 @@ class Inspector:
         self.kept: Mask = np.ones(len(table), dtype=bool)
         self.is_sound = True
         self.left_out: list[tuple[str, Mask]] = []
+        self.reported: list[tuple[Finding, Ints]] = []
         self._keys: dict[str, pl.Series] = {}
         if table.guessed_encoding:
             self._report_guessed_encoding()
@@ -71,6 +72,7 @@ class Inspector:
         """Give an inspector of these `rows` alone. Its findings name the rows of the file."""
         table = replace(self.table.take(rows), guessed_encoding=None)
         taken = type(self)(table, self.findings, self.invalid_rows)
+        taken.reported = self.reported
         taken._keys = {name: keys.gather(rows) for name, keys in self._keys.items()}
         return taken
 
@@ -127,9 +129,7 @@ class Inspector:
         read = read_dates(self.table, column, order)
         home = self.table.home(column)
         if read.ambiguous.any():
-            order_in_file = proven_order(_cells_like_dates(home))
-            if order_in_file:
-                read = read_dates(self.table, column, order_in_file)
+            read = read_dates(self.table, column, order_in_file(home))
         setting = home.request.setting("date")
         if read.ambiguous.any():
             self.refuse(
@@ -144,6 +144,10 @@ class Inspector:
             self.invalid(column, "a missing date", empty, "Fill it in")
         self._report_utc_times(column)
         return read
+
+    def report_placeholders(self, column: str, read: Dates, rule: str) -> None:
+        """Warn of dates such as 1900-01-01. The `rule` says what becomes of them."""
+        self.report(column, "a placeholder for no date", read.is_placeholder, rule, "warning")
 
     def _report_utc_times(self, column: str) -> None:
         """Warn where a date depends on a zone that is not set, or that seems to be another."""
@@ -210,7 +214,7 @@ class Inspector:
         """Give a feature's `values` without its codes for missing, checked for its transform."""
         values = without_codes(values, feature.missing)
         if feature.transform:
-            bound = _LOWER_BOUNDS[feature.transform]
+            bound = LOWER_BOUNDS[feature.transform]
             finding = f"a value of {bound} or less under the `{feature.transform}` transform"
             self.invalid(column, finding, values <= bound)
         return pl.Series(values, nan_to_null=True)
@@ -229,17 +233,17 @@ class Inspector:
         rows = int(np.count_nonzero(where))
         if not rows:
             return
-        self.findings.found.append(
-            Finding(
-                file=self._source(columns, where).name,
-                column=", ".join(_as_list(columns)),
-                finding=finding,
-                rows=rows,
-                examples=self.examples(columns, where, values),
-                rule=rule,
-                severity=severity,
-            )
+        found = Finding(
+            file=self._source(columns, where).name,
+            column=", ".join(_as_list(columns)),
+            finding=finding,
+            rows=rows,
+            examples=self.examples(columns, where, values),
+            rule=rule,
+            severity=severity,
         )
+        self.findings.found.append(found)
+        self.reported.append((found, self.table.row_numbers[np.flatnonzero(where)]))
 
     def leave_out(self, reason: str, where: Mask) -> None:
         """Rule out the marked rows. Each keeps its first `reason`, for the reconciliation."""
@@ -324,14 +328,6 @@ def _no_dates(rows: int) -> Dates:
         unreadable=nowhere,
         ambiguous=nowhere,
     )
-
-
-def _cells_like_dates(table: Table) -> Iterator[pl.Series]:
-    """Give each column's cells that look like 31/01/2024, as far as they have been seen."""
-    sampled = [pl.Series(cells, dtype=pl.String) for cells in zip(*table.sample, strict=False)]
-    texts = [cells for cells in table.columns.values() if cells.dtype == pl.String]
-    for cells in sampled + texts:
-        yield cells.filter(cells.str.contains(_DAY_MONTH_YEAR))
 
 
 def _are_dates(table: Table, column: str, where: Mask) -> bool:

@@ -16,13 +16,20 @@ READ = "read"
 KEPT = "in the portfolio"
 REPEATED_AMOUNT = "a repeat of its claim's amount"
 REPEATED_ROW = "a repeat of an earlier row"
+NO_MEMBER = "a claim without a member"
 REVERSED = "reversed"
+SIGN_TURNED = "the sign that cancellations lack"
+REPLACED = "replaced by a later version"
+VOID = "void"
+DELIVERED_AGAIN = "delivered again in a later file"
 NOT_COVERED = "not covered for the peril"
 EXCESS_REFUNDS = "refunds above the claims"
 OUTSIDE_WINDOW = "outside the window"
+AFTER_AS_OF = "later than `as_of`"
 EXCLUDED = "days that the study excludes"
 
-_NEVER_PAID = (REPEATED_AMOUNT, REPEATED_ROW, REVERSED, EXCESS_REFUNDS)
+_NEVER_PAID = [REPEATED_AMOUNT, REPEATED_ROW, REVERSED, EXCESS_REFUNDS, AFTER_AS_OF]
+_NEVER_PAID += [REPLACED, VOID, DELIVERED_AGAIN, SIGN_TURNED]
 _DECIMALS = 6  # what lies beyond is an error of rounding
 
 

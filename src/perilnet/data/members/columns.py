@@ -10,6 +10,7 @@ from perilnet.arrays import Floats, Mask
 from perilnet.data.eligibility import Condition, meets
 from perilnet.data.inspection.inspector import Inspector
 from perilnet.errors import suggest
+from perilnet.reading.level_sets import with_parts
 from perilnet.reading.levels import match_levels
 from perilnet.study.data import DataSettings, Split
 from perilnet.study.extracts import Cover
@@ -20,7 +21,8 @@ _MOSTLY_UNIQUE = 0.9  # levels per member, above which a column is an id
 
 def wanted_columns(data: DataSettings, splits: Iterable[Split]) -> list[str]:
     """All that the study reads from the members table and its lookups."""
-    names = [data.id, data.group, data.exposure, data.headcount, data.premium, data.period]
+    names = [data.id, data.group, data.family, data.exposure]
+    names += [data.headcount, data.premium, data.period]
     if data.cover:
         names += data.cover.columns.values()
     names += [data.births.get(name, name) for name in data.read_features]
@@ -53,15 +55,6 @@ def leave_out_unexposed(
     is_idle = (exposure == 0) & members.kept
     members.report(column, "zero exposure without claims", is_idle, "Left out.")
     members.leave_out("zero exposure", is_idle)
-
-
-def read_premium(members: Inspector, column: str, exposure: Floats) -> Floats:
-    """Each row's current premium, which must be positive wherever there is exposure."""
-    premium = members.numbers(column)
-    if column in members.table.columns:
-        unusable = ~(premium > 0) & members.kept & (exposure != 0)
-        members.invalid(column, "a premium that is missing, zero or negative", unusable)
-    return premium
 
 
 def refuse_unlabelled_totals(members: Inspector, additive: list[Floats]) -> None:
@@ -159,7 +152,7 @@ def _meeting(
     members: Inspector, peril: str, column: str, values: pl.Series, condition: Condition
 ) -> Mask:
     """The rows that meet one condition. A level that it names and no row has is refused."""
-    seen = [] if isinstance(condition, dict) else values.drop_nulls().unique().to_list()
+    seen = [] if isinstance(condition, dict) else with_parts(values.drop_nulls().unique())
     if seen:
         matched = match_levels(condition, seen)
         for level in condition:

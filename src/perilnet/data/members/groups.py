@@ -5,6 +5,7 @@ import polars as pl
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.inspection.inspector import Inspector
+from perilnet.tables.grouping import group_rows
 
 FEW_GROUPS = 30
 _LARGEST_SHARE = 0.2  # of the rows, that groups may reach by being joined
@@ -44,6 +45,40 @@ def group_codes(members: Inspector, column: str | None, member: Ints) -> Ints | 
         rule = "Whole groups share a fold, so scores and intervals rest on these few."
         members.report(column, f"only {groups} groups", members.kept, rule, "warning")
     return group
+
+
+def family_codes(members: Inspector, column: str, group_column: str | None) -> Ints:
+    """A code for each kept row's family."""
+    names = members.keys(column)
+    rule = "Each such row is a family of its own."
+    members.report(column, "a missing family", names.is_null().to_numpy() & members.kept, rule)
+    groups = None
+    if group_column and group_column in members.table.columns:
+        groups = members.keys(group_column).filter(members.kept)
+    return families_within(names.filter(members.kept), groups)
+
+
+def families_within(names: pl.Series, groups: pl.Series | None) -> Ints:
+    """A code for each family. Employers may number theirs alike, so relatives share a group too.
+
+    A row without a group has that of its relatives, since often only the subscriber's row has one.
+
+    >>> families_within(pl.Series([7, 7, 7, 7]), pl.Series(["a", None, "b", None]))
+    array([0, 0, 1, 1])
+    """
+    family = codes_of(names)
+    if groups is None:
+        return family
+    return group_rows([family, groups_of_relatives(names, groups)], len(family)).of_row
+
+
+def groups_of_relatives(families: pl.Series, groups: pl.Series) -> pl.Series:
+    """The `groups`, in which a row without one has that of its family."""
+    if not groups.has_nulls():
+        return groups
+    filled = pl.col("group").forward_fill().backward_fill().over("family")
+    rows = pl.DataFrame({"group": groups, "family": codes_of(families)})
+    return rows.select(filled).to_series().alias(groups.name)
 
 
 def _first_groups(member: Ints, group: Ints, is_named: Mask) -> Ints:

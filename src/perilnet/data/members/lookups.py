@@ -31,7 +31,7 @@ def _add_lookup(members: Inspector, lookup: Lookup, wanted: Sequence[str], ledge
     format = lookup.format or members.table.request.format.shared()
     try:
         table = read_table(
-            lookup.path, [*lookup_key, *lacking], format, section="data.lookups.format"
+            lookup.source, [*lookup_key, *lacking], format, section="data.lookups.format"
         )
     except PerilnetError as error:
         members.findings.problems.append(str(error))
@@ -51,9 +51,9 @@ def _add_lookup(members: Inspector, lookup: Lookup, wanted: Sequence[str], ledge
     members.table = _joined(members.table, table.take(row), lacking)
 
     used = len(np.unique(row[row != NOBODY]))
-    ledger.read(lookup.path, len(table), 0)
-    ledger.add(lookup.path, "no member has its key", len(table) - used, 0)
-    ledger.keep(lookup.path, used, 0)
+    ledger.read(lookup.name, len(table), 0)
+    ledger.add(lookup.name, "no member has its key", len(table) - used, 0)
+    ledger.keep(lookup.name, used, 0)
 
 
 def _joined(table: Table, matched: Table, wanted: Sequence[str]) -> Table:
@@ -76,7 +76,7 @@ def _refuse_repeated_keys(lookup: Inspector, key: list[str], index: KeyIndex) ->
 
 def _report_unmatched(members: Inspector, lookup: Lookup, is_unmatched: Mask) -> None:
     key = list(lookup.key)
-    finding = f"a key that {lookup.path} lacks"
+    finding = f"a key that {lookup.name} lacks"
     if len(is_unmatched) and is_unmatched.all():
         members.refuse(key, f"{finding} in {members.count(key, is_unmatched)}. {_REMEDY}")
     members.report(key, finding, is_unmatched, "Its columns are missing in these rows.", "warning")

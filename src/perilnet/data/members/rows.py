@@ -10,6 +10,7 @@ import polars as pl
 from perilnet.arrays import Floats, Ints
 from perilnet.data.calendar import in_years, year_of
 from perilnet.data.claims.allocation import Claims
+from perilnet.data.cover.benefits import BenefitCodes
 from perilnet.data.cover.exclusions import Excluded
 from perilnet.data.cover.member_years import NOWHERE, MemberYears
 from perilnet.data.cover.rules import Coverage, Days, Rows, ages, into_years
@@ -21,16 +22,18 @@ from perilnet.data.cover.spans import (
     refuse_far_starts,
 )
 from perilnet.data.inspection.inspector import Inspector
+from perilnet.data.inspection.reconciliation import AFTER_AS_OF
 from perilnet.data.members.columns import (
     leave_out_unexposed,
     read_exposure,
-    read_premium,
     refuse_unlabelled_totals,
     span_columns,
 )
 from perilnet.data.members.dated_claims import from_short_spans
 from perilnet.data.members.outcomes import PerilTotals, from_columns
+from perilnet.data.members.premiums import Premiums, read_premiums
 from perilnet.data.row_days import RowDays
+from perilnet.reading.dates import day_of
 from perilnet.reading.levels import read_text
 from perilnet.study.data import PERIOD, DataSettings, Split
 
@@ -55,7 +58,7 @@ class MemberRows:
     exposure: Floats
     features: dict[str, pl.Series]
     markers: dict[str, pl.Series]
-    premium: Floats | None
+    premium: Premiums | None
     row_of: Ints
     outcomes: dict[str, PerilTotals] = field(default_factory=dict)
     stated: dict[str, Floats] = field(default_factory=dict)
@@ -89,7 +92,7 @@ class MemberRows:
                 stated |= {column: np.nan_to_num(members.numbers(column)) for column in columns}
             elif columns:
                 outcomes[name] = from_columns(members, peril, known_claims.get(name))
-        premium = read_premium(members, data.premium, exposure) if data.premium else None
+        premium = read_premiums(members, data, exposure) if data.premium else None
         markers = _read_markers(members, data, splits)
 
         counts = [totals.count for totals in outcomes.values() if totals.count.any()]
@@ -158,6 +161,8 @@ class MemberRows:
         # Only a date can say which year of a span a claim belongs to.
         cut = not self.outcomes and all(table.date for table in data.claims)
         stated = {} if cut else self.stated
+        if data.as_of:
+            _leave_out_later(members, data, spans, cut=cut)
         figures = [*_counts_and_amounts(self.outcomes), *stated.values()]
         if data.exposure:
             has_claims = np.zeros(len(self.exposure), dtype=bool)
@@ -168,7 +173,7 @@ class MemberRows:
         columns = span_columns(data.cover) if data.cover else [str(data.period)]
         traits = self._traits(data, birthdays)
         exposure = self.exposure if data.exposure else None
-        coverage = Coverage(columns, spans, member, traits, figures, exposure)
+        coverage = Coverage(columns, spans, member, traits, figures, exposure, self.benefits(data))
         if not cut and any(table.date for table in data.claims):
             _refuse_spans_across(members, columns, spans, window)
         excluded = Excluded.of(data.exclude)
@@ -180,8 +185,27 @@ class MemberRows:
 
         years = rows.years
         dated = self._regrouped(rows, member, stated)
+        if data.benefit and years.benefits is not None:
+            dated.features[data.benefit] = years.benefits
+            self._report_features_of_benefits(years, data.benefit)
         birthdays = {name: days[years.source] for name, days in birthdays.items()}
         return replace(dated, features=dated._features_with_ages(data, birthdays, years.first_day))
+
+    def benefits(self, data: DataSettings) -> BenefitCodes | None:
+        """Each row's, if cover differs by benefit."""
+        if not data.benefit:
+            return None
+        return BenefitCodes.of(self.members, data.benefit, self.features[data.benefit])
+
+    def _report_features_of_benefits(self, years: MemberYears, benefit: str) -> None:
+        rule = (
+            "The value of the row that starts last is used for every peril. Remove it from "
+            "`data.features`, or give all of a member's rows one value with a `query`."
+        )
+        for name in (name for name in self.features if name != benefit):
+            overruled = years.spans_overruled_in(self.features[name])
+            where = np.bincount(overruled, minlength=len(self.exposure)) > 0
+            self.members.report(name, "another value under another benefit", where, rule, "warning")
 
     def _traits(
         self, data: DataSettings, birthdays: Mapping[str, Floats]
@@ -192,7 +216,7 @@ class MemberRows:
             if not table.date:
                 keys += table.key
         return [
-            *self.features.values(),
+            *(values for name, values in self.features.items() if name != data.benefit),
             *birthdays.values(),
             *self.markers.values(),
             *(self.members.keys(column) for column in keys if column and self.members.has(column)),
@@ -211,6 +235,13 @@ class MemberRows:
             dated = from_short_spans(rows.spans, row_of, own.count, own.amount)
             return replace(own.regrouped(summed, row_of), dated=dated)
 
+        premium = self.premium
+        if premium is not None:
+            daily_share = premium.share / rows.span_days.clip(1)
+            premium = Premiums(
+                share=years.of_all_benefits(daily_share),
+                rate=years.of_all_benefits(premium.rate) / years.total(years.pieces.days),
+            )
         markers = {PERIOD: pl.Series(years.period).cast(pl.String)}
         markers |= {name: values.gather(years.source) for name, values in self.markers.items()}
         return type(self)(
@@ -218,7 +249,7 @@ class MemberRows:
             exposure=rows.exposure,
             features={name: values.gather(years.source) for name, values in self.features.items()},
             markers=markers,
-            premium=None if self.premium is None else years.pro_rata(self.premium, rows.span_days),
+            premium=premium,
             row_of=row_of,
             outcomes={name: regrouped(own) for name, own in self.outcomes.items()},
             stated={column: summed(values) for column, values in stated.items()},
@@ -280,6 +311,19 @@ def _report_shared_ids(
         )
         finding = "an id with several dates of birth"
         members.report([data.id or "", column], finding, differs, rule, "warning")
+
+
+def _leave_out_later(members: Inspector, data: DataSettings, spans: Spans, *, cut: bool) -> None:
+    """Leave out the rows that begin after `as_of`. One that cannot be `cut` must have ended."""
+    assert data.as_of
+    as_of = day_of(data.as_of)
+    members.leave_out(AFTER_AS_OF, spans.start > as_of)
+    if not cut:
+        is_running = (spans.end > as_of) & members.kept
+        columns = span_columns(data.cover) if data.cover else [str(data.period)]
+        rule = "Left out, since its claims have no dates by which to cut them back."
+        members.report(columns, "a row that runs past `as_of`", is_running, rule, "warning")
+        members.leave_out(AFTER_AS_OF, is_running)
 
 
 def _refuse_spans_across(

@@ -5,13 +5,13 @@ some claims are reversed and paid again, and those not paid by the extract's las
 Costs rise every year, and members and employers differ in ways that no column shows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import random_generator
+from perilnet.arrays import Floats, Ints, random_generator
 from perilnet.data.calendar import completed_years, first_of_month, month_of_day
 from perilnet.data.examples.insurer.claims import PERILS, ClaimProcess
 from perilnet.data.examples.insurer.people import STILL_COVERED, draw_people
@@ -21,7 +21,7 @@ _DAYS_TO_REVERSAL = 10
 _BILLED_PER_PAID = 1.6
 _CODED_CLAIMS = 0.4  # the share of a chronic member's claims that carry the condition's code
 _PASSING_CODES = ["J06.9", "M54.5", "R51", "Z00.0"]
-_MONTHLY_PREMIUM = 85  # at the age of 40
+_MONTHLY_PREMIUM = 95  # at the age of 40
 _PREMIUM_AGEING = 0.02  # of its logarithm, per year of age
 
 
@@ -60,24 +60,65 @@ class Insurer(Switches):
         - `cost_if_new`, the same for a new member of that age, sex and region;
         - `claimed`, what the member's claims then turn out to cost.
         """
-        staying = self._spans.filter(end=STILL_COVERED)["member"].to_numpy()
-        first_month = month_of_day(self.last_day) + 1 + months_later
-        edges = first_of_month(first_month + np.arange(13))
-        middles = (edges[:-1] + edges[1:]) // 2
-        by_month = [self._process.yearly_cost(staying, np.full(len(staying), x)) for x in middles]
-        cost = np.average(by_month, axis=0, weights=np.diff(edges))
-
-        spans = pl.DataFrame({"member": staying, "start": edges[0], "end": edges[-1] - 1})
-        random = random_generator(self.seed, "next year")
-        drawn = [self._process.draw(peril, spans, random) for peril in PERILS]
-        claims = pl.concat(own["member", "amount"] for own in drawn)
-        claimed = np.bincount(claims["member"], claims["amount"], len(self._people))
+        staying = self._staying
+        cost = self._expected_costs(months_later).sum(axis=0)
+        claims = self.next_years_claims(months_later=months_later)
         return self._people[staying].select(
             member_id=_id("member"),
             cost=cost,
             cost_if_new=pl.Series(cost) / pl.col("risk"),
-            claimed=claimed[staying],
+            claimed=np.bincount(claims["place"], claims["amount"], len(staying)),
         )
+
+    def next_years_claims(self, future: int = 0, months_later: int = 0) -> pl.DataFrame:
+        """The `peril` and `amount` of each claim in those twelve months, in one possible `future`.
+
+        `place` is its member's row in `next_years_cost`.
+        """
+        edges = self._next_months(months_later)
+        spans = pl.DataFrame({"member": self._staying, "start": edges[0], "end": edges[-1] - 1})
+        process = replace(self._process, future=future) if future else self._process
+        keys = [future] if future else []
+        random = random_generator(self.seed, "next year", *keys)
+        drawn = [process.draw(x, spans, random).with_columns(peril=pl.lit(x)) for x in PERILS]
+        claims = pl.concat(own["member", "peril", "amount"] for own in drawn)
+        place = np.searchsorted(self._staying, claims["member"].to_numpy())
+        return claims.select("peril", "amount", place=place)
+
+    def next_years_totals(self, draws: int = 300_000) -> pl.DataFrame:
+        """Some `total` costs that a member may have next year, with the `members` expected at each.
+
+        Dear years are drawn far more often than they occur, so that a layer's cost is exact. By
+        Palm's formula, a year picked by its cost is an ordinary year with one more claim.
+        """
+        random = random_generator(self.seed, "totals")
+        edges = self._next_months(0)
+        claimed = self.next_years_cost()["claimed"].to_numpy()
+        tables = []
+        for peril, costs in zip(PERILS, self._expected_costs(0), strict=True):
+            place = random.choice(len(costs), draws, p=costs / costs.sum())
+            day = random.integers(edges[0], edges[-1], draws)
+            one_more = self._process.draw_by_cost(peril, self._staying[place], day, random)
+            total = claimed[place] + one_more
+            tables.append(pl.DataFrame({"total": total, "members": costs.sum() / draws / total}))
+        return pl.concat(tables)
+
+    @cached_property
+    def _staying(self) -> Ints:
+        """The members who are still covered, in ascending order."""
+        return self._spans.filter(end=STILL_COVERED)["member"].to_numpy()
+
+    def _next_months(self, months_later: int) -> Ints:
+        """The first days of twelve months, and the day after them."""
+        first_month = month_of_day(self.last_day) + 1 + months_later
+        return first_of_month(first_month + np.arange(13))
+
+    def _expected_costs(self, months_later: int) -> Floats:
+        """Peril × staying member, for those twelve months."""
+        staying, edges = self._staying, self._next_months(months_later)
+        middles = (edges[:-1] + edges[1:]) // 2
+        by_month = [self._process.yearly_cost(staying, np.full(len(staying), x)) for x in middles]
+        return np.average(by_month, axis=0, weights=np.diff(edges))
 
     @cached_property
     def _people_and_spans(self) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -38,18 +38,35 @@ PERILS = {
 
 @dataclass(frozen=True)
 class ClaimProcess:
-    """The true law of the claims of these `people`."""
+    """The true law of the claims of these `people`.
+
+    Each `future` but 0 draws other shocks for the years after the extract.
+    """
 
     switches: Switches
     people: pl.DataFrame
+    future: int = 0
 
     def yearly_cost(self, member: Ints, day: Ints) -> Floats:
-        """What each `member` is expected to cost in a year that is like that `day` throughout."""
+        """Peril × member: what each is expected to cost in a year like that `day` throughout."""
         costs = [
             self._own_frequency(peril, member, day) * self._cost(peril, member, day)
             for peril in PERILS.values()
         ]
-        return np.sum(costs, axis=0) * self._level_of_counts(day)
+        return np.array(costs) * self._level_of_counts(day)
+
+    def draw_by_cost(
+        self, name: str, member: Ints, day: Ints, random: np.random.Generator
+    ) -> Floats:
+        """Draw a claim for each `member`, with chances in proportion to the claims' amounts."""
+        peril = PERILS[name]
+        size = random.lognormal(peril.sigma**2 / 2, peril.sigma, len(member))
+        if self.switches.heavy_tail and name == "hospital":
+            beta_prime = random.gamma(2, size=len(member)) / random.gamma(
+                _PARETO_SHAPE - 1, size=len(member)
+            )
+            size = beta_prime * (_PARETO_SHAPE - 1)
+        return self._cost(peril, member, day) * size
 
     def draw(self, name: str, spans: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
         """Draw a peril's claims in these closed `spans`, by thinning.
@@ -110,6 +127,10 @@ class ClaimProcess:
         deviation = self.switches.shocks
         random = random_generator(self.switches.seed, "shocks")
         shocks = random.lognormal(-(deviation**2) / 2, deviation, _YEARS_WITH_SHOCKS)
+        if self.future:
+            first = (month_of_day(self.switches.last_day) - month_of_day(FIRST_DAY)) // 12 + 1
+            random = random_generator(self.switches.seed, "shocks", self.future)
+            shocks[first:] = random.lognormal(-(deviation**2) / 2, deviation, len(shocks[first:]))
         if self.switches.dip_year:
             first_year = 1970 + month_of_day(FIRST_DAY) // 12
             shocks[self.switches.dip_year - first_year] *= _DIP

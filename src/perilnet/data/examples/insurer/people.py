@@ -65,13 +65,19 @@ def _draw_members(switches: Switches) -> pl.DataFrame:
     if switches.unequal_employers:
         shares = np.arange(1, employers + 1) ** -1.3
         shares /= shares.sum()
+    if switches.employer_sizes:
+        employers = len(switches.employer_sizes)
+        shares = np.divide(switches.employer_sizes, sum(switches.employer_sizes))
     employer = random.choice(employers, size, p=shares)
     employer_risk = _unit_gamma(random, switches.employer_effect, employers)[employer]
+    days_as_adult = random.integers(18 * 365, 70 * 365, size) - 18 * 365
+    if switches.employer_ages:
+        days_as_adult = days_as_adult // 2 + employer % 3 * 13 * 365
     columns = {
         "member": np.arange(size),
         "subscriber": np.arange(size),
         "employer": [f"E{number + 1:03}" for number in employer],
-        "birth": FIRST_DAY - random.integers(18 * 365, 70 * 365, size),
+        "birth": FIRST_DAY - 18 * 365 - days_as_adult,
         "sex": random.choice(["F", "M"], size),
         "region": random.choice(list(REGIONS), size),
         "employer_risk": employer_risk,

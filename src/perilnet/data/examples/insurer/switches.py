@@ -29,6 +29,8 @@ class Switches:
             with the simulated years, so that the book gets ever more ill.
         changing_mix: Whether the later members live in the city more often, where claims are dear.
         unequal_employers: Whether a few employers have most of the members.
+        employer_sizes: The employers' relative sizes, in place of those that are drawn.
+        employer_ages: Whether a third of the employers are young, and a third old.
         families: Whether members join and leave in households, which share a part of their risk.
         chronic: Whether some members have lasting conditions, whose codes are on their claims.
         heavy_tail: Whether hospital claims follow Pareto's distribution, in place of a lognormal.
@@ -50,6 +52,8 @@ class Switches:
     healthy_leave: Literal["never", "always", "lately"] = "never"
     changing_mix: bool = False
     unequal_employers: bool = False
+    employer_sizes: tuple[int, ...] = ()
+    employer_ages: bool = False
     families: bool = False
     chronic: bool = False
     heavy_tail: bool = False
