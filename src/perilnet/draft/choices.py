@@ -11,6 +11,11 @@ def choice(options: Sequence[Any]) -> Any:
     return options[0] if len(options) == 1 else {CHOOSE: list(options)}
 
 
+def options_of(setting: Any) -> list[Any]:
+    """Undo `choice`."""
+    return setting[CHOOSE] if isinstance(setting, dict) and CHOOSE in setting else [setting]
+
+
 def likeliest(settings: Any) -> Any:
     """With each open choice taken, so that the draft can be tried.
 

@@ -9,6 +9,8 @@ import polars as pl
 
 from perilnet.draft import vocabulary as says
 from perilnet.draft.columns import Column
+from perilnet.draft.members_share import is_named_as_share
+from perilnet.draft.versions import VersionColumns
 
 MIN_CLAIM_ROWS = 5
 _MOST_TYPES = 20
@@ -39,7 +41,9 @@ class ClaimColumns:
     def amounts(self) -> list[Column]:
         """All that may be what the insurer paid."""
         found = []
-        for column in (x for x in self.free if not x.words & (says.OTHERS_MONEY | says.WEALTH)):
+        for column in self.free:
+            if column.words & (says.OTHERS_MONEY | says.WEALTH) or is_named_as_share(column):
+                continue
             is_named = column.words & (says.MONEY | says.PAID | says.ALLOWED | says.BILLED)
             if column.may_be_money and (is_named or column.has_cents or self._is_claim(column)):
                 found.append(column)
@@ -75,7 +79,16 @@ class ClaimColumns:
         named = [x for x in labels if x.words & says.CLAIM or x.words <= says.ID]
         if not named and (day := self.service_date):
             named = [x for x in labels if x.words & says.LABEL and day.is_settled_by(x)]
-        return min(named, key=lambda column: column.distinct, default=None)
+        return min(named, key=lambda x: (not x.is_filled, x.distinct), default=None)
+
+    @cached_property
+    def versions(self) -> VersionColumns:
+        used = [self.claim_id, self.service_date, *self.amounts]
+        others = [column for column in self.free if column not in used]
+        amount = next(iter(self.best_amounts), None)
+        return VersionColumns(
+            others, self.member, self.claim_id, self.service_date, self.paid_date, amount
+        )
 
     @cached_property
     def peril(self) -> Column | None:
@@ -136,6 +149,8 @@ class ClaimColumns:
 
     def _divides_lines(self, column: Column) -> bool:
         if not (column.is_filled and 1 < column.distinct <= _MOST_TYPES):
+            return False
+        if self.versions.is_among(column) or column.words & says.ADJUSTMENT:
             return False
         has_repeats = self.member and 1.5 * self.member.distinct < len(column.text)
         if self.member and has_repeats and column.is_settled_by(self.member):

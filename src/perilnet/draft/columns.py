@@ -12,7 +12,7 @@ from perilnet.data.inspection.inspector import Inspector
 from perilnet.data.members.groups import FEW_GROUPS
 from perilnet.draft import vocabulary as says
 from perilnet.reading import Table
-from perilnet.reading.dates import Dates, day_of, read_dates
+from perilnet.reading.dates import Dates, day_of, order_in_file, read_dates
 from perilnet.reading.levels import merge_cases, read_text
 from perilnet.reading.numbers import read_numbers
 
@@ -48,7 +48,7 @@ class Column:
 
     @cached_property
     def dates(self) -> Dates | None:
-        """None unless it holds days or months. If their order is open, the day is taken first."""
+        """None unless it holds days or months. If the file leaves it open, the day comes first."""
         (filled,) = np.nonzero(self.text.is_not_null().to_numpy())
         head = self.text.gather(filled[:200]).replace("0", None).drop_nulls()
         is_named = self.words & (says.DATE | says.BIRTH | says.DEATH | says.START | says.END)
@@ -60,7 +60,10 @@ class Column:
             return None
         read = read_dates(self.table, self.name)
         if read.ambiguous.any():
-            read = replace(read_dates(self.table, self.name, "day_first"), ambiguous=read.ambiguous)
+            order = order_in_file(self.table) or "day_first"
+            read = replace(read_dates(self.table, self.name, order), ambiguous=read.ambiguous)
+        if not self.words & says.START:  # there, it means "long ago"
+            read = read.without_placeholders()
         days = read.days[~np.isnan(read.days)]
         are_usual = np.mean((days >= _FIRST_DATE) & (days <= _LAST_DATE)) if len(days) else 0
         if self.numbers is not None and not is_named and (read.unreadable.any() or are_usual < 1):
@@ -127,7 +130,7 @@ class Column:
             return False
         if self.is_named_as_id:
             return self.distinct > rows / 150 and (self.distinct > 50 or self.distinct > rows / 5)
-        if self.distinct < max(100, rows / 60):
+        if self.distinct < max(100, rows / 60) or self.words & says.WEALTH:
             return False
         if self.numbers is None and self.distinct == rows:
             return not self.is_personal
@@ -148,21 +151,39 @@ class Column:
 
     @property
     def is_exposure(self) -> bool:
+        return (
+            self.is_named_as_exposure and _nearly_all(self.known >= 0) and not self.is_calendar_year
+        )
+
+    @property
+    def is_named_as_exposure(self) -> bool:
         is_time = self.words & says.TIME and self.words <= says.TIME | says.AT_RISK
         is_time = is_time or (self.words & says.TIME and self.words & says.COVER)
-        is_named = bool(is_time or self.words & says.EXPOSURE) and not self.words & says.DERIVED
-        return is_named and _nearly_all(self.known >= 0) and not self.is_calendar_year
+        is_other = self.words & (says.DERIVED | says.ID | {"date"})
+        return bool(is_time or self.words & says.EXPOSURE) and not is_other
 
     @property
     def is_premium(self) -> bool:
-        is_named = self.words & says.PREMIUM and not self.words & says.DERIVED
-        return bool(is_named) and _nearly_all(self.known > 0)
+        return self.is_named_as_premium and _nearly_all(self.known > 0)
+
+    @property
+    def is_named_as_premium(self) -> bool:
+        is_derived = self.words & (says.DERIVED - {"per", "rate"})
+        return bool(self.words & says.PREMIUM and not is_derived and len(self.known))
 
     @property
     def may_be_money(self) -> bool:
         """Whether nothing says that it is a code, an id, a date or a rate."""
-        is_other = self.words & (says.LABEL | says.NUMBER | says.DERIVED) or self.is_named_as_id
+        labels = says.LABEL - {"line"} if self.words & says.MONEY else says.LABEL
+        is_other = self.words & (labels | says.NUMBER | says.DERIVED) or self.is_named_as_id
         return not is_other and self.distinct > 2 and len(self.known) > 0 and not self.is_date
+
+    @property
+    def looks_like_money(self) -> bool:
+        """Whether it holds some, by its name or by its cents."""
+        is_named = self.words & (says.MONEY | says.PAID | says.ALLOWED | says.SHARE_PART)
+        is_label = self.words & (says.LABEL - {"line"})
+        return not is_label and bool(self.known.any()) and bool(is_named or self.has_cents)
 
     @cached_property
     def has_cents(self) -> bool:

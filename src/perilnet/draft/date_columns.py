@@ -43,7 +43,9 @@ def cover_columns(columns: Sequence[Column]) -> list[CoverColumns]:
     dated = [x for x in columns if x is not birth and not x.words & (says.DEATH | says.PAPERWORK)]
     starts = [x for x in dated if x.is_date and x.is_filled and not x.words & says.END]
     ends = [x for x in dated if x.is_date or (x.words & says.END and not x.distinct)]
+    ends = [x for x in ends if x.words & says.END or not x.words & says.START]
     pairs = [CoverColumns(a, b) for a in starts for b in ends if a is not b and _is_span(a, b)]
+    pairs = [pair for pair in pairs if not _has_another_start(pair, dated)]
 
     def fitness(pair: CoverColumns) -> tuple[int, int]:
         assert pair.end
@@ -75,8 +77,16 @@ def _holds_periods(column: Column) -> bool:
     return any(is_edge) and column.distinct <= 360 and not column.words & (says.START | says.END)
 
 
+def _has_another_start(pair: CoverColumns, columns: Sequence[Column]) -> bool:
+    """As `hospice_end` has in `hospice_start`, though few members have either."""
+    assert pair.end
+    subject = pair.end.words - says.END
+    starts = [x for x in columns if x.words & says.START and x.words - says.START == subject]
+    return bool(starts) and pair.start not in starts
+
+
 def _is_span(start: Column, end: Column) -> bool:
-    if not end.is_date:
+    if not end.is_date or np.isnan(end.days).all():
         return True
     lengths: Floats = end.days - start.days
     lengths = lengths[~np.isnan(lengths)]

@@ -2,43 +2,50 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from perilnet.draft import vocabulary as says
-from perilnet.draft.choices import choice
 from perilnet.draft.claim_columns import ClaimColumns
 from perilnet.draft.columns import Column
-from perilnet.draft.date_columns import birth_column
-from perilnet.draft.links import Link, Linker, holds_claims, joined, members_among, rows_with
+from perilnet.draft.date_columns import birth_column, cover_columns
+from perilnet.draft.details import detail_of
+from perilnet.draft.links import Link, Linker, holds_claims, joined, members_among
+from perilnet.draft.members_share import is_named_as_share
 from perilnet.draft.roles import Roles
 from perilnet.draft.samples import (
     Sample,
     in_series,
     is_table_in_parts,
-    loosely,
-    pattern_for,
     tables_in,
 )
+from perilnet.draft.service_days import ServiceDays
+from perilnet.draft.stacks import stacking_query
+from perilnet.draft.sums import Sums, added_up
 from perilnet.errors import PerilnetError
 from perilnet.reading.headers import name_key
-from perilnet.study.data import RESERVED_PERIL_NAMES
 from perilnet.study.file_format import FileFormat
+from perilnet.study.queries import Query
 
 _MOST_NEIGHBOURS = 50
 
 
 @dataclass(frozen=True)
 class ClaimsFiles:
-    """A `series` of files with claim lines, their possible `keys`, and their other columns."""
+    """A `series` of files with claim lines, their possible `keys`, and their other columns.
+
+    If the lines repeat the start of their span of cover, `term` has the members' column and theirs.
+    Among the `columns` are the `sums` of the amounts that stand side by side.
+    """
 
     series: list[Sample]
     keys: list[Link]
     columns: ClaimColumns
+    term: tuple[Column, Column] | None = None
+    sums: Sums = field(default_factory=dict)
 
 
 @dataclass
@@ -52,13 +59,19 @@ def sort_out(paths: Sequence[Path], format: FileFormat) -> Extract:
     """A lone table that has no counts of its own may get its claims from the files beside it."""
     files = [x for path in paths for x in (tables_in(path) if _holds_tables(path) else [path])]
     if not files:
-        raise PerilnetError(f"{paths[0]} holds no CSV, Parquet or Excel file. Name the files.")
+        raise PerilnetError(
+            f"{paths[0]} holds no CSV, Parquet, Excel, SAS or Stata file. Name the files."
+        )
     samples, guesses = _read(list(dict.fromkeys(files)), format, named=paths)
-    members = members_among(samples)
-    roles = Roles(list(members.columns), {"members": members.path, "format": members.format})
+    members, parts = _stacked(members_among(samples), samples)
+    source = {"query": members.frame.query} if members.frame else members.path
+    roles = Roles(list(members.columns), {"members": source, "format": members.format})
     roles.guesses += guesses
-    others = [sample for sample in samples if sample is not members]
-    if others:
+    others = [sample for sample in samples if sample not in parts]
+    if len(parts) > 1:
+        stacked = " and ".join(part.path for part in parts)
+        roles.guesses.append(f"A `query` stacks {stacked}, as the members table.")
+    elif others:
         roles.guesses.append(f"{members.path} is taken as the members table.")
     elif not _holds_tables(paths[0]) and not any(column.is_count for column in members.columns):
         return Extract(members, roles, _claims_beside(members, format, roles))
@@ -68,18 +81,51 @@ def sort_out(paths: Sequence[Path], format: FileFormat) -> Extract:
     linker = Linker(members, list(roles.free))
     claims: list[ClaimsFiles] = []
     for series in in_series([*lines, *rest]):
-        found = _as_claims(series, linker)
-        if found and (twin := next((x for x in claims if _have_same_claims(x, found)), None)):
-            roles.guesses.append(
-                f"{series[0].path} is left out: {twin.series[0].path} has its claims."
-            )
-        elif found:
+        if found := _as_claims(series, linker):
             claims.append(found)
         else:
             roles.guesses += [
-                f"{x.path} is left out: {_why_not(x, members, linker)}." for x in series
+                f"{x.path} is left out: {_why_not(x, parts[0], linker)}." for x in series
             ]
-    return Extract(members, roles, claims)
+    return Extract(members, roles, _without_repeated_money(claims, roles))
+
+
+def _stacked(members: Sample, samples: list[Sample]) -> tuple[Sample, list[Sample]]:
+    """Give the members of all the files that go with this one, and those files."""
+    series = next(series for series in in_series(samples) if members in series)
+    if query := stacking_query(series):
+        return Sample.of(Query(query=query), members.table.request.format), series
+    return members, [members]
+
+
+def _without_repeated_money(tables: list[ClaimsFiles], roles: Roles) -> list[ClaimsFiles]:
+    """Leave out the lines of claims that another table has whole, and what those claims include."""
+    kept: list[ClaimsFiles] = []
+    for files in sorted(tables, key=_wholeness, reverse=True):
+        path = files.series[0].path
+        details = [(x, own) for x in kept if (own := detail_of(x.columns, files.columns))]
+        if not details:
+            kept.append(files)
+            continue
+        parent, detail = details[0]
+        other = parent.series[0].path
+        if detail.column is files.columns.claim_id:
+            roles.guesses.append(f"{path} is left out: {other} has its claims.")
+        elif detail.is_included:
+            roles.guesses.append(f"{path} is left out: the amounts of {other} include its own.")
+        else:
+            kept.append(files)
+            roles.guesses.append(
+                f"The rows of {path} belong to claims of {other}, and are counted beside them. "
+                "If those claims include their cost, delete this table from `claims`."
+            )
+    return [files for files in tables if any(files is own for own in kept)]
+
+
+def _wholeness(files: ClaimsFiles) -> tuple[int, int]:
+    """A table of claims has at least as many as one of their lines, and in fewer rows."""
+    ids = files.columns.claim_id
+    return (ids.distinct, -len(ids.text)) if ids else (0, 0)
 
 
 def _holds_tables(path: Path) -> bool:
@@ -120,43 +166,58 @@ def _add_lookups(members: Sample, samples: list[Sample], roles: Roles) -> list[S
         is_new = not taken.issuperset(map(name_key, sample.table.columns))
         if is_new and (link := Linker(members, roles.free).to_lookup(sample)):
             roles.free += [x for x in joined(link, sample) if name_key(x.name) not in taken]
-            section = {"path": sample.path, "key": _key([(link.ours, link.theirs)])}
-            roles.data.setdefault("lookups", []).append(section | _own_format(sample, members))
+            section = {"path": sample.path, "key": as_key([(link.ours, link.theirs)])}
+            roles.data.setdefault("lookups", []).append(section | own_format(sample, members))
             roles.guesses.append(f"{sample.path} adds its columns, by '{link.theirs.name}'.")
             return _add_lookups(members, [x for x in samples if x is not sample], roles)
     return samples
 
 
 def _as_claims(series: list[Sample], linker: Linker) -> ClaimsFiles | None:
-    sample = max(series, key=lambda own: len(own.table))
+    sample, sums = added_up(max(series, key=lambda own: len(own.table)))
     if says.PREMIUM.intersection(sample.words):
         return None
     if sample.table.header == linker.members.table.header or not (keys := linker.to_claims(sample)):
         return None
     free = [column for column in sample.columns if column is not keys[0].theirs]
     columns = ClaimColumns(free, keys[0].theirs)
-    return ClaimsFiles(series, keys, columns) if columns.amounts else None
+    if not columns.amounts:
+        return None
+    return _without_term_dates(ClaimsFiles(series, keys, columns, sums=sums), linker)
 
 
-def _have_same_claims(first: ClaimsFiles, second: ClaimsFiles) -> bool:
-    """As a table of claims and one of their lines do."""
-    if not (first.columns.claim_id and second.columns.claim_id):
-        return False
-    ours, theirs = (
-        (loosely(x.keys[0].theirs) + "/" + loosely(x.columns.claim_id))
-        for x in (first, second)
-        if x.columns.claim_id
-    )
-    return bool(theirs.is_in(ours.implode()).fill_null(False).to_numpy().mean() > 0.5)
+def _without_term_dates(files: ClaimsFiles, linker: Linker) -> ClaimsFiles:
+    """Dates that repeat the policy's own are no dates of service, but can lead to the span."""
+    link, spans = files.keys[0], cover_columns(linker.columns)
+    first = files.columns.service_date
+    columns = files.columns
+    while spans and (date := columns.service_date):
+        if not ServiceDays(linker.members, link.ours, spans[0], link.theirs, date).on_edges.any():
+            break
+        columns = ClaimColumns([x for x in columns.free if x is not date], link.theirs)
+    if not first or columns is files.columns:
+        return files
+    ours = spans[0].end if first.words & says.END and spans[0].end else spans[0].start
+    return replace(files, columns=columns, term=None if columns.service_date else (ours, first))
 
 
 def _why_not(sample: Sample, members: Sample, linker: Linker) -> str:
     if sample.table.header == members.table.header:
-        return "a study has one members table. Stack them, with a column for the period"
+        return (
+            "it has the members' columns. To use it as well, stack the two with a `query`, and if "
+            "it holds other cover, such as dental, add a column for the `benefit`"
+        )
     if says.PREMIUM.intersection(sample.words):
         return "by its name, it holds premiums"
+    if shares := [x.name for x in sample.columns if x.looks_like_money and is_named_as_share(x)]:
+        return f"it has what members paid, in '{shares[0]}', and nothing that the insurer did"
     if linker.to_claims(sample):
         return "its key repeats, and no column looks like an amount paid"
+    if any(column.looks_like_money for column in sample.columns):
+        return (
+            "no column of it matches one of the members table. If it has the lines of another "
+            "table's claims, join the two with a `query`"
+        )
     return "no column of it matches one of the members table"
 
 
@@ -180,77 +241,13 @@ def find_persons(extract: Extract) -> None:
             return
 
 
-def guess_claims(extract: Extract, period: Column | None) -> None:
-    """Claims without a date find their row by the members' `period`, if they have its values."""
-    sections: list[dict[str, Any]] = []
-    for files in extract.claims:
-        paths = [sample.path for sample in files.series]
-        pattern = pattern_for(paths) if len(paths) > 1 else None
-        section = _section(files, extract, period, pattern or " and ".join(paths))
-        if "peril" not in section and len(extract.claims) > 1:
-            section["as"] = _peril_name(files.series[0])
-        section |= _own_format(files.series[0], extract.members)
-        sections += [{"path": path} | section for path in ([pattern] if pattern else paths)]
-    extract.roles.data["claims"] = sections
-    links = [files.keys[0] for files in extract.claims]
-    if all(link.ours.text.is_unique().all() for link in links):
-        claimed = np.any([rows_with(link.ours, link.theirs) >= 0 for link in links], axis=0)
-        extract.roles.outcomes.append(claimed)
-
-
-def _section(
-    files: ClaimsFiles, extract: Extract, period: Column | None, name: str
-) -> dict[str, Any]:
-    own, guesses = files.columns, extract.roles.guesses
-    years = [x for x in own.free if x.is_calendar_year or x.words & says.PERIOD]
-    years = [x for x in years if period and np.mean(rows_with(x, period) >= 0) > 0.5]
-    also = [(period, years[0])] if period and years and not own.service_date else []
-    also += [
-        (x, y)
-        for x in extract.roles.person
-        for y in own.free
-        if name_key(x.name) == name_key(y.name)
-    ]
-    section = {"key": choice([_key([(link.ours, link.theirs), *also]) for link in files.keys])}
-    named = {
-        "date": own.service_date,
-        "paid_date": own.paid_date,
-        "id": own.claim_id,
-        "peril": own.peril,
-    }
-    section |= {key: column.name for key, column in named.items() if column}
-    section["amount"] = choice([column.name for column in own.best_amounts])
-
-    if own.paid_lines:
-        section["where"] = own.paid_lines
-    best = " or ".join(f"'{column.name}'" for column in own.best_amounts)
-    guesses.append(f"{name} is taken as claims, with {best} as the cost.")
-    if others := [f"'{x.name}'" for x in own.amounts if x not in own.best_amounts]:
-        guesses[-1] += f" Paid comes before allowed and billed, so it is not {' or '.join(others)}."
-    if own.best_amounts[0].words & says.BILLED:
-        guesses[-1] += " That looks like what was billed, which is more than is paid."
-    if len(own.best_amounts) > 1 or len(files.keys) > 1:
-        guesses[-1] += " Choose its " + ("`amount`." if len(files.keys) == 1 else "`key`.")
-    if own.paid_lines:
-        guesses[-1] += " `where` leaves out the lines that were denied or made void."
-    if not own.peril and own.possible_perils:
-        guesses[-1] += (
-            f" If '{own.possible_perils[0].name}' is the type of claim, name it as `peril`."
-        )
-    return section
-
-
-def _key(pairs: list[tuple[Column, Column]]) -> list[str] | dict[str, str]:
+def as_key(pairs: list[tuple[Column, Column]]) -> list[str] | dict[str, str]:
+    """Give the `key` that joins each column of the members to one of another table."""
     key = {ours.name: theirs.name for ours, theirs in pairs}
     return list(key) if list(key) == list(key.values()) else key
 
 
-def _own_format(sample: Sample, members: Sample) -> dict[str, Any]:
+def own_format(sample: Sample, members: Sample) -> dict[str, Any]:
+    """Give the `format` of a table, if it does not follow from that of the members."""
     shared = FileFormat.model_validate(members.format).shared().model_dump(exclude_none=True)
     return {} if sample.format == shared else {"format": sample.format}
-
-
-def _peril_name(sample: Sample) -> str:
-    fillers = {"claim", "claims", "clm", "line", "lines", "to"}
-    name = "_".join(word for word in sample.words if word not in fillers and not word.isdigit())
-    return name if name and name not in RESERVED_PERIL_NAMES else "claims"

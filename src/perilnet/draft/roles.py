@@ -12,10 +12,13 @@ from perilnet.arrays import Mask
 from perilnet.draft import vocabulary as says
 from perilnet.draft.claim_columns import MIN_CLAIM_ROWS, by_preference
 from perilnet.draft.columns import Column
+from perilnet.draft.members_share import AmountColumn, is_named_as_share
+from perilnet.draft.persons import persons_behind
 from perilnet.study.data import RESERVED_PERIL_NAMES
 
 MAX_LEVELS = 200
 SPLINE_VALUES = 20
+_YEARS = 130  # the most values that a column of years has
 _PERSONAL = "it names or locates a person"
 _PROTECTED = "it is a protected trait"
 
@@ -34,6 +37,7 @@ class Roles:
     withheld: dict[str, str] = field(default_factory=dict)
     person: list[Column] = field(default_factory=list)
     id: Column | None = None
+    family: Column | None = None
     birth: Column | None = None
     longest_exposure: float = 1
 
@@ -47,15 +51,28 @@ class Roles:
 
 
 def guess_frame(roles: Roles, keys: list[Column]) -> None:
-    """The group, the id, the exposure and a given split. Claims name a member by the `keys`."""
+    """The group, family, id, exposure and a given split. Claims name a member by the `keys`."""
     groups = [column for column in roles.free if column.is_group and column not in keys]
-    roles.take("group", groups, "a household or employer, whose members share a fold")
+    families = [column for column in groups if column.words & says.FAMILY]
+    employers = [column for column in groups if column not in families]
+    if families and employers:
+        roles.family = families[0]
+        roles.take("family", families, "what the members of a family share")
+    roles.take(
+        "group", employers or families, "a household or employer, whose members share a fold"
+    )
+    if families and not employers:
+        roles.family = families[0]
+        roles.data["family"] = families[0].name
     ids = sorted((c for c in roles.free if c.is_id), key=lambda c: not c.is_named_as_id)
     ids = [*keys, *ids]
+    if ids and (persons := persons_behind(ids[0], roles.free)):
+        ids.insert(0, persons.column)
+        roles.guesses.append(f"Some persons have several values of '{ids[1].name}'.")
     roles.id = next(iter(ids), None)
     roles.take("id", ids, "the member's id", "No id was found, so each row is a member.")
     times = sorted(
-        (c for c in roles.free if c.is_exposure),
+        (c for c in roles.free if c.is_exposure and not _is_of_many(c, ids)),
         key=lambda c: (not c.words & says.EXPOSURE, -c.is_set.sum()),
     )
     heads = [] if ids else [column for column in roles.free if column.is_headcount]
@@ -70,6 +87,13 @@ def guess_frame(roles: Roles, keys: list[Column]) -> None:
             roles.guesses.append(f"'{column.name}' is taken to mark the test rows of a split.")
             roles.free.remove(column)
             break
+
+
+def _is_of_many(column: Column, ids: list[Column]) -> bool:
+    """Whether a lookup has brought it from a row that many members share, such as a plan's."""
+    if not ids or column.table is ids[0].table:
+        return False
+    return len(np.unique(column.table.row_numbers)) < ids[0].distinct / 2
 
 
 def guess_perils(roles: Roles) -> None:
@@ -128,6 +152,17 @@ def guess_costs(roles: Roles) -> None:
         roles.data["perils"], roles.outcomes = perils, [column.is_set for column in parts]
 
 
+def leave_out_shares(roles: Roles, columns: list[Column]) -> None:
+    """What members paid of their claims is an outcome, though it may be named as a term is."""
+    names = {peril.get("amount") for peril in roles.data["perils"].values()}
+    for amount in (column for column in columns if column.name in names):
+        others = [column for column in columns if column is not amount]
+        for share in AmountColumn(amount, others).share_columns:
+            if share in roles.free:
+                roles.free.remove(share)
+                roles.guesses.append(f"'{share.name}' is left out: it is the members' share.")
+
+
 def _unused(name: str, perils: Container[str], roles: Roles) -> str:
     while name in perils or name in (*RESERVED_PERIL_NAMES, roles.data.get("id")):
         name += "_claims"
@@ -152,7 +187,9 @@ def _pair_amounts(counts: list[Column], others: list[Column]) -> dict[Column, Co
             is_twin = overlap > 0.98 and amount.distinct > 2 and not amount.is_set.all()
             if (is_namesake and not amount.is_set.all()) or is_alike or is_twin:
                 is_paid = bool(amount.words & says.PAID) - bool(amount.words & says.BILLED)
-                ranked.append(((is_namesake, is_paid, overlap, amount.known.sum()), count, amount))
+                is_insurers = not is_named_as_share(amount)
+                rank = is_namesake, is_insurers, is_paid, overlap, amount.known.sum()
+                ranked.append((rank, count, amount))
     pairs: dict[Column, Column] = {}
     for _, count, amount in sorted(ranked, key=lambda entry: entry[0], reverse=True):
         if count not in pairs and amount not in pairs.values():
@@ -165,7 +202,7 @@ def guess_features(roles: Roles) -> None:
     left_out = defaultdict(list)
     orders: dict[int, str] = {}
     if roles.birth:
-        roles.free = [column for column in roles.free if column.name.lower() != "age"]
+        roles.free = [column for column in roles.free if column.words - says.ID_OWNER != {"age"}]
         features["age"] = {"type": "numeric", "years_since": roles.birth.name}
         roles.splines.append("age")
         roles.guesses.append(f"'{roles.birth.name}' is taken as the date of birth, for the `age`.")
@@ -203,10 +240,12 @@ def _reason_against(column: Column, outcomes: list[Mask]) -> str | None:
         return "it looks like an outcome, which is unknown when a member is priced"
     if column.words & says.PREMIUM:
         return "it looks like a premium"
-    if column.is_exposure:
+    if column.is_exposure or (column.is_named_as_exposure and column.words & says.MONTHS):
         return "it looks like another exposure"
     if column.is_date:
         return "it is a date, which `years_since` can turn into an age or a duration"
+    if column.words & {"date", "dob"} and column.numbers is not None and column.distinct > _YEARS:
+        return "it is named as a date, and holds plain numbers, which a `query` can turn into one"
     if column.is_calendar_year:
         return "it is a calendar year, which suits a split by `column` better"
     if column.is_id or (column.words & says.ID and not column.words & says.CODE):

@@ -3,9 +3,9 @@
 import glob
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -15,13 +15,19 @@ import polars as pl
 from perilnet.draft import vocabulary as says
 from perilnet.draft.columns import Column
 from perilnet.errors import PerilnetError
-from perilnet.reading import Table, read_batches, read_table
+from perilnet.reading import Source, Table, read_batches, read_table
+from perilnet.reading.files import BATCH_ROWS, sheet_names
+from perilnet.reading.headers import name_key
 from perilnet.reading.levels import loosely_spelled
-from perilnet.reading.sources import BATCH_ROWS, sheet_names
+from perilnet.study.data import DataSettings
+from perilnet.study.extracts import ClaimsTable, Lookup
 from perilnet.study.file_format import FileFormat
+from perilnet.study.queries import Query
 
 _TABLES = {".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".xls"}
+_TABLES |= {".dta", ".sas7bdat", ".xpt", ".ssp"}
 _MANY_ROWS, _SHARE_OF_BATCH = 10_000, 1
+_SHARE_FOR_A_STUDY = 1 / 8
 _PARQUET_PART = re.compile(
     r"""[^=]+=.*                                      # a partition
     | (part[-_.].*|data_\d+|[0-9a-f]{32}-\d+)\.parquet  # Spark and Dask, DuckDB, pandas
@@ -29,14 +35,15 @@ _PARQUET_PART = re.compile(
     """,
     re.VERBOSE,
 )
-_PART = re.compile(r"(?i)\d+|(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?![a-z])")
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_PART = re.compile(rf"(?i)\d+(?:[a-z](?=\.\w+$))?|(?<![a-z])({_MONTH})(?![a-z])")  # as in 1A.csv
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The first rows of the table at `path`, which may be a pattern for several files.
 
-    If there is a `frame`, the rows are its own, and `path` only names it.
+    If there is a `frame` or a query in its place, the rows are its own, and `path` only names it.
     """
 
     path: str
@@ -46,7 +53,7 @@ class Sample:
     @classmethod
     def of(
         cls,
-        path: str,
+        source: str | Query,
         format: FileFormat,
         share: float = _SHARE_OF_BATCH,
         frame: Any = None,
@@ -59,15 +66,15 @@ class Sample:
         """
         if frame is None:
             batches = read_batches(
-                path, None, format, section="format", share=share, lenient=lenient
+                source, None, format, section="format", share=share, lenient=lenient
             )
             table = next(batches)
         else:
             head = frame.head(int(share * BATCH_ROWS))
-            table = read_table(head, None, format, name=path, lenient=lenient)
+            table = read_table(head, None, format, name=str(source), lenient=lenient)
         if not len(table):
             raise table.request.error("it has no rows below its header.")
-        return cls(path, table, frame)
+        return cls(str(source), table, source if isinstance(source, Query) else frame)
 
     @classmethod
     def of_each_sheet(cls, path: str, format: FileFormat) -> list[Self]:
@@ -81,6 +88,10 @@ class Sample:
     @cached_property
     def columns(self) -> list[Column]:
         return [Column(self.table, name) for name in self.table.columns]
+
+    def named(self, name: str | None) -> Column | None:
+        """The column that a study means by this name, if there is one."""
+        return next((x for x in self.columns if name and name_key(x.name) == name_key(name)), None)
 
     @property
     def words(self) -> list[str]:
@@ -102,6 +113,33 @@ class Sample:
         known = self.table.request.format.model_dump() | {"sheet": self.table.sheet}
         known["encoding"] = known["encoding"] or self.table.guessed_encoding
         return {key: value for key, value in known.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class StudySamples:
+    """The first rows of a study's tables, with all their columns. Each file is read once.
+
+    `frames` stand in for the files, by their paths in `data`.
+    """
+
+    data: DataSettings
+    frames: Mapping[str, Source]
+    _read: dict[tuple[str, str], Sample] = field(default_factory=dict)
+
+    @property
+    def members(self) -> Sample:
+        return self._of(self.data.members or self.data.name, self.data.format)
+
+    def other(self, given: ClaimsTable | Lookup, part: str | Query) -> Sample:
+        """One of the parts of a claims table, or a lookup."""
+        return self._of(part, given.format or self.data.format.shared())
+
+    def _of(self, source: str | Query, format: FileFormat) -> Sample:
+        key = str(source), format.model_dump_json()
+        if key not in self._read:
+            frame = self.frames.get(str(source))
+            self._read[key] = Sample.of(source, format, _SHARE_FOR_A_STUDY, frame, lenient=True)
+        return self._read[key]
 
 
 def tables_in(folder: Path) -> list[Path]:

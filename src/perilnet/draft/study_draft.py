@@ -9,9 +9,21 @@ from typing import Any
 from perilnet.data.prepare import prepare_portfolio
 from perilnet.data.prepared import Prepared
 from perilnet.draft import roles as guess
+from perilnet.draft.amounts import guess_amounts
+from perilnet.draft.benefits import cover_by_any_benefit, narrow_benefits, set_benefit_aside
 from perilnet.draft.choices import likeliest
-from perilnet.draft.extract import Extract, find_persons, guess_claims, sort_out
-from perilnet.draft.remedies import add_remedies, add_time, mend_claims
+from perilnet.draft.claims_section import guess_claims
+from perilnet.draft.extract import Extract, find_persons, sort_out
+from perilnet.draft.premium import guess_premium, guess_premium_unit
+from perilnet.draft.remedies import (
+    add_doubts,
+    add_remedies,
+    add_time,
+    mend_claims,
+    mend_doubles,
+    mend_leaks,
+    mend_overlaps,
+)
 from perilnet.draft.roles import Roles
 from perilnet.draft.timeline import guess_timeline
 from perilnet.draft.timezone import ask_for_zone, guess_zone
@@ -47,22 +59,34 @@ def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> 
         _guess_own_perils(extract)
     has_costs = all("amount" in peril for peril in roles.data.get("perils", {}).values())
     if has_costs:
-        roles.take("premium", [c for c in roles.free if c.is_premium], "the current premium")
+        guess_premium(roles)
     else:
         roles.guesses.append("There are no tariffs, as they need an `amount` for every peril.")
+    benefit = set_benefit_aside(extract, period)
     guess.guess_features(roles)
 
     source = Path(paths[0]).resolve() if Path(paths[0]).is_dir() else Path(extract.members.path)
     name = re.sub(r"\W+", "_", source.name.partition(".")[0])[:100].strip("_") or "my_study"
     study: dict[str, Any] = {"study": name, "data": roles.data, "splits": roles.splits}
-    study |= _models(roles, has_costs=has_costs)
-    _keep_wide_features_for_gam(study["models"], roles)
-    data, prepared = _make_it_load(study, roles)
-    if mend_claims(roles, prepared):
+    study |= _models_and_tariffs(roles, has_costs=has_costs)
+    data, prepared = _first_load(study, extract)
+    if any([mend_doubles(roles, prepared.portfolio), mend_leaks(roles, prepared.portfolio)]):
+        study |= _models_and_tariffs(roles, has_costs=has_costs)
         data, prepared = _make_it_load(study, roles)
+    if mend_overlaps(roles, data, prepared):  # first, since copies look like repeated amounts
+        data, prepared = _make_it_load(study, roles)
+    if mend_claims(roles, data, prepared):
+        data, prepared = _make_it_load(study, roles)
+    if benefit and data.has_dated_claims:
+        cover_by_any_benefit(roles, benefit, prepared.portfolio)
+        narrow_benefits(roles, benefit, _make_it_load(study, roles)[1].portfolio)
+        data, prepared = _make_it_load(study, roles)
+    guess_amounts(roles, data)
+    guess_premium_unit(roles, prepared.findings)
     ask_for_zone(roles, prepared)
     add_remedies(roles, data, prepared.portfolio)
     add_time(roles, prepared.portfolio)
+    add_doubts(roles, prepared)
     text = write_study(study, roles.guesses, roles.withheld)
     return Draft(text, roles.guesses, likeliest(study) != study)
 
@@ -83,6 +107,7 @@ def _on_local_clock(paths: list[Path], format: FileFormat) -> Extract:
 
 def _guess_own_perils(extract: Extract) -> None:
     roles, table = extract.roles, extract.members.table
+    columns = list(roles.free)
     guess.guess_perils(roles)
     if "perils" not in roles.data:
         guess.guess_costs(roles)
@@ -94,6 +119,13 @@ def _guess_own_perils(extract: Extract) -> None:
             f"The columns are: {', '.join(list(table.columns)[:50])}."
             + "".join(f" {guess}" for guess in roles.guesses if "left out:" in guess.lower())
         )
+    guess.leave_out_shares(roles, columns)
+
+
+def _models_and_tariffs(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
+    sections = _models(roles, has_costs=has_costs)
+    _keep_wide_features_for_gam(sections["models"], roles)
+    return sections
 
 
 def _models(roles: Roles, *, has_costs: bool) -> dict[str, Any]:
@@ -138,6 +170,21 @@ def _cost_models(glm: dict[str, Any], *, has_features: bool) -> dict[str, Any]:
         tariffs["table"] = {"cost": "tweedie_gam"}
         tariffs["trees"] = {"cost": "tweedie_trees"}
     return {"models": models, "tariffs": tariffs}
+
+
+def _first_load(study: dict[str, Any], extract: Extract) -> tuple[DataSettings, Prepared]:
+    """Where several tables do not go together, a guess is likelier at fault than a file."""
+    try:
+        return _make_it_load(study, extract.roles)
+    except PerilnetError as error:
+        if not extract.claims:
+            raise
+        guesses = "".join(f"\n- {guess}" for guess in extract.roles.guesses)
+        raise PerilnetError(
+            f"{error}\n\nThat follows from these guesses:{guesses}\n\nIf one is wrong, give `init` "
+            "only the files that matter, or write the `data` section yourself. A `query` can join "
+            "and reshape tables."
+        ) from None
 
 
 def _make_it_load(study: dict[str, Any], roles: Roles) -> tuple[DataSettings, Prepared]:

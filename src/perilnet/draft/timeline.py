@@ -10,7 +10,7 @@ from perilnet.draft.choices import choice
 from perilnet.draft.columns import Column
 from perilnet.draft.date_columns import CoverColumns, birth_column, cover_columns, period_column
 from perilnet.draft.extract import Extract
-from perilnet.reading.dates import iso, proven_order
+from perilnet.reading.dates import LAST_PLACEHOLDER, iso, proven_order
 
 _CENTURY = 36_525  # days
 
@@ -43,15 +43,19 @@ def guess_timeline(extract: Extract) -> Column | None:
 
 def _take_cover(extract: Extract, spans: list[CoverColumns], *, has_window: bool) -> list[Column]:
     roles, (start, end) = extract.roles, spans[0]
-    roles.data["cover"] = choice([pair.section for pair in spans])
+    spans = [spans[0], *(pair for pair in spans[1:] if not _are_alike(pair, spans[0]))]
+    sections = [pair.section for pair in spans]
+    roles.data["cover"] = choice(sections)
     roles.free = [column for column in roles.free if column not in (start, end)]
     names = " or ".join(" to ".join(map(repr, pair.section.values())) for pair in spans)
     roles.guesses.append(f"Each row is taken as a span of cover, from {names}.")
     ends = end.days if end and end.is_date else np.full(len(start.days), np.nan)
     is_open = ~(ends - start.days < 1.5 * _CENTURY)
-    for death in (x for x in roles.free if x.words & says.DEATH and x.is_date and len(spans) == 1):
+    for death in (x for x in roles.free if x.words & says.DEATH and x.is_date):
         if (died := death.days >= start.days).any() and is_open[died].mean() > 0.2:
-            roles.data["cover"]["death"] = death.name
+            roles.free = [column for column in roles.free if column is not death]
+            for section in sections:
+                section["death"] = death.name
             roles.guesses.append(
                 f"The dead have no end of cover, so '{death.name}' is taken as it."
             )
@@ -77,11 +81,15 @@ def _take_cover(extract: Extract, spans: list[CoverColumns], *, has_window: bool
     return [start, *filter(None, [end])]
 
 
+def _are_alike(first: CoverColumns, second: CoverColumns) -> bool:
+    return first.end is second.end and first.start.text.equals(second.start.text)
+
+
 def _guess_window(extract: Extract, served: list[Column]) -> None:
     """For members without dates: the year in their file's name, or else those of the claims."""
     roles, words = extract.roles, extract.members.words
     named = [int(word) for word in words if word.isdigit() and 1950 < int(word) < 2100]
-    days = np.concatenate([np.zeros(0), *(x.days[~np.isnan(x.days)] for x in served)])
+    days = np.concatenate([np.zeros(0), *(x.days[x.days > LAST_PLACEHOLDER] for x in served)])
     years = np.unique(year_of(days, "01-01")).tolist() if len(days) else []
     options: list[dict[str, Any]]
     if len(named) == 1 and (named[0] in years or not years):

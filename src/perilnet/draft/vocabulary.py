@@ -13,7 +13,8 @@ ID_OWNER = _words(
     "member mbr policy pol insured customer client contract person patient pat beneficiary bene "
     "enrollee employee"
 )
-GROUP = _words("household hh hhid family employer company firm scheme group grp subscriber")
+FAMILY = _words("household hh hhid family subscriber")
+GROUP = FAMILY | _words("employer company firm scheme group grp")
 NUMBER = _words("n num nbr nb nr no number count counts cnt freq frequency anzahl nombre")
 HEADS = _words("members lives heads headcount insureds policies persons")
 EXPOSURE = _words("exposure exposures expo expos exposition")
@@ -31,13 +32,33 @@ MONEY = _words(
     "importo pd pmt pymt reimb reimbursed reimbursement allowed billed"
 )
 PAID = _words("paid pd payment payments pmt pymt reimb reimbursed reimbursement net payer")
-ALLOWED = _words("allowed allow alwd approved eligible")
+ALLOWED = _words("allowed allow alwd alowd approved eligible")
 BILLED = _words("billed bill charge charges charged chrg submitted requested claimed gross")
 # Money that the insurer does not pay.
 OTHERS_MONEY = _words(
     "copay copayment coinsurance coins deductible deduct ded oop pocket responsibility resp "
     "liability share patient member bene other primary prmry cob third selbstbehalt franchise "
     "zuzahlung premium limit discount unit"
+)
+# The members' share of a claim, and who else pays of it.
+COPAY = _words("copay copays copayment copayments zuzahlung")
+COINSURANCE = _words("coinsurance coins coinsrnc")
+DEDUCTIBLE = _words("deductible deductibles deduct ded ddctbl selbstbehalt franchise")
+SHARE_PART = COPAY | DEDUCTIBLE | COINSURANCE
+WHOLE_SHARE = _words("oop pocket eigenanteil")
+PORTION = _words("share sharing portion responsibility resp liability pay")
+PATIENT = _words("patient pat ptnt member members mbr bene beneficiary")
+INSURER = _words("plan insurer payer carrier employer")
+OTHER_PAYER = _words("other primary prmry cob third tpl withhold withheld")
+BEFORE = _words("before incl including plus")
+AFTER = _words("after net less")  # as in paid_after_deductible
+# These do not say which claims a sum is about.
+FILLER = _words("claim claims clm line total tot sum benefit applied co out of by to usd eur")
+# With one of these, a column that speaks of money is no sum that a claim cost.
+NO_SUM = _words(
+    "id code cd flag ind status date dt year month days months units qty quantity count cnt n num "
+    "rate pct percent ratio avg average per unit max maximum limit remaining met ytd accumulated "
+    "prior previous prev not non premium"
 )
 WEALTH = _words("income salary wage wages earnings wealth sum value density distance population")
 PREMIUM = _words(
@@ -65,8 +86,8 @@ DATE = _words("date dt dob dod day datum since")
 BIRTH = _words("birth birthdate birthday born dob yob geburtsdatum naissance nacimiento nascita")
 DEATH = _words("death deathdate died dead deceased dod")
 START = _words(
-    "start from begin effective eff inception enrolled joined entry beginn debut eintritt entree "
-    "von"
+    "start from begin bgn effective eff inception enrolled joined entry beginn debut eintritt "
+    "entree von"
 )
 END = _words(
     "end to thru through until stop term termination expiry discharge exit left ende fin austritt "
@@ -88,12 +109,17 @@ CONTACT = _words(
 STATUS = _words("status state disposition")
 UNPAID = _words("denied rejected void voided cancelled canceled pending pended abgelehnt storniert")
 VERSION = _words("version revision")
+FREQUENCY = _words("freq frequency")
+REPLACEMENT = _words("replacement corrected correction resubmitted resubmission")
+ADJUSTMENT = _words("adjustment adj adjsmt")
+SEQUENCE = _words("no nr num number seq sequence")
 PROTECTED = _words("race ethnicity ethnic hispanic religion nationality caste orientation")
 TEST = _words("test holdout")
 TRAIN = _words("train training learn learning")
 
 _ENDINGS = re.compile(
-    r"(?<=[a-z]{2})(vis|adm|dol|amt|cst|pymt|reimb|beitrag|betrag|datum|(?<=s)art)$"
+    r"(?<=[a-z]{2})(vis|adm|dol|amt|cst|pymt|reimb|beitrag|betrag|datum|(?<=s)art"
+    r"|date|net|(?<!co)pay)$"
 )  # as in mdvis and inpdol
 _WORD = re.compile(r"ID(?![A-Z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+|[^\W\x00-\x7f]+")
 

@@ -11,18 +11,22 @@ _COMMENTS = {
     "study": "the folder under results/",
     "id": "rows that share it share a fold",
     "group": "so do these, and errors allow for their likeness",
+    "family": "for family deductibles, and a premium on the subscriber's row",
     "exposure": "time at risk",
     "exposure_unit": "years, months, weeks or days",
     "headcount": "the members in each rating cell",
     "premium": "scored as the current tariff",
+    "premium_per": "month, year, or row for the whole of its cover",
     "invalid_rows": "`stop` lists such rows instead",
     "format": "how the file is written",
     "cover": "both days count; an empty end means still covered",
     "period": "the year or month of each row",
+    "benefit": "`covered` says which of them cover each peril",
     "window": "cover and claims count only between these days",
     "lookups": "each adds its columns to the members",
     "claims": "lines that share an `id` are one claim",
     "perils": "`amount` is the row's total; add `cap: 50000` to cap large claims",
+    "amounts": "`allowed` is before the members' share, and `paid` after it",
     "features": "numeric or categorical",
     "splits": "the answer rests on the first; `rolling` tests the last periods",
     "models": "a model is a family times a predictor",
@@ -33,17 +37,21 @@ _DATA_KEYS = [
     "format",
     "id",
     "group",
+    "family",
     "exposure",
     "exposure_unit",
     "headcount",
     "cover",
     "period",
+    "benefit",
     "window",
     "premium",
+    "premium_per",
     "invalid_rows",
     "lookups",
     "claims",
     "perils",
+    "amounts",
     "features",
 ]
 _KEYWORDS = {"true", "false", "null", "yes", "no", "on", "off"}
@@ -75,10 +83,18 @@ def _entry(key: str, value: Any, indent: str) -> Iterator[str]:
     line = f"{indent}{key}:" if is_section or is_list else f"{indent}{key}: {_inline(value)}"
     yield f"{line:<30}  # {_COMMENTS[key]}" if key in _COMMENTS else line
     for name, item in value.items() if is_section else []:
-        yield f"{indent}  {_inline(name)}: {_inline(item)}"
+        yield f"{indent}  {_inline(name)}: {_value(name, item, indent + '    ')}"
     for table in value if is_list else []:
         for place, (name, item) in enumerate(table.items()):
-            yield f"{indent}  {' ' if place else '-'} {name}: {_inline(item)}"
+            start = f"{indent}    " if place else f"{indent}  - "
+            yield f"{start}{name}: {_value(name, item, indent + '      ')}"
+
+
+def _value(key: str, value: Any, indent: str) -> str:
+    """A query stands below its key, as it would be typed."""
+    if key == "query" and isinstance(value, str) and "\n" in value:
+        return "|\n" + textwrap.indent(value.rstrip(), indent)
+    return _inline(value)
 
 
 def _inline(value: Any) -> str:
