@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from perilnet.data.encoding import Encoded
+from perilnet.evaluation.curves import curve_tables
 from perilnet.predictors.additive import design
 from perilnet.predictors.additive.axes import Axis
 from perilnet.predictors.additive.groups import related_groups
@@ -107,10 +108,12 @@ def test_prices_and_errors_are_near_those_of_the_whole_matrix(family, settings, 
     ratios = predict(grouped, members)["a"] / predict(whole, members)["a"]
     assert np.abs(ratios - 1).mean() < 0.015
     tables = (model.parts[0].predictor.tables for model in (grouped, whole))
+    flat_in_one = []
     for ours, exact in zip(*tables, strict=True):
         assert ours.features == exact.features
         assert ours.freedom == pytest.approx(exact.freedom, abs=0.7)
-        if ours.freedom[0] and exact.freedom[0]:
-            assert_allclose(
-                ours.variances(0) ** 0.5, exact.variances(0) ** 0.5, rtol=0.1, atol=1e-3
-            )
+        if bool(ours.freedom[0]) != bool(exact.freedom[0]):
+            flat_in_one += ours.features
+    curves = (curve_tables(model, members)["curves"] for model in (grouped, whole))
+    alike = (own.filter(~own["feature"].is_in(flat_in_one)) for own in curves)
+    assert_allclose(*((own["high"] / own["low"]).log() for own in alike), rtol=0.1, atol=1e-3)

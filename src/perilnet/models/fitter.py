@@ -89,7 +89,7 @@ class Fitter:
         sizes = Sizes(portfolio.exposure, portfolio.members_per_row, data.min_level_rows)
         own_sizes = sizes._replace(min_rows=0) if settings.traits.shrinks_rare_levels else sizes
         encoder = Encoder.learn(portfolio.features, features, own_sizes)
-        encoder = encoder.based_on(limits.fixed) if limits else encoder
+        encoder = encoder.suited_to(limits) if limits else encoder
         encoded = encoder.encode(portfolio.features, len(portfolio))
         base_name = settings.base_name
         base = self._directly_fitted(base_name) if base_name else None

@@ -84,12 +84,14 @@ class Predicting(ABC):
 
     @property
     def rules(self) -> dict[str, Numeric | Categorical]:
-        """How each feature in use is encoded. Of several rules, that with the most levels."""
-        users: list[Fitted | Eligibility] = [*self.sources(), *self.eligibility.values()]
+        """How each feature in use is encoded. Of the models' rules, that with the most levels."""
         rules: dict[str, Numeric | Categorical] = {}
-        for name, rule in (own for user in users for own in user.encoder.rules.items()):
+        for name, rule in (own for model in self.sources() for own in model.encoder.rules.items()):
             if len(getattr(rule, "levels", [])) >= len(getattr(rules.get(name), "levels", [])):
                 rules[name] = rule
+        for eligibility in self.eligibility.values():
+            for name, rule in eligibility.encoder.rules.items():
+                rules.setdefault(name, rule)
         return {name: rule for name, rule in rules.items() if name != EXPOSURE}
 
     @property

@@ -1,5 +1,6 @@
-"""How sure a regression's estimates are, judged on the rows that it was fitted to."""
+"""How sure a regression or an additive model is, judged on the rows that it was fitted to."""
 
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,13 +10,20 @@ from scipy.special import stdtrit
 from perilnet.arrays import Floats, Ints
 from perilnet.data.encoding import Encoded
 from perilnet.data.portfolio import Portfolio
+from perilnet.families.gamma import Gamma
 from perilnet.models.model import Fitted, Part
 from perilnet.models.tasks import single_claims, task_of
+from perilnet.predictors.additive.light_fit import LightFit
+from perilnet.predictors.additive.tables import Additive
 from perilnet.predictors.regression.maximum_likelihood import likelihood_equations
+from perilnet.predictors.regression.newton import fit_constants
 from perilnet.predictors.regression.quantiles import quantile_equations
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.sandwich import Equations
 from perilnet.tables.grouping import group_rows
+
+_NORMAL_WIDTH = 1.96  # the standard errors that reach to the end of a 95% interval
+_FEWEST_CLUSTERS_IF_SHRUNK = 4
 
 
 def equations_of(model: Fitted, part: Part, portfolio: Portfolio) -> Equations:
@@ -30,6 +38,20 @@ def equations_of(model: Fitted, part: Part, portfolio: Portfolio) -> Equations:
         return clustered_equations(part.predictor, task, *claims)
     solved = quantile_equations if model.kind == "quantile" else likelihood_equations
     return solved(part.predictor, task)
+
+
+def light_fit_of(model: Fitted, part: Part, portfolio: Portfolio) -> LightFit:
+    """Gives the light fit of one of an additive model's parts, on its training `portfolio`."""
+    additive, family = part.predictor, part.family
+    assert isinstance(additive, Additive)
+    encoded = model.encoder.encode(portfolio.features, len(portfolio))
+    _, task = task_of(portfolio, family, part.perils, model.encoder, encoded)
+    if family.declaration.single_claims:  # whose tables come from a Gamma fit to mean claims
+        task = replace(task, family=Gamma(getattr(family, "count_dependent", False)))
+        links = additive.predict(task.features)[0]
+        _, constants = fit_constants(task.family, task.outcome, links, {})
+        additive = replace(additive, constants=constants[None])
+    return LightFit(task, additive)
 
 
 def effective_clusters(cluster: Ints, size: Floats, band: Ints | None = None) -> Floats:
@@ -55,6 +77,38 @@ def t_width(clusters: Floats) -> Floats:
     """
     clusters = np.maximum(clusters, 2)
     return stdtrit(clusters - 1, 0.975) * np.sqrt(clusters / (clusters - 1))
+
+
+class Uncertainty(NamedTuple):
+    """How sure some estimates are, on the link scale.
+
+    Attributes:
+        own_variance: The fits' own variance, which holds if rows are independent.
+        clustered_variance: Their variance if rows of one group or member are not.
+        further_variance: What additive models add for their wide features and their bias.
+        shift: How far their light fits lie above the estimates, or None without such models.
+    """
+
+    own_variance: Floats
+    clustered_variance: Floats
+    further_variance: Floats
+    shift: Floats | None
+
+    def margins(self, clusters: Floats) -> tuple[Floats, Floats]:
+        """Gives how far the 95% intervals reach below and above estimates that rest on `clusters`.
+
+        An interval lies around the light fit, and is stretched to the estimate if it must be.
+        """
+        if self.shift is not None:
+            # Additive models pool no rare levels, whose scores show the penalty more than chance.
+            clusters = np.maximum(clusters, _FEWEST_CLUSTERS_IF_SHRUNK)
+        of_chance = np.maximum(
+            _NORMAL_WIDTH * np.sqrt(self.own_variance.clip(0)),
+            t_width(clusters) * np.sqrt(self.clustered_variance.clip(0)),
+        )
+        half_width = np.hypot(of_chance, _NORMAL_WIDTH * np.sqrt(self.further_variance.clip(0)))
+        shift = 0.0 if self.shift is None else self.shift
+        return (half_width - shift).clip(0), (half_width + shift).clip(0)
 
 
 class PerilRegression(NamedTuple):

@@ -17,11 +17,13 @@ class Limits:
         direction: 1 if the values may never fall, and −1 if they may never rise.
         widest: The largest difference between two values.
         fixed: By point, values that are given up to a common constant.
+        widest_from: The first of the points among which `widest` holds.
     """
 
     direction: int = 0
     widest: float | None = None
     fixed: Mapping[int, float] = field(default_factory=dict)
+    widest_from: int = 0
 
     def inequalities(self, size: int) -> tuple[Floats, Floats]:
         """C and d of C · values ≥ d."""
@@ -30,7 +32,8 @@ class Limits:
         ]
         rules = rules if self.direction else []
         if self.widest is not None:
-            ends = [0, size - 1] if self.direction else range(size)
+            limited = range(self.widest_from, size)
+            ends = [limited[0], limited[-1]] if self.direction else limited
             rules += [(i, j, -self.widest) for i, j in itertools.permutations(ends, 2)]
         for i, j in itertools.pairwise(self.fixed):
             rules += [(i, j, self.fixed[i] - self.fixed[j]), (j, i, self.fixed[j] - self.fixed[i])]
@@ -54,11 +57,21 @@ class Limits:
         if self.direction:
             ceiling = np.minimum.accumulate(high[order][::-1])[::-1]
             values = np.minimum(np.maximum.accumulate(values[order]), ceiling)[order]
-        if self.widest is not None and np.ptp(values) > self.widest:
-            start, reach = values.min(), np.ptp(values)
-            for halvings in range(50):
-                pull = shares @ (values - values.clip(start, start + self.widest))
-                start += np.sign(pull) * reach / 2 ** (halvings + 1)
-            start = np.clip(start, given.max() - self.widest, given.min()) if places else start
-            values = values.clip(start, start + self.widest)
+        if self.widest is not None:
+            limited = slice(self.widest_from, None)
+            kept = values[[place for place in places if place >= self.widest_from]]
+            values[limited] = _narrowed(values[limited], shares[limited], self.widest, kept)
         return values
+
+
+def _narrowed(values: Floats, shares: Floats, widest: float, kept: Floats) -> Floats:
+    """The `values` within a range that is no wider than `widest`, and holds those to be `kept`."""
+    start, reach = values.min(), np.ptp(values)
+    if reach <= widest:
+        return values
+    for halvings in range(50):
+        pull = shares @ (values - values.clip(start, start + widest))
+        start += np.sign(pull) * reach / 2 ** (halvings + 1)
+    if len(kept):
+        start = np.clip(start, kept.max() - widest, kept.min())
+    return values.clip(start, start + widest)

@@ -9,6 +9,11 @@ import numpy as np
 from perilnet.arrays import Floats, Ints
 
 
+def row_dispersion(slopes: Floats, curvatures: Floats) -> float:
+    """Gives the dispersion of single rows, from each one's first and second derivative."""
+    return float(slopes @ slopes / curvatures.sum())
+
+
 class Dispersion:
     """For rows in these `clusters`, and in these `ranges` of a term."""
 
@@ -22,7 +27,7 @@ class Dispersion:
 
     def of(self, slopes: Floats, curvatures: Floats) -> float:
         """From each row's first and second derivative. It is at least that of the single rows."""
-        single = float(slopes @ slopes / curvatures.sum())
+        single = row_dispersion(slopes, curvatures)
         if self._clusters is None:
             return single
         shares = np.bincount(self._ranges, curvatures) / curvatures.sum()

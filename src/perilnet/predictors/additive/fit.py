@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.encoding import TRANSFORMS, Categorical, Encoded
+from perilnet.data.encoding import Categorical, Encoded
 from perilnet.errors import PerilnetError
 from perilnet.predictors.additive.axes import Axis
 from perilnet.predictors.additive.constraints import Limits
@@ -18,7 +19,7 @@ from perilnet.predictors.additive.pairs import choose_pairs
 from perilnet.predictors.additive.smoothing import Penalty
 from perilnet.predictors.additive.smooths import Smooth
 from perilnet.predictors.additive.solver import Point, Solver
-from perilnet.predictors.additive.tables import Additive
+from perilnet.predictors.additive.tables import Additive, Table
 from perilnet.predictors.predictor import Task
 from perilnet.predictors.regression.newton import fit_constants
 from perilnet.study.models import GamSettings
@@ -55,8 +56,13 @@ def fit_gam(task: Task, settings: GamSettings, limits: TableLimits | None = None
         [] if converged else [note],
         [],
         point.coefficients[:, 0],
-        [x for x in solver.tables() if len(x.axes) == 1 or x.freedom.any()],
+        [x for x in solver.tables() if x.freedom.any() or not _is_chosen_pair(x, settings)],
     )
+
+
+def _is_chosen_pair(table: Table, settings: GamSettings) -> bool:
+    """Only such a term is dropped when it is flat. The user's own terms keep their intervals."""
+    return len(table.axes) > 1 and settings.interactions == "auto"
 
 
 def _solver(
@@ -144,20 +150,27 @@ class _Terms:
 
     def _numeric(self, name: str, knots: int) -> Axis:
         if name not in self.limits.bands:
-            return Axis.curve(name, self.features.numbers[name], self.sizes, knots)
-        (rule,) = (x for x in self.task.encoder.numeric if x.name == name)
-        starts = np.array(self.limits.bands[name])
-        return Axis(
-            name,
-            "steps",
-            TRANSFORMS[rule.transform](starts.clip(rule.low if rule.transform else -np.inf)),
-        )
+            curve = Axis.curve(name, self.features.numbers[name], self.sizes, knots)
+            if name in self.limits.ratio_starts:
+                return replace(curve, points=np.union1d(curve.points, self._ratio_start(name)))
+            return curve
+        return Axis(name, "steps", np.array(self.limits.bands[name]))
 
     def _limits(self, axis: Axis) -> Limits:
         name, limits = axis.feature, self.limits
         direction = {"increasing": 1, "decreasing": -1}.get(limits.monotone.get(name, ""), 0)
-        widest = math.log(limits.max_ratio[name]) if name in limits.max_ratio else None
-        return Limits(direction, widest, self._fixed(name, limits.fixed.get(name, {})))
+        widest = math.log(limits.ratio_of(name)) if name in limits.max_ratio else None
+        widest_from = 0
+        if name in limits.ratio_starts:
+            reached = np.count_nonzero(axis.points <= self._ratio_start(name))
+            widest_from = max(int(reached) - 1, 0)
+        fixed = self._fixed(name, limits.fixed_relativities.get(name, {}))
+        return Limits(direction, widest, fixed, widest_from)
+
+    def _ratio_start(self, name: str) -> float:
+        """The value from which a feature's `max_ratio` holds, on the scale of its axis."""
+        start = pl.Series([self.limits.ratio_starts[name]])
+        return self.task.encoder.rules[name].encode(start).item()
 
     def _fixed(self, name: str, given: Mapping[str, float]) -> dict[int, float]:
         rule = self.task.encoder.rules[name]

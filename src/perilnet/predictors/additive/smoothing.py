@@ -6,7 +6,6 @@ weights there, and serves the solver as a preconditioner.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +21,6 @@ _STIFFNESS = 1e4  # of a limit
 # Twice the gain in marginal log-likelihood that a term must show. Many levels must pass AIC's
 # test, since noise in each would be charged to a few members.
 _EVIDENCE, _EVIDENCE_IF_WIDE = 0.5, 2.0
-
-
-class Posterior(NamedTuple):
-    """Of one term: `covariance` is that of its coefficients, or their variances if it is wide."""
-
-    covariance: Floats
-    freedom: float
 
 
 @dataclass
@@ -150,15 +142,13 @@ class DenseBlock:
             product[span] = curvature @ vector[span]
         return product
 
-    def posteriors(self) -> list[Posterior]:
-        """A limit that binds is no knowledge of the truth, so it narrows no interval."""
-        covariances = self._penalised_inverse().blocks
-        posteriors = []
+    def freedoms(self) -> list[float]:
+        """Gives each term's effective degrees of freedom."""
+        freedoms = []
         for term, penalty in enumerate(self._penalties):
             taken_by_penalty = np.sum(self._inverse.blocks[term] * self._curvatures[term])
-            freedom = max(penalty.smooth.width - taken_by_penalty, 0)
-            posteriors.append(Posterior(penalty.dispersion * covariances[term], freedom))
-        return posteriors
+            freedoms.append(max(penalty.smooth.width - taken_by_penalty, 0))
+        return freedoms
 
     def _tuned_terms(self, inverse: Inverse) -> Iterator[tuple[Penalty, slice, Floats]]:
         """Gives each one's penalty, its columns, and its block of the `inverse`."""
@@ -208,8 +198,8 @@ class WideBlock:
     def penalty_times(self, vector: Floats) -> Floats:
         return self._penalty.matrix() * vector
 
-    def posteriors(self) -> list[Posterior]:
-        return [Posterior(self.solve(np.array(self._penalty.dispersion)), self._freedom())]
+    def freedoms(self) -> list[float]:
+        return [self._freedom()]
 
     def _freedom(self) -> float:
         return float(self.solve(self._diagonal).sum())

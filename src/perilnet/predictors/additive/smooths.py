@@ -46,14 +46,6 @@ class Smooth:
             values[is_empty] = self.shares[0] @ values
         return self.limits.enforced(values, self.shares[0]) if len(self.axes) == 1 else values
 
-    def covariance(self, of_coefficients: Floats) -> Floats:
-        """A base level without rows stands for the mean, which is sure."""
-        is_sure = np.zeros(self.entry_count, dtype=bool)
-        is_sure[0] = len(self.axes) == 1 and self.axes[0].kind == "levels" and not self.shares[0][0]
-        if self.is_wide:
-            return of_coefficients * ~is_sure
-        return self.basis @ (self.basis @ of_coefficients).T * np.outer(~is_sure, ~is_sure)
-
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """Row × entry."""
@@ -89,7 +81,7 @@ class Smooth:
         if self.is_wide:
             return np.zeros((0, 0, 0))
         if self._is_curve:
-            shapes = _slope_and_bends(self.axes[0])
+            shapes = slope_and_bends(self.axes[0])
             return np.array([_gram(x @ self._centred[0]) for x in shapes if len(x)])
         return _products(self._sizes_and_roughness)
 
@@ -171,7 +163,7 @@ def _products(by_axis: Sequence[tuple[Floats, ...]]) -> Floats:
     return np.array([reduce(np.kron, x) for x in (sizes, *factors)])
 
 
-def _slope_and_bends(axis: Axis) -> tuple[Floats, Floats]:
+def slope_and_bends(axis: Axis) -> tuple[Floats, Floats]:
     """As matrices on the values. A straight line has no bend, however the knots are spaced."""
     points = axis.points if axis.kind == "curve" else np.arange(len(axis), dtype=float)
     centred, gaps = points - points.mean(), np.diff(points)

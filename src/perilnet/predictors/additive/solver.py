@@ -56,9 +56,7 @@ class Solver:
         self, task: Task, design: BlockDesign, penalties: list[list[Penalty]], point: Point
     ) -> None:
         self.task, self.design, self.penalties, self.point = task, design, penalties, point
-        varies, parameters = varying_mask(task.family), task.family.parameters
-        self._order = np.argsort(~varies, kind="stable")
-        constants = [parameter for parameter in parameters if not parameter.varies]
+        constants = [parameter for parameter in task.family.parameters if not parameter.varies]
         self._upper = np.array([parameter.upper for parameter in constants])
         self._is_given = np.array([parameter.part in task.fixed for parameter in constants], bool)
         self._links = self._links_at(point)
@@ -79,37 +77,30 @@ class Solver:
         return any(self._step(tune=False) < _CONVERGED for _ in range(max_iterations))
 
     def derivatives(self) -> Derivatives:
-        family, outcome, place = self.task.family, self.task.outcome, np.argsort(self._order)
-        links = assemble(family, self._links, self.point.constants)
-        slopes = family.gradient(links, outcome)
-        if family.kind == "quantile":  # whose loss has no curvature but in expectation
-            second = [(i, i, family.curvature(links, outcome, i)) for i in range(len(links))]
-        else:
-            second = list(family.hessian(links, outcome))
-        curvatures = {(int(place[i]), int(place[j])): values for i, j, values in second}
-        return Derivatives([slopes[i] for i in self._order], curvatures)
+        return derivatives_at(self.task, self._links, self.point.constants)
 
     def tables(self) -> list[Table]:
-        """Each link's errors are widened for what the other links leave uncertain."""
-        sums = np.zeros((len(self._links),) * 2)
-        for (i, j), curvature in self._derivatives.curvatures.items():
-            if max(i, j) < len(sums):
-                sums[i, j] = sums[j, i] = curvature.sum()
-        widening = np.abs(np.diag(sums) * np.diag(np.linalg.pinv(sums))).clip(1, 100)
-        posteriors = [[x for block in own for x in block.posteriors()] for own in self._blocks]
+        freedoms = [[x for block in own for x in block.freedoms()] for own in self._blocks]
         tables = []
         for term, (smooth, span) in enumerate(
             zip(self.design.smooths, self.design.spans, strict=True)
         ):
-            values, covariances, freedom = [], [], []
-            for link, own in enumerate(posteriors):
-                penalty, (covariance, degrees) = self.penalties[link][term], own[term]
+            values, freedom, precisions = [], [], []
+            for link, own in enumerate(self.penalties):
+                penalty = own[term]
+                assert penalty.weights is not None
                 table = smooth.table(penalty.direction * self.point.coefficients[link, span])
                 values.append(penalty.direction * table * (not penalty.is_flat))
-                covariance = widening[link] * smooth.covariance(covariance) * (not penalty.is_flat)
-                covariances.append(covariance.astype("f4"))
-                freedom.append(0.0 if penalty.is_flat else degrees)
-            tables.append(Table(list(smooth.axes), *map(np.array, (values, covariances, freedom))))
+                freedom.append(0.0 if penalty.is_flat else freedoms[link][term])
+                precisions.append(penalty.weights / penalty.dispersion)
+            tables.append(
+                Table(
+                    axes=list(smooth.axes),
+                    values=np.array(values),
+                    freedom=np.array(freedom),
+                    precisions=np.array(precisions),
+                )
+            )
         return tables
 
     def _step(self, *, tune: bool) -> float:
@@ -185,9 +176,8 @@ class Solver:
         result, first = np.empty_like(residual.coefficients), len(self._links)
         for link, block, span in self._each_block():
             result[link, span] = block.solve(residual.coefficients[link, span])
-        sums = [
-            abs(self._derivatives.curvatures[k, k].sum()) for k in range(first, len(self._order))
-        ]
+        constants = range(first, first + len(residual.constants))
+        sums = [abs(self._derivatives.curvatures[k, k].sum()) for k in constants]
         return np.append(result, residual.constants / np.maximum(sums, 1e-12))
 
     def _links_at(self, point: Point) -> Floats:
@@ -206,10 +196,35 @@ class Solver:
         return False
 
     def _loss(self, point: Point, links: Floats) -> float:
-        family = self.task.family
-        with np.errstate(all="ignore"):  # too long a step overflows, and is then halved
-            loss = family.loss(assemble(family, links, point.constants), self.task.outcome).sum()
-        return float(loss + self._penalty(point)[0]) if np.isfinite(loss) else np.inf
+        return loss_at(self.task, links, point.constants) + self._penalty(point)[0]
+
+
+def loss_at(task: Task, varying: Floats, constants: Floats) -> float:
+    """Gives the loss of all rows for these links, or infinity if it is no number."""
+    with np.errstate(all="ignore"):  # too long a step overflows, and is then halved
+        loss = task.family.loss(assemble(task.family, varying, constants), task.outcome).sum()
+    return float(loss) if np.isfinite(loss) else np.inf
+
+
+def slopes_at(task: Task, varying: Floats, constants: Floats) -> list[Floats]:
+    """Gives the derivatives of each row's loss, by the links that vary and then by the others."""
+    slopes = task.family.gradient(assemble(task.family, varying, constants), task.outcome)
+    return [slopes[link] for link in _varying_first(task)]
+
+
+def derivatives_at(task: Task, varying: Floats, constants: Floats) -> Derivatives:
+    family, outcome, place = task.family, task.outcome, np.argsort(_varying_first(task))
+    links = assemble(family, varying, constants)
+    if family.kind == "quantile":  # whose loss has no curvature but in expectation
+        second = [(i, i, family.curvature(links, outcome, i)) for i in range(len(links))]
+    else:
+        second = list(family.hessian(links, outcome))
+    curvatures = {(int(place[i]), int(place[j])): values for i, j, values in second}
+    return Derivatives(slopes_at(task, varying, constants), curvatures)
+
+
+def _varying_first(task: Task) -> Ints:
+    return np.argsort(~varying_mask(task.family), kind="stable")
 
 
 def shared_clusters(task: Task) -> Ints | None:

@@ -1,13 +1,16 @@
 """A fitted additive model: an intercept and a table for each term."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from perilnet.arrays import Floats
 from perilnet.data.encoding import Encoded
-from perilnet.predictors.additive.axes import Axis, entry_matrix
+from perilnet.predictors.additive.axes import Axis, entry_matrix, entry_places, sparse_rows
 from perilnet.predictors.predictor import Predictor
 
 
@@ -17,23 +20,19 @@ class Table:
 
     Attributes:
         values: On the link scale, for each entry of `axes`.
-        covariances: Entry × entry, around the term's mean. A feature with very many levels has
-            only their variances.
         freedom: The effective degrees of freedom, which are 0 for a flat term.
+        precisions: The weight of each of the term's penalties, over its dispersion. Files up to
+            format 3 lack them, and have their rate table's intervals ready.
     """
 
     axes: list[Axis]
     values: Floats
-    covariances: Floats
     freedom: Floats
+    precisions: Floats | None = None
 
     @property
     def features(self) -> list[str]:
         return [axis.feature for axis in self.axes]
-
-    def variances(self, link: int) -> Floats:
-        own = self.covariances[link]
-        return own if own.ndim == 1 else np.diag(own)
 
 
 @dataclass(frozen=True)
@@ -50,16 +49,27 @@ class Additive(Predictor):
                 links += (entry_matrix(table.axes, features) @ table.values.T).T
         return links[None]
 
-    def contrast(self, link: int, signed: Sequence[tuple[int, Encoded]]) -> tuple[Floats, Floats]:
-        """For each row, Σ sign · its link in those features, and the terms' variance of that."""
-        value, variance = np.zeros((2, signed[0][1].rows))
-        value += self.intercepts[link] * sum(sign for sign, _ in signed)
-        for table in self.tables:
-            first, *rest = (sign * entry_matrix(table.axes, features) for sign, features in signed)
-            weights, covariance = sum(rest, first), table.covariances[link]
-            value += weights @ table.values[link]
-            if covariance.ndim == 1:
-                variance += weights.power(2) @ covariance
-            else:
-                variance += (weights.toarray() * (weights @ covariance)).sum(axis=1)
-        return value, variance
+    @cached_property
+    def entry_values(self) -> Floats:
+        """Link × entry. The entries are the intercept, and then those of each table."""
+        return np.hstack([self.intercepts[:, None], *(table.values for table in self.tables)])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The place of each table's entries among all."""
+        ends = itertools.accumulate((table.values.shape[1] for table in self.tables), initial=1)
+        return list(itertools.starmap(slice, itertools.pairwise(ends)))
+
+    def entries(
+        self, features: Encoded, is_wanted: Callable[[Table], bool] = lambda _: True
+    ) -> sparse.csr_array:
+        """Gives row × entry. A table that is not wanted has zeros, and needs no features."""
+        rows = features.rows
+        shares = [np.ones((rows, 1))]
+        places = [np.zeros((rows, 1), dtype="i4")]
+        for table, span in zip(self.tables, self.spans, strict=True):
+            if is_wanted(table):
+                own_places, own_shares = entry_places(table.axes, features)
+                shares.append(own_shares)
+                places.append(own_places.astype("i4") + span.start)
+        return sparse_rows(np.hstack(places), np.hstack(shares), self.entry_values.shape[1])

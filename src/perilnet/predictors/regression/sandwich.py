@@ -7,15 +7,28 @@ estimates is H⁻¹·Σ s·sᵀ·H⁻¹ · G/(G−1). Stacking several fits' sco
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.encoding import Encoded
 from perilnet.predictors.regression.terms import Term, sparse_matrix
 
 _CLUSTERS_AT_ONCE = 16_384
+
+
+class Scored(Protocol):
+    """A fit whose estimates can have clustered errors. `Equations` explains its parts."""
+
+    @property
+    def cluster(self) -> Ints: ...
+
+    @property
+    def bread(self) -> Floats: ...
+
+    def scores(self, rows: Ints, first: int, clusters: int) -> sparse.csr_array | Floats: ...
 
 
 @dataclass(frozen=True)
@@ -59,21 +72,30 @@ class Equations:
         return changes
 
 
-def clustered_covariance(fits: Sequence[Equations]) -> Floats:
+def clustered_covariance(fits: Sequence[Scored]) -> Floats:
     """Of all the estimates of `fits`, one fit after another."""
     seen = np.unique(np.concatenate([fit.cluster for fit in fits]))
     edges = np.append(seen[::_CLUSTERS_AT_ONCE], seen[-1] + 1)
     orders = [np.argsort(fit.cluster, kind="stable") for fit in fits]
     starts = [np.searchsorted(fit.cluster[x], edges) for fit, x in zip(fits, orders, strict=True)]
-    bread = linalg.block_diag(*(fit.bread for fit in fits))
-    meat = np.zeros_like(bread)
+    sizes = [len(fit.bread) for fit in fits]
+    meat = np.zeros((sum(sizes), sum(sizes)))
     for k, (first, end) in enumerate(itertools.pairwise(edges)):
         blocks = [
             fit.scores(order[start[k] : start[k + 1]], first, end - first)
             for fit, order, start in zip(fits, orders, starts, strict=True)
         ]
-        meat += _gram(sparse.hstack(blocks, "csr"))
-    return bread @ meat @ bread.T * len(seen) / max(len(seen) - 1, 1)
+        meat += _gram(blocks)
+    for fit, end in zip(fits, itertools.accumulate(sizes), strict=True):
+        own = slice(end - len(fit.bread), end)
+        meat[own] = fit.bread @ meat[own]
+        meat[:, own] = meat[:, own] @ fit.bread.T
+    return meat * len(seen) / max(len(seen) - 1, 1)
+
+
+def variance_of(contrast: Floats, covariance: Floats, used: Ints) -> Floats:
+    """Gives the variance of each column of a `contrast` of the coefficients that are `used`."""
+    return ((covariance[np.ix_(used, used)] @ contrast) * contrast).sum(axis=0)
 
 
 def at_least(covariance: Floats, floor: Floats) -> Floats:
@@ -92,8 +114,11 @@ def at_least(covariance: Floats, floor: Floats) -> Floats:
     return (root @ directions * ratios.clip(1)) @ (root @ directions).T
 
 
-def _gram(scores: sparse.csr_array) -> Floats:
-    if scores.nnz < 0.05 * np.prod(scores.shape):
+def _gram(blocks: Sequence[sparse.csr_array | Floats]) -> Floats:
+    """Gives the Gram matrix of the `blocks` of scores, side by side."""
+    filled = sum(block.size for block in blocks)  # a sparse block's size leaves out its zeros
+    if filled < 0.05 * sum(np.prod(block.shape) for block in blocks):
+        scores = sparse.hstack([sparse.csr_array(block) for block in blocks], "csr")
         return (scores.T @ scores).toarray()
-    dense = scores.toarray()
+    dense = np.hstack([x if isinstance(x, np.ndarray) else x.toarray() for x in blocks])
     return dense.T @ dense
