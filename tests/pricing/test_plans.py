@@ -10,10 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import sparse, stats
 
+from benchmarks.adjudication import paid_by
 from perilnet import PerilnetError, PerilnetWarning, load_tariff
-from perilnet.pricing.plans.convolution import Distribution, total_of
+from perilnet.pricing.plans.convolution import Kinds, chances_on_grid
 from perilnet.pricing.plans.cost_sharing import copays_in, payments
 from perilnet.pricing.plans.quantising import into_bins
 from perilnet.study.benefits import Benefits
@@ -37,6 +38,15 @@ PLANS = {
     },
     "copay and limit": {"perils": {"a": {"copay": 60, "limit": 100}, "b": {"covered": False}}},
     "copays past the maximum": {"out_of_pocket_max": 100, "perils": {"a": {"copay": 50}}},
+    "a peril outside the deductible": {"deductible": 300, "perils": {"a": {"deductible": False}}},
+    "a peril's own coinsurance": {
+        **{"deductible": 100, "coinsurance": 0.1, "out_of_pocket_max": 300},
+        "perils": {"b": {"coinsurance": 0.5}},
+    },
+    "only a copay": {
+        **{"deductible": 250, "coinsurance": 0.3, "out_of_pocket_max": 500},
+        "perils": {"a": {"copay": 20, "deductible": False, "coinsurance": 0}},
+    },
     "everything": {
         **{"deductible": 150, "coinsurance": 0.2, "out_of_pocket_max": 450, "limit": 2500},
         "perils": {"a": {"copay": 20}, "b": {"limit": 1500}},
@@ -53,19 +63,8 @@ def claims_of(age, years, random):
 
 
 def brute_force(plan, age, years, seed):
-    """What the plan pays for each member, claim by claim, as the manual words it."""
-    eligible, copays = np.zeros((2, len(age)))
-    for peril, member, amount in claims_of(age, years, np.random.default_rng(seed)):
-        terms = plan.get("perils", {}).get(peril, {})
-        if terms.get("covered", True):
-            copay = np.minimum(amount, terms.get("copay", 0))
-            copays += np.bincount(member, copay, len(age))
-            rest = np.bincount(member, amount - copay, len(age))
-            eligible += np.minimum(rest, terms.get("limit", np.inf))
-    deducted = np.minimum(eligible, plan.get("deductible", 0))
-    own = copays + deducted + plan.get("coinsurance", 0) * (eligible - deducted)
-    own = np.minimum(own, plan.get("out_of_pocket_max", np.inf))
-    return np.minimum(eligible + copays - own, plan.get("limit", np.inf))
+    """What the plan pays for each member."""
+    return paid_by(plan, claims_of(age, years, np.random.default_rng(seed)), np.arange(len(age)))
 
 
 @cache
@@ -157,18 +156,19 @@ def test_expenses_are_for_each_unit_of_exposure_and_a_share_of_the_premium():
 def test_a_layer_of_exponential_losses(inflation, expected):
     """Loss Data Analytics (Frees et al.), whose largest payment is 500."""
     losses = inflation * stats.expon.ppf((np.arange(10**6) + 0.5) / 10**6, scale=1000)
-    share, _ = payments(Benefits(deductible=100, limit=500), losses, 0 * losses)
+    share, _ = payments(Benefits(deductible=100, limit=500), ["a"], losses[None], 0 * losses)
     assert (share * losses).mean() == pytest.approx(expected, abs=0.002)
 
 
 def test_a_compound_poisson_sum():
     """The example of `aggregateDist` in R's actuar, with its mean-preserving grid of 0.5."""
     sizes = stats.gamma.ppf((np.arange(10**5) + 0.5) / 10**5, 2)
-    member = Distribution(np.append(sizes, 0), np.append(np.full(10**5, 1e-11), 1 - 1e-6))
-    total = total_of([(member, 10**7)], step=0.5)
-    points = [total.quantile(level) for level in (0.9, 0.95, 0.99)]
-    assert points == [30.5, 34, 41]
-    means = [x + total.excess(x) / total.chances[total.amounts > x].sum() for x in points]
+    member = Kinds(np.append(sizes, 0)[None], np.append(np.full(10**5, 1e-11), 1 - 1e-6)[None])
+    (chances,) = chances_on_grid(member, sparse.csr_array([[10**7]]), np.zeros(1), 0.5, 256)
+    amounts = 0.5 * np.arange(256)
+    points = amounts[np.searchsorted(chances.cumsum(), [0.9, 0.95, 0.99])]
+    assert points.tolist() == [30.5, 34, 41]
+    means = [np.average(amounts[amounts > x], weights=chances[amounts > x]) for x in points]
     assert_allclose(means, [35.42, 38.55, 45.01], atol=0.01)
 
 

@@ -1,160 +1,130 @@
-"""The distribution of a group's total: a convolution, and then a factor that all members share."""
+"""The distributions of many groups' totals, by the fast Fourier transform.
 
-from collections.abc import Sequence
+Members of one kind have one distribution, so groups on the same grid share its transform.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
-from scipy.special import ndtri
+from scipy import fft, sparse
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Ints
+from perilnet.pricing.plans.totals import Totals
+from perilnet.tables.grouping import group_rows
 
-_FEWEST_GRID_POINTS = 2**9
-_MOST_GRID_POINTS = 2**19
-_NEGLIGIBLE_TRANSFORM = 1e-13
-_NEGLIGIBLE_VARIANCE = 1e-3  # as a share of the variance that there is already
-_NORMAL_SCORES = np.linspace(-4.5, 4.5, 91)  # at which a lognormal factor is taken
-_BINS_PER_SCORE = 20
+_FEWEST_POINTS = 2**10
+_MOST_POINTS = 2**19
+_POINTS_AT_ONCE = 2**22  # over all the groups of a batch
+_STDS_BELOW = 7
+_STDS_ABOVE = 16  # by Cantelli's inequality, under 0.4% of any distribution lies beyond
+_DAMPING = 8.0  # what passes the grid's end comes round to its start, but smaller by exp(this)
+_NEGLIGIBLE_LOG = -30.0
+_FIRST_KINDS = 16
 
 
 @dataclass(frozen=True)
-class Distribution:
-    """A discrete distribution: amounts in any order, and their chances, which add up to 1."""
+class Kinds:
+    """Some discrete distributions: `amounts` and their `chances`, both as kind × outcome."""
 
     amounts: Floats
     chances: Floats
 
-    @classmethod
-    def certain(cls, amount: float) -> "Distribution":
-        """Gives the distribution that has this one amount."""
-        return cls(np.array([amount]), np.ones(1))
+    @cached_property
+    def means(self) -> Floats:
+        return (self.amounts * self.chances).sum(axis=1)
 
     @cached_property
-    def mean(self) -> float:
-        return float(self.amounts @ self.chances)
+    def variances(self) -> Floats:
+        return ((self.amounts - self.means[:, None]) ** 2 * self.chances).sum(axis=1)
 
-    @cached_property
-    def variance(self) -> float:
-        return float((self.amounts - self.mean) ** 2 @ self.chances)
-
-    def excess(self, point: float) -> float:
-        """Gives the expected cost above `point`, which is the net stop-loss premium."""
-        return float((self.amounts - point).clip(0) @ self.chances)
-
-    def quantile(self, level: float) -> float:
-        """Gives the value at risk: the lowest amount that is enough with the chance `level`."""
-        amounts, cumulative = self._sorted_with_cumulative_chances
-        return float(amounts[np.searchsorted(cumulative[:-1], level)])
-
-    def tail_mean(self, level: float) -> float:
-        """Gives the tail value at risk: the mean of the worst 1 − `level` of all years."""
-        point = self.quantile(level)
-        return point + self.excess(point) / (1 - level)
-
-    def with_mean(self, mean: float) -> "Distribution":
-        """Scales the amounts so that they have this `mean`."""
-        factor = mean / self.mean if self.mean else 0
-        return Distribution(self.amounts * factor, self.chances)
-
-    def with_common_factor(self, variance: float) -> "Distribution":
-        """Multiplies by an independent lognormal factor with the mean 1 and this `variance`."""
-        if variance * self.mean**2 <= _NEGLIGIBLE_VARIANCE * self.variance:
-            return self
-        factor = _lognormal_factor(variance)
-        coarse = self._coarse()
-        return Distribution(
-            amounts=np.outer(factor.amounts, coarse.amounts).ravel(),
-            chances=np.outer(factor.chances, coarse.chances).ravel(),
-        )
-
-    @cached_property
-    def _sorted_with_cumulative_chances(self) -> tuple[Floats, Floats]:
-        order = np.argsort(self.amounts)
-        return self.amounts[order], np.cumsum(self.chances[order])
-
-    def _coarse(self) -> "Distribution":
-        """Merges the amounts into some 200 bins, each at its mean.
-
-        The bins are evenly spaced in their normal scores, and so dense in the tail.
-        """
-        amounts, cumulative = self._sorted_with_cumulative_chances
-        chances = np.diff(cumulative, prepend=0)
-        scores = ndtri((cumulative - chances / 2).clip(1e-6, 1 - 1e-7))  # all above −5
-        bin_of = (_BINS_PER_SCORE * (scores + 5)).astype(int)
-        bin_chances = np.bincount(bin_of, chances)
-        bin_sums = np.bincount(bin_of, chances * amounts)
-        is_used = bin_chances > 0
-        return Distribution(bin_sums[is_used] / bin_chances[is_used], bin_chances[is_used])
+    @property
+    def chances_of_nothing(self) -> Floats:
+        return ((self.amounts <= 1e-9 * self.means[:, None]) * self.chances).sum(axis=1)
 
 
-def _lognormal_factor(variance: float) -> Distribution:
-    sigma = np.sqrt(np.log1p(variance))
-    density = np.exp(-(_NORMAL_SCORES**2) / 2)
-    return Distribution(np.exp(sigma * _NORMAL_SCORES), density / density.sum()).with_mean(1)
+def totals_of(kinds: Kinds, counts: sparse.csr_array) -> Iterator[tuple[Ints, Totals]]:
+    """Gives the distributions of sums of independent amounts, in batches beside their groups.
 
+    `counts` is group × kind. A group's result does not depend on the other groups. Each must have
+    a mean above zero.
 
-def total_of(parts: Sequence[tuple[Distribution, int]], step: float | None = None) -> Distribution:
-    """Gives the distribution of a sum of independent amounts, by the fast Fourier transform.
-
-    Each of the `parts` is a distribution and the number of members who have it. `step` is the
-    spacing of the totals, which is otherwise chosen to suit their spread.
-
-    The transform is periodic, so its grid need span only the likely totals, and not start at zero.
-
-    >>> coin = Distribution(np.array([0.0, 1.0]), np.array([0.5, 0.5]))
-    >>> total_of([(coin, 100)], step=1).quantile(0.95)
-    58.0
+    >>> coin = Kinds(amounts=np.array([[0.0, 1.0]]), chances=np.array([[0.5, 0.5]]))
+    >>> ((_, heads),) = totals_of(coin, sparse.csr_array([[100]]))
+    >>> heads.quantile(0.95).round()
+    array([58.])
     """
-    members = sum(count for _, count in parts)
-    if members == 1:
-        only_part, _ = parts[0]
-        return only_part
-    mean = sum(count * part.mean for part, count in parts)
-    std = np.sqrt(sum(count * part.variance for part, count in parts))
-    if std <= 1e-9 * mean:
-        return Distribution.certain(mean)
+    means = counts @ kinds.means
+    variances = counts @ kinds.variances
+    chances_of_nothing = np.exp(counts @ np.log(kinds.chances_of_nothing.clip(1e-300)))
 
-    # The upper end leaves room for the dearest year that any one member can have.
-    largest_amount = max(part.amounts.max() for part, _ in parts)
-    low = max(mean - 8 * std, 0)
-    high = mean + 10 * std + 1.5 * largest_amount
+    # No amount is negative, so a total hardly falls further below its mean than this.
+    lows = (means - _STDS_BELOW * np.sqrt(variances + counts @ kinds.means**2)).clip(0)
+    stds = np.sqrt(variances).clip(1e-3 * means)
+    widths = _next_power_of_two(means - lows + _STDS_ABOVE * stds)
     # Each member's rounding to the grid adds variance, so more members need a finer one.
-    wanted_step = step or std / max(60, 8 * np.sqrt(members))
-    wanted_points = np.clip((high - low) / wanted_step, _FEWEST_GRID_POINTS, _MOST_GRID_POINTS)
-    points = fft.next_fast_len(int(wanted_points), real=True)
-    step = step or (high - low) / points
+    steps = stds / (4 * np.sqrt(counts.sum(axis=1)))
+    points = _next_power_of_two(widths / steps).clip(_FEWEST_POINTS, _MOST_POINTS).astype(int)
 
-    wrapped_chances = fft.irfft(_transform_of_total(parts, step, points), points)
-    start = int(low / step)
-    chances = np.roll(wrapped_chances, -start).clip(0)
-    return Distribution(step * np.arange(start, start + points), chances / chances.sum())
+    first_on_grid, grid_of_group = group_rows([widths, points], len(means))
+    for grid, first in enumerate(first_on_grid):
+        on_grid = np.flatnonzero(grid_of_group == grid)
+        step = widths[first] / points[first]
+        batches = np.ceil(len(on_grid) * points[first] / _POINTS_AT_ONCE)
+        for groups in np.array_split(on_grid, batches):
+            starts = np.floor(lows[groups] / step)
+            totals = Totals(
+                lows=starts * step,
+                steps=np.full(len(groups), step),
+                chances=chances_on_grid(kinds, counts[groups], starts, step, points[first]),
+                means=means[groups],
+                variances=variances[groups],
+                chances_of_nothing=chances_of_nothing[groups],
+            )
+            yield groups, totals
 
 
-def _transform_of_total(
-    parts: Sequence[tuple[Distribution, int]], step: float, points: int
+def chances_on_grid(
+    kinds: Kinds, counts: sparse.csr_array, starts: Floats, step: float, points: int
 ) -> Floats:
-    """Multiplies the members' Fourier transforms.
+    """Gives group × point: the chance of each total from `starts` × `step` on.
 
-    A frequency is dropped once its product is negligible, since it can only shrink further. The
-    parts with the most members come first, because they drop the most.
+    Totals beyond the last point are left out, so the chances may add up to less than 1.
     """
-    frequency_count = points // 2 + 1
-    frequencies = np.arange(frequency_count)
-    product = np.ones(frequency_count, dtype=complex)
-    for part, count in sorted(parts, key=lambda part_and_count: -part_and_count[1]):
-        product *= fft.rfft(_on_grid(part, step, points))[frequencies] ** count
-        matters = np.abs(product) > _NEGLIGIBLE_TRANSFORM
-        product = product[matters]
-        frequencies = frequencies[matters]
-    transform = np.zeros(frequency_count, dtype=complex)
-    transform[frequencies] = product
-    return transform
+    used = np.flatnonzero(counts.sum(axis=0))
+    used = used[np.argsort(-counts.sum(axis=0)[used], kind="stable")]
+    exponents = (_DAMPING + 2j * np.pi * np.arange(points // 2 + 1)) / points
+    damping = np.exp(-_DAMPING * np.arange(points) / points)
+
+    # The commonest kinds come first. A frequency that they leave negligible can only shrink.
+    logs = np.zeros((len(starts), len(exponents)), dtype=complex)
+    at_once = _FIRST_KINDS
+    while len(used):
+        block, used = used[:at_once], used[at_once:]
+        transforms = fft.rfft(_rounded(kinds, block, step, points) * damping)[:, : logs.shape[1]]
+        logs += counts[:, block] @ np.log(transforms + 1e-300)
+        matters = (logs.real - logs.real[:, :1]).max(axis=0) > _NEGLIGIBLE_LOG
+        logs = logs[:, : np.flatnonzero(matters)[-1] + 1]
+        at_once = min(4 * at_once, _POINTS_AT_ONCE // points)
+    if starts.any():
+        logs += np.outer(starts, exponents[: logs.shape[1]])
+    return fft.irfft(np.exp(logs), points) / damping
 
 
-def _on_grid(part: Distribution, step: float, points: int) -> Floats:
-    """Shares each chance between the two nearest points of the grid, which keeps the mean."""
-    below, fraction = np.divmod(part.amounts / step, 1)
-    places = np.concatenate([below, below + 1]).astype(int) % points
-    chances = np.concatenate([(1 - fraction) * part.chances, fraction * part.chances])
-    return np.bincount(places, chances, minlength=points)
+def _rounded(kinds: Kinds, block: Ints, step: float, points: int) -> Floats:
+    """Gives kind × point. Each chance goes to the two nearest points, which keeps the mean."""
+    places = (kinds.amounts[block] / step).clip(max=points)
+    below = places.astype(int)
+    chances = kinds.chances[block]
+    chances_above = (places - below) * chances
+    width = points + 2  # the last two points take what lies beyond the grid
+    below += width * np.arange(len(block))[:, None]
+    size = width * len(block)
+    grid = np.bincount(below.ravel(), (chances - chances_above).ravel(), size)
+    grid += np.bincount(below.ravel() + 1, chances_above.ravel(), size)
+    return grid.reshape(len(block), width)[:, :points]
+
+
+def _next_power_of_two(values: Floats) -> Floats:
+    return 2 ** np.ceil(np.log2(values))

@@ -12,6 +12,12 @@ import numpy as np
 
 from perilnet.arrays import Floats, Ints
 from perilnet.pricing.plans.member_years import PlanYears
+from perilnet.pricing.plans.shared_risk import SharedRisk
+from perilnet.pricing.plans.tail import Tail
+
+# Scaling a band to a member's premium would change the size of large claims. Mixing two bands as
+# they are would add the distance between them to the spread. Half of each errs far less.
+_UNSCALED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,8 @@ class CostBand:
     """How the years of members with a similar premium turned out, in a few hundred bins.
 
     A bin is one way in which a year can turn out, for all perils at once, so the bins keep the
-    perils' dependence. Each is the mean of several similar years, and so no member's own.
+    perils' dependence. Each is the mean of several similar years or a part of the fitted tail, and
+    so no member's own.
 
     Attributes:
         has_past: Whether the premiums were rated on history, which leaves less to chance.
@@ -45,34 +52,36 @@ class Neighbour(NamedTuple):
         years: Which years these are. A slice stands for all of them, and saves copying.
         band: For each of them, the band's place in `YearlyCosts.bands`.
         weight: For each of them, the band's weight in the mixture.
+        doublings: For each of them, how far the band's mean stays above the year's premium, as a
+            binary logarithm. The rest of the way, its costs are scaled.
     """
 
     years: Ints | slice
     band: Ints
     weight: Floats
+    doublings: Floats
 
 
 @dataclass(frozen=True)
 class YearlyCosts:
-    """A member's cost is a mixture of the nearest bands, scaled to the member's own premium.
+    """A member's cost is a mixture of the nearest bands, with the member's own premium as its mean.
 
     Attributes:
         bands: The bands, in the order of their `has_past`, their `length` and their `risk`.
         claim_shapes: By peril, the shape parameter of the Gamma distribution of a single claim.
-        tail_start: A round yearly cost that hardly any year exceeded, at the models' cost level.
-        level_variance: The relative variance of the tariff's overall level, which is itself an
-            estimate from a limited number of claims.
-        group_variances: The variance of the factor that the members of one group share in a
-            year. The first is at manual rates, and the second once they are rated on history.
-        largest_group: The most members that any group had in a year.
+        rare_cost: A round yearly cost that hardly any year exceeded, at the models' cost level.
+        shared: The risks that members share.
+        tail: What the bands have in place of the dearest years. A very small portfolio has none.
+        follows_counts: Whether a trend in the number of claims moves a member to other bands. In
+            a tariff of release 1.4 or earlier it scales the costs, and there is no `tail`.
     """
 
     bands: list[CostBand]
     claim_shapes: dict[str, float]
-    tail_start: float
-    level_variance: float
-    group_variances: list[float]
-    largest_group: int
+    rare_cost: float
+    shared: SharedRisk
+    tail: Tail | None = None
+    follows_counts: bool = False
 
     @property
     def perils(self) -> list[str]:
@@ -86,13 +95,15 @@ class YearlyCosts:
         on either side. So they change smoothly, and so does a price.
         """
         band_has_past = np.array([band.has_past for band in self.bands])
-        band_length = np.array([band.length for band in self.bands])
-        band_risk = np.array([band.risk for band in self.bands])
+        band_length = np.log2([band.length for band in self.bands])
+        band_risk = np.log2([band.risk for band in self.bands])
         lengths = np.unique(band_length)
+        unscaled = _UNSCALED_SHARE if self.follows_counts else 0
 
         # A position of 2.5 lies halfway between the entries 2 and 3 of a list.
-        length_position = np.interp(np.log(years.length), np.log(lengths), np.arange(len(lengths)))
-        log_risk = np.log(years.risk.clip(1e-300))
+        log_length = np.log2(years.length).clip(lengths[0], lengths[-1])
+        length_position = np.interp(log_length, lengths, np.arange(len(lengths)))
+        log_risk = np.log2(years.risk.clip(1e-300))
         # Without bands of their own, years that were rated on history take the others.
         has_past = years.has_past & band_has_past.any()
 
@@ -104,11 +115,14 @@ class YearlyCosts:
                     continue
                 near = slice(None) if is_near.all() else np.flatnonzero(is_near)
                 bands = np.flatnonzero((band_length == length) & (band_has_past == past))
-                position = np.interp(log_risk[near], np.log(band_risk[bands]), bands)
+                own_risk = log_risk[near].clip(band_risk[bands[0]], band_risk[bands[-1]])
+                position = np.interp(own_risk, band_risk[bands], bands)
                 lower = position.astype(int)
                 upper = np.minimum(lower + 1, bands[-1])
-                yield Neighbour(near, lower, weight=length_weight[near] * (1 - position + lower))
-                yield Neighbour(near, upper, weight=length_weight[near] * (position - lower))
+                own_size = own_risk + log_length[near]
+                for band, weight in [(lower, 1 - position + lower), (upper, position - lower)]:
+                    doublings = unscaled * (band_risk[band] + length - own_size)
+                    yield Neighbour(near, band, length_weight[near] * weight, doublings)
 
     def nearest_band(self, years: PlanYears) -> Ints:
         """Gives each year the one band that weighs most in its mixture."""

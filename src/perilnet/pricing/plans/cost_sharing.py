@@ -2,7 +2,7 @@
 
 The order is: exclusions, copays, each peril's limit, the deductible, coinsurance, the
 out-of-pocket maximum, and last the plan's own limit. What is left after the first three is the
-eligible cost. Perils are the first axis.
+eligible cost. Perils are the first axis. `family_terms.py` adds what relatives share.
 """
 
 from functools import cache
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, gammainc
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Mask
 from perilnet.study.benefits import Benefits
 
 _LOG_RATIOS = np.linspace(-12, 8, 2001)  # of a copay to the mean claim
@@ -25,7 +25,7 @@ class CopayMoments(NamedTuple):
 
 
 class PaidShares(NamedTuple):
-    """The share that a plan pays of each year's eligible cost, and that of its copays."""
+    """The share that a plan pays of each peril's eligible cost, and that of a year's copays."""
 
     of_eligible: Floats
     of_copays: Floats
@@ -43,14 +43,16 @@ def copay_share(copay: float, claim_cost: Floats, shape: float) -> Floats:
     return np.exp(np.interp(log_ratio, _LOG_RATIOS, _log_limited_means(shape)))
 
 
-@cache
-def _log_limited_means(shape: float) -> Floats:
-    """Gives ln E[min(X, limit)] for a Gamma X with the mean 1, at each of the `_LOG_RATIOS`."""
-    limit = np.exp(_LOG_RATIOS)
+def limited_mean(limit: Floats | float, shape: Floats | float) -> Floats:
+    """Gives E[min(X, limit)] for a Gamma X with the mean 1 and this `shape`."""
     mean_below = gammainc(shape + 1, shape * limit)
     chance_above = 1 - gammainc(shape, shape * limit)
-    limited_mean = mean_below + limit * chance_above
-    return np.log(limited_mean.clip(max=1))
+    return (mean_below + limit * chance_above).clip(max=1)
+
+
+@cache
+def _log_limited_means(shape: float) -> Floats:
+    return np.log(limited_mean(np.exp(_LOG_RATIOS), shape))
 
 
 def copays_in(copay: float, costs: Floats, counts: Floats, shape: float) -> CopayMoments:
@@ -97,25 +99,42 @@ def within_limits(plan: Benefits, perils: list[str], costs: Floats) -> Floats:
     return np.minimum(costs.T, limits).T
 
 
-def payments(plan: Benefits, eligible: Floats, copays: Floats) -> PaidShares:
-    """Gives the share that the plan pays of each year's `eligible` cost, and of its `copays`.
+def is_deductible(plan: Benefits, perils: list[str]) -> Mask:
+    """Marks the perils that count towards the deductible."""
+    return np.array([plan.of(peril).deductible for peril in perils])
 
-    Both are totals over the perils. It pays copays once they alone pass the member's maximum.
+
+def coinsurances(plan: Benefits, perils: list[str]) -> Floats:
+    """Gives the members' share of each peril, once any deductible is met."""
+    return np.array([plan.coinsurance_of(peril) for peril in perils])
+
+
+def payments(plan: Benefits, perils: list[str], eligible: Floats, copays: Floats) -> PaidShares:
+    """Gives the share that the plan pays of each peril's `eligible` cost, and of the `copays`.
+
+    Those are totals over the perils. It pays copays once they alone pass the member's maximum. The
+    perils share the deductible in proportion to their costs.
 
     >>> plan = Benefits(deductible=500, coinsurance=0.2, out_of_pocket_max=1000)
-    >>> payments(plan, np.array([400.0, 2000, 10_000]), np.array([0.0, 100, 100])).of_eligible
-    array([0.  , 0.6 , 0.91])
+    >>> eligible = np.array([[400.0, 2000, 10_000]])
+    >>> payments(plan, ["care"], eligible, np.array([0.0, 100, 100])).of_eligible
+    array([[0.  , 0.6 , 0.91]])
     """
-    paid = (eligible - plan.deductible).clip(0) * (1 - plan.coinsurance)
-    refunded = np.zeros_like(paid)
+    counts_towards = is_deductible(plan, perils)
+    towards_deductible = eligible[counts_towards].sum(axis=0)
+    deducted = np.minimum(plan.deductible / towards_deductible.clip(1e-200), 1)
+    left = 1 - np.multiply.outer(counts_towards, deducted)
+    paid = (left.T * (1 - coinsurances(plan, perils))).T
+
+    refunded = np.zeros_like(copays)
     if plan.out_of_pocket_max is not None:
         left_to_maximum = (plan.out_of_pocket_max - copays).clip(0)
-        paid = np.maximum(paid, eligible - left_to_maximum)
+        members_part = ((1 - paid) * eligible).sum(axis=0)
+        paid = 1 - (1 - paid) * np.minimum(left_to_maximum / members_part.clip(1e-200), 1)
         refunded = (copays - plan.out_of_pocket_max).clip(0)
     if plan.limit is not None:
-        share_within_limit = np.minimum(plan.limit / (paid + refunded).clip(1e-200), 1)
+        all_paid = (paid * eligible).sum(axis=0) + refunded
+        share_within_limit = np.minimum(plan.limit / all_paid.clip(1e-200), 1)
         paid = paid * share_within_limit
         refunded = refunded * share_within_limit
-    return PaidShares(
-        of_eligible=paid / eligible.clip(1e-200), of_copays=refunded / copays.clip(1e-200)
-    )
+    return PaidShares(of_eligible=paid, of_copays=refunded / copays.clip(1e-200))

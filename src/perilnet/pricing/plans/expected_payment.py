@@ -11,12 +11,25 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from perilnet.arrays import Floats, chunks
+from perilnet.arrays import Floats, Mask, chunks
 from perilnet.pricing.plans.cost_distribution import CostBand, Neighbour, YearlyCosts
-from perilnet.pricing.plans.cost_sharing import copay_share, copays_in, payments, within_limits
+from perilnet.pricing.plans.cost_sharing import (
+    copay_share,
+    copays_in,
+    is_deductible,
+    payments,
+    within_limits,
+)
 from perilnet.pricing.plans.interpolation import LogGrid
 from perilnet.pricing.plans.member_years import PlanYears
 from perilnet.study.benefits import Benefits
+
+
+def leading_perils(plan: Benefits, perils: list[str]) -> Mask:
+    """Marks the perils whose cost decides the plan's share: those under a deductible, or all."""
+    is_covered = np.array([plan.of(peril).covered for peril in perils])
+    under_deductible = is_covered & is_deductible(plan, perils)
+    return under_deductible if plan.deductible and under_deductible.any() else is_covered
 
 
 @dataclass(frozen=True)
@@ -40,14 +53,18 @@ class BandUnderPlan:
     after_copays: Floats
     copays: Floats
 
+    @property
+    def mean(self) -> float:
+        """The expected covered cost of the band's typical member."""
+        return float((self.after_copays + self.copays).sum(axis=0) @ self.chances)
+
     def paid(self, scales: Floats) -> Floats:
         """Gives scale × bin: what the plan pays. `scales` are expected covered costs."""
-        mean = (self.after_copays + self.copays).sum(axis=0) @ self.chances
-        factors = scales / max(mean, 1e-200)
-        eligible = self._eligible(factors).sum(axis=0)
-        copays = self._total_copays(factors)
-        shares = payments(self.plan, eligible, copays)
-        return shares.of_eligible * eligible + shares.of_copays * copays
+        factors = scales / max(self.mean, 1e-200)
+        eligible = self.eligible(factors)
+        copays = self.total_copays(factors)
+        shares = payments(self.plan, self.perils, eligible, copays)
+        return (shares.of_eligible * eligible).sum(axis=0) + shares.of_copays * copays
 
     def share_within_limit(self, scales: Floats, peril: int) -> Floats:
         """Gives 1 × scale: the share of one peril's cost after copays that lies within its limit.
@@ -56,7 +73,7 @@ class BandUnderPlan:
         """
         mean = self.after_copays[peril] @ self.chances
         if mean:
-            eligible = self._eligible(scales / mean)[peril]
+            eligible = self.eligible(scales / mean)[peril]
             share = eligible @ self.chances / scales
         else:  # the band has no such cost to scale, so the expected cost is taken as certain
             limit = np.asarray(self.plan.of(self.perils[peril]).limit)
@@ -66,17 +83,19 @@ class BandUnderPlan:
     def share_of_eligible(self, scales: Floats) -> Floats:
         """Gives peril × scale: the share of the eligible cost that the plan pays.
 
-        `scales` are the expected costs of all perils after copays.
+        `scales` are the expected costs after copays of the `leading_perils`.
         """
-        mean = self.after_copays.sum(axis=0) @ self.chances
-        factors = scales / max(mean, 1e-200)
-        eligible = self._eligible(factors)
-        shares = payments(self.plan, eligible.sum(axis=0), self._total_copays(factors))
+        mean = self.after_copays[leading_perils(self.plan, self.perils)].sum(axis=0) @ self.chances
+        factors = scales / mean if mean else np.ones(len(scales))
+        eligible = self.eligible(factors)
+        shares = payments(self.plan, self.perils, eligible, self.total_copays(factors))
         mean_paid = (eligible * shares.of_eligible) @ self.chances
         mean_eligible = eligible @ self.chances
-        # A peril without any eligible cost in this band takes the share of all perils.
-        overall = mean_paid.sum(axis=0) / mean_eligible.sum(axis=0).clip(1e-200)
-        return np.where(mean_eligible > 0, mean_paid / mean_eligible.clip(1e-200), overall)
+        # A peril without any eligible cost in this band is taken to arise when the others do.
+        all_eligible = eligible.sum(axis=0)
+        with_others = (all_eligible * shares.of_eligible) @ self.chances
+        with_others /= mean_eligible.sum(axis=0).clip(1e-200)
+        return np.where(mean_eligible > 0, mean_paid / mean_eligible.clip(1e-200), with_others)
 
     def share_of_copays(self, scales: Floats) -> Floats:
         """Gives 1 × scale: the share of the copays that the plan pays back.
@@ -85,23 +104,26 @@ class BandUnderPlan:
         """
         mean = self.copays.sum(axis=0) @ self.chances
         factors = scales / max(mean, 1e-200)
-        copays = self._total_copays(factors)
-        shares = payments(self.plan, self._eligible(factors).sum(axis=0), copays)
+        copays = self.total_copays(factors)
+        shares = payments(self.plan, self.perils, self.eligible(factors), copays)
         mean_refunded = (shares.of_copays * copays) @ self.chances
         return (mean_refunded / scales)[None]
 
-    def _eligible(self, factors: Floats) -> Floats:
+    def eligible(self, factors: Floats) -> Floats:
         """Gives peril × factor × bin."""
         return within_limits(self.plan, self.perils, self.after_copays[:, None] * factors[:, None])
 
-    def _total_copays(self, factors: Floats) -> Floats:
+    def total_copays(self, factors: Floats) -> Floats:
         """Gives factor × bin."""
         return np.outer(factors, self.copays.sum(axis=0))
 
 
 @dataclass(frozen=True)
 class PlanPayments:
-    """Applies a plan to a tariff's distribution of costs, and remembers what it has worked out."""
+    """Applies a plan to a tariff's distribution of costs, and remembers what it has worked out.
+
+    It takes each member alone, so the `plan` has no family terms.
+    """
 
     costs: YearlyCosts
     plan: Benefits
@@ -136,9 +158,9 @@ class PlanPayments:
                 peril_cost = after_copays[place] * premiums[place]
                 (within_limit,) = self._limit_grids[place].mean(neighbours, peril_cost)
                 shares[place] *= within_limit
-        if plan.deductible or plan.coinsurance or plan.limit is not None:
-            total_cost = (after_copays * premiums).sum(axis=0)
-            shares *= self._eligible_grid.mean(neighbours, total_cost)
+        if plan.deductible or plan.has_coinsurance or plan.limit is not None:
+            leading_cost = leading_perils(plan, self.costs.perils) @ (after_copays * premiums)
+            shares *= self._eligible_grid.mean(neighbours, leading_cost)
         if plan.out_of_pocket_max is not None and copay_shares.any():
             total_copays = (copay_shares * premiums).sum(axis=0)
             shares += copay_shares * self._copay_grid.mean(neighbours, total_copays)

@@ -31,22 +31,27 @@ class LogGrid:
         self._page = cache(self._work_out_page)
 
     def mean(self, neighbours: Sequence[Neighbour], scale: Floats) -> Floats:
-        """Gives value × year: the function at each year's `scale`, averaged over its bands."""
-        position = np.log2(scale.clip(_SMALLEST_SCALE, _LARGEST_SCALE)) * _STEPS_PER_DOUBLING
-        point_below = np.floor(position).astype(int)
-        fraction = position - point_below
-        page, place_on_page = np.divmod(point_below, _STEPS_PER_PAGE)
+        """Gives value × year: the function around each year's `scale`, averaged over its bands.
 
-        means = np.zeros((self._width, len(scale)))
-        for years, band, weight in neighbours:
-            table, page_start = self._table_of(band, page[years])
-            below = page_start + place_on_page[years]
-            weight_above = weight * fraction[years]
+        It gives shares of a cost, so each band weighs by its part of that cost.
+        """
+        log_scale = np.log2(scale.clip(_SMALLEST_SCALE, _LARGEST_SCALE))
+        sums = np.zeros((self._width, len(scale)))
+        all_weight = np.zeros(len(scale))
+        for years, band, chance, doublings in neighbours:
+            position = (log_scale[years] + doublings) * _STEPS_PER_DOUBLING
+            point_below = np.floor(position)
+            page = np.floor(point_below / _STEPS_PER_PAGE).astype(int)
+            table, page_start = self._table_of(band, page)
+            below = page_start + point_below.astype(int) - page * _STEPS_PER_PAGE
+
+            weight = chance * np.exp2(doublings)
+            weight_above = weight * (position - point_below)
             weight_below = weight - weight_above
-            for values, sums in zip(table, means, strict=True):
-                next_values = values[1:]
-                sums[years] += values[below] * weight_below + next_values[below] * weight_above
-        return means
+            all_weight[years] += weight
+            for values, own in zip(table, sums, strict=True):
+                own[years] += values[below] * weight_below + values[1:][below] * weight_above
+        return sums / all_weight
 
     def _table_of(self, band: Ints, page: Ints) -> tuple[Floats, Ints]:
         """Lays the pages that some years need side by side, and gives where each year's starts."""

@@ -1,16 +1,14 @@
 """Rows gathered into members' years, since a plan's amounts are for a member and a year."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from perilnet.arrays import Floats, Ints, Mask
 
-SHORTEST_COVER = (
-    1 / 12
-)  # years: the shortest cover for which a tariff stores a distribution of cost
+SHORTEST_COVER = 1 / 12  # in years, of those for which a tariff stores a distribution of cost
 
 
 @dataclass(frozen=True)
@@ -23,8 +21,8 @@ class PlanYears:
 
     Attributes:
         premiums: Peril × year: the premium for one piece, before the plan.
-        risk: The premium for twelve months of cover, at the cost level of the tariff's models.
-            It picks the band of the distribution of cost, which trend therefore leaves as it is.
+        risk: The premium for twelve months of cover, if a claim cost what it does at the level of
+            the tariff's models. It picks the band of the distribution of cost.
         length: The length of one piece, in years.
         pieces: The number of pieces.
         has_past: Whether the premium was rated on history.
@@ -37,7 +35,7 @@ class PlanYears:
     length: Floats
     pieces: Floats
     has_past: Mask
-    claim_costs: dict[str, Floats]
+    claim_costs: dict[str, Floats] = field(default_factory=dict)
     of_row: Ints | None = None
 
     @classmethod
@@ -49,35 +47,25 @@ class PlanYears:
         has_past: Mask,
         *,
         of_row: Ints | None = None,
-        claims: Mapping[str, tuple[Floats, Floats]] | None = None,
     ) -> Self:
         """Adds rows up to members' years.
 
         Args:
             premiums: Peril × row.
-            at_level: Each row's premium for all perils, at the cost level of the models.
+            at_level: Each row's premium for all perils, with a claim's cost at the models' level.
             length: Each row's cover, in years.
             has_past: Whether each row was rated on history.
             of_row: The year that each row belongs to, or None if each row is a year of its own.
-            claims: For some perils, each row's expected cost and its expected number of claims.
         """
-
-        def by_year(values: Floats) -> Floats:
-            return values if of_row is None else np.bincount(of_row, values)
-
+        by_year = partial(_by_year, of_row)
         cover = by_year(length).clip(1e-9)
         pieces = np.where(cover < SHORTEST_COVER, cover / SHORTEST_COVER, cover.round().clip(1))
-        claim_costs = {
-            peril: by_year(cost) / by_year(count).clip(1e-300)
-            for peril, (cost, count) in (claims or {}).items()
-        }
         return cls(
             premiums=np.array([by_year(of_peril) for of_peril in premiums]) / pieces,
             risk=by_year(at_level) / cover,
             length=cover / pieces,
             pieces=pieces,
             has_past=by_year(has_past) > 0,
-            claim_costs=claim_costs,
             of_row=of_row,
         )
 
@@ -95,6 +83,14 @@ class PlanYears:
             claim_costs={peril: costs[years] for peril, costs in self.claim_costs.items()},
         )
 
+    def by_year(self, by_row: Floats) -> Floats:
+        """Adds a value of each row up to the years."""
+        return _by_year(self.of_row, by_row)
+
     def by_row(self, values: Floats) -> Floats:
-        """Gives each row the `values` of its year. PlanYears are the last axis."""
+        """Gives each row the `values` of its year. The years are the last axis."""
         return values if self.of_row is None else values[..., self.of_row]
+
+
+def _by_year(of_row: Ints | None, values: Floats) -> Floats:
+    return values if of_row is None else np.bincount(of_row, values)

@@ -19,7 +19,7 @@ class PricedRows(NamedTuple):
 
 
 def priced_rows(portfolio: Portfolio, premiums: dict[str, Floats], among: Mask) -> PricedRows:
-    """Selects the rows `among` the portfolio's that have any premium."""
+    """Selects the rows `among` the portfolio's that have any premium, without single claims."""
     selected = among & (sum(premiums.values()) > 0)
     return PricedRows(
         rows=replace(portfolio, claims=None, dated=None).take(selected),
@@ -32,51 +32,74 @@ def groups_of(rows: Portfolio, first: Ints) -> Ints | None:
 
     It gives None if the study names no groups.
     """
-    if rows.named_group is None:
+    return _within_periods(rows.named_group, rows, first)
+
+
+def families_of(rows: Portfolio, first: Ints) -> Ints | None:
+    """Does for families what `groups_of` does for groups."""
+    return _within_periods(rows.family, rows, first)
+
+
+def _within_periods(codes: Ints | None, rows: Portfolio, first: Ints) -> Ints | None:
+    if codes is None:
         return None
-    keys = [rows.named_group[first]]
+    keys = [codes[first]]
     if rows.period is not None:
         keys.append(rows.period[first])
-    _, codes = group_rows(keys, len(first))
-    return codes
+    return group_rows(keys, len(first)).of_row
+
+
+class CostLevels(NamedTuple):
+    """How some rows' claims stand to those of as many days at the models' cost level.
+
+    Attributes:
+        sizes: Peril × row: the factor on the cost of each claim.
+        numbers: Peril × row: the factor on their number, with the share that is paid so far.
+    """
+
+    sizes: Floats
+    numbers: Floats
+
+    @classmethod
+    def of(cls, rows: Portfolio, perils: list[str], trend: Trend | None) -> Self:
+        sizes = np.ones((len(perils), len(rows)))
+        numbers = np.ones((len(perils), len(rows)))
+        if trend and rows.days:
+            for place, peril in enumerate(perils):
+                of_counts = trend.worth(peril, "counts", rows.days)
+                sizes[place] = trend.worth(peril, "costs", rows.days) / of_counts
+                numbers[place] = trend.of_costs(peril, rows) / sizes[place]
+        return cls(sizes, numbers)
 
 
 @dataclass(frozen=True)
 class ObservedYears:
-    """How some members' years turned out. Money is at the cost level of the tariff's models.
+    """How some members' years turned out. A claim costs what it would at the models' level.
 
     Attributes:
         premiums: Peril × year: what the claims were expected to cost.
         costs: Peril × year: what they did cost.
-        counts: Peril × year: their number.
         length: The cover of each, in years. A year that is not fully paid is taken as shorter.
     """
 
     premiums: Floats
     costs: Floats
-    counts: Floats
     length: Floats
 
     @classmethod
     def of(cls, rows: Portfolio, premiums: dict[str, Floats], trend: Trend | None) -> Self:
-        """Adds `rows` up to members' years, and takes the trend out of their money.
-
-        The `premiums` are for what was paid so far.
-        """
+        """Adds `rows` up to members' years. The `premiums` are for what was paid so far."""
         _, year = rows.member_years()
         paid_share = rows.mean_paid_share(np.ones(len(rows), bool))
+        sizes = CostLevels.of(rows, list(premiums), trend).sizes
 
-        def at_models_level(money: dict[str, Floats]) -> Floats:
-            by_peril = []
-            for peril in premiums:
-                cost_level = trend.of_costs(peril, rows) / paid_share if trend else 1
-                by_peril.append(np.bincount(year, money[peril] / cost_level))
-            return np.array(by_peril)
+        def by_year(money: dict[str, Floats]) -> Floats:
+            at_models_level = np.array([money[peril] for peril in premiums]) / sizes
+            return np.array([np.bincount(year, of_peril) for of_peril in at_models_level])
 
         return cls(
-            premiums=at_models_level(premiums),
-            costs=at_models_level(rows.amounts),
-            counts=np.array([np.bincount(year, rows.counts[peril]) for peril in premiums]),
+            premiums=by_year(premiums),
+            costs=by_year(rows.amounts),
             length=np.bincount(year, rows.exposure * paid_share) / rows.full_year,
         )
 
@@ -87,9 +110,4 @@ class ObservedYears:
 
     def take(self, years: Ints | Mask) -> Self:
         """Selects some of the years."""
-        return type(self)(
-            premiums=self.premiums[:, years],
-            costs=self.costs[:, years],
-            counts=self.counts[:, years],
-            length=self.length[years],
-        )
+        return type(self)(self.premiums[:, years], self.costs[:, years], self.length[years])

@@ -2,58 +2,48 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats, Ints
-from perilnet.data.census.members import Census
-from perilnet.errors import plural
-from perilnet.models.model import Model, predict_in_parallel
-from perilnet.pricing.plans.cost_distribution import YearlyCosts
-from perilnet.pricing.plans.expected_payment import PlanPayments
-from perilnet.pricing.plans.member_years import PlanYears
-from perilnet.pricing.plans.quote import FIGURES, Quoter
-from perilnet.pricing.steps import Priced, total
-from perilnet.pricing.trend.trend import LevelRisk, Trend
+from perilnet.arrays import Floats
+from perilnet.errors import PerilnetError, plural
+from perilnet.pricing.plans.charges import Charges, charges_for
+from perilnet.pricing.plans.enrolment import Enrolment
+from perilnet.pricing.plans.payer import Payer
+from perilnet.pricing.plans.quote import Quoter
+from perilnet.pricing.plans.tail import LARGEST_FACTOR
+from perilnet.pricing.steps import total
 from perilnet.reading.levels import level_order
-from perilnet.study.benefits import Benefits, Expenses
+from perilnet.study.benefits import Benefits
 from perilnet.study.data import PERIOD
 from perilnet.tables.grouping import group_rows
 
 QUOTED = ("members", "expected", "std", "var_95", "var_995", "tvar_99", "stop_loss", "premium")
-QUOTED_IN_DETAIL = ("exposure", "specific", "aggregate")
+QUOTED_IN_DETAIL = ("exposure", "specific", "aggregate", "specific_low", "specific_high")
+
+_WIDE_RANGE = 1.5  # the factor by which a layer may cost more than its price before a note says so
+_LARGE_FAMILY = 25
 
 
 @dataclass(frozen=True)
 class UnderPlan:
-    """A `census` whose members are `priced` for all their claims, and the `plan` that they get.
-
-    Attributes:
-        costs: The tariff's distribution of a year's cost.
-        frequency: The tariff's count model, which tells how many copays there will be.
-        group_column: The study's `data.group`, whose members share a part of their risk.
-        trend: The tariff's, whose error all members share.
-    """
+    """Some `members`, and the `plan` that they get."""
 
     plan: Benefits
-    census: Census
-    priced: Priced
-    costs: YearlyCosts
-    frequency: Model | None
-    group_column: str | None
-    trend: Trend | None
+    members: Enrolment
 
-    def prices(self) -> dict[str, Floats]:
-        """By peril, each row's price for the share of its claims that the plan will pay."""
-        shares = PlanPayments(self.costs, self.plan).paid_shares(self._years)
-        by_peril = zip(self.costs.perils, self._years.by_row(shares), strict=True)
-        return {peril: share * self.priced.charged[peril] for peril, share in by_peril}
+    def charges(self) -> Charges:
+        """What the plan is expected to pay for each row, and what is charged for that."""
+        everyone = np.zeros(len(self.members.census), dtype=int)
+        return charges_for(self.members, self._payer(self.members), everyone)
 
     def quotes(self, by: str | None) -> pl.DataFrame:
-        """A row for each value of the column `by`, and for each period if there are several."""
-        census = self.census
+        """A row for each value of the column `by`, and for each period if there are several.
+
+        Beside the labels and the quoted columns, it has the `actuarial_value`.
+        """
+        census, priced = self.members.census, self.members.priced
         keys = []
         if by:
             keys.append(census.values_of(by).alias(by))
@@ -61,137 +51,137 @@ class UnderPlan:
             keys.append(pl.Series(PERIOD, census.contract_year))
         first_rows, quote_of_row = group_rows(keys, len(census))
 
-        table = self._risk_of_groups(quote_of_row, len(first_rows)).with_columns(
-            exposure=np.bincount(quote_of_row, census.exposure, len(first_rows)),
+        def by_quote(by_row: Floats) -> pl.Series:
+            return pl.Series(np.bincount(quote_of_row, by_row, len(first_rows)), dtype=pl.Float64)
+
+        # A member who moves from one group to another starts the plan's year anew.
+        members = self.members.parted_by(quote_of_row)
+        payer = self._payer(members)
+        quote_of_year = quote_of_row[members.first_rows]
+        figures = Quoter(payer, members.ties, members.level_risk).quotes(quote_of_year)
+
+        exposure = by_quote(census.exposure)
+        table = pl.DataFrame(figures, nan_to_null=True).with_columns(
+            members=np.bincount(quote_of_year, minlength=len(first_rows)),
+            exposure=exposure,
             stop_loss=pl.col("specific") + pl.col("aggregate"),
+            premium=by_quote(charges_for(members, payer, quote_of_row).premium),
+            actuarial_value=(pl.col("expected") / by_quote(total(priced.expected_cost))),
         )
-        charged = table["expected"]
-        if self.priced.steps_of("premium"):
-            charged = pl.Series(np.bincount(quote_of_row, total(self.prices()), len(first_rows)))
-        years = table["exposure"] / census.full_year
-        premium = (self.plan.expenses or Expenses()).premium(charged, years)
-        table = table.with_columns(premium=premium).select(*QUOTED, *QUOTED_IN_DETAIL)
+        table = table.select(*QUOTED, *QUOTED_IN_DETAIL, pl.col("actuarial_value").fill_nan(None))
         if not keys:
             return table
         labels = pl.DataFrame([key.gather(first_rows) for key in keys])
-        return labels.hstack(table)[_reading_order(labels)]
+        return labels.hstack(table)[reading_order(labels)]
 
-    def notes_on_groups(self, by: str | None) -> Iterator[str]:
-        """A note on the rows that name no group."""
-        nameless = self.census.values_of(by).null_count() if by else 0
-        if nameless:
-            yield f"Column '{by}' is empty in {plural(nameless, 'row')}, quoted as one group."
-
-    def notes(self, *, with_stop_loss: bool) -> Iterator[str]:
-        """Notes on layers that the data does not reach, and on rows of more than one year."""
-        layers = {"deductible": self.plan.deductible, "limit": self.plan.limit}
-        for peril, terms in self.plan.perils.items():
-            layers[f"perils.{peril}.limit"] = terms.limit
-        if with_stop_loss:
-            layers["stop_loss.specific"] = self.plan.stop_loss.specific
-        at_base_level = total(self.priced.expected_at_base_level).sum()
-        inflation = total(self.priced.expected_cost).sum() / max(at_base_level, 1e-300)
-        tail_start = float(f"{self.costs.tail_start * inflation:.2g}")
-        for key, amount in layers.items():
-            if amount and 0 < tail_start < amount:
-                yield (
-                    f"The plan's `{key}` of {amount:,.0f} lies above {tail_start:,.0f}, which "
-                    "hardly any year in the data exceeded. The cost above it is a guess, and "
-                    "likely too low."
-                )
-        if crossing := int(np.sum(self.census.contract_year != self.census.period)):
+    def notes(self, *, with_stop_loss: bool, by: str | None = None) -> Iterator[str]:
+        """Notes on layers that few years reach, and on odd families, groups and rows."""
+        census = self.members.census
+        yield from self._notes_on_layers(with_stop_loss=with_stop_loss)
+        if self.plan.needs_families and len(census):
+            yield from self._notes_on_families()
+        if crossing := int(np.sum(census.contract_year != census.period)):
             yield (
                 f"The cover of {plural(crossing, 'row')} continues a contract of twelve months "
                 "into a new year. The plan's amounts apply once to the whole contract."
             )
-        if several := int((self._years.pieces > 1).sum()):
+        if several := int((self.members.years.pieces > 1).sum()):
             yield (
-                f"An exposure of {self.census.full_year:g} is a year, so there are several years "
+                f"An exposure of {census.full_year:g} is a year, so there are several years "
                 f"in {plural(several, 'row')}. The plan's amounts apply anew in each year. "
                 "If that is not meant, look for members who are listed twice."
             )
+        if by and (nameless := census.values_of(by).null_count()):
+            yield f"Column '{by}' is empty in {plural(nameless, 'row')}, quoted as one group."
 
-    def _risk_of_groups(self, quote_of_row: Ints, quotes: int) -> pl.DataFrame:
-        """For each quote, the number of its `members` and the FIGURES of their claims."""
-        rows = len(self.census)
-        years = self._years
-        year_of_row = np.arange(rows) if years.of_row is None else years.of_row
-        # A member who moves from one group to another starts the plan's year anew.
-        starts, year_in_group = group_rows([year_of_row, quote_of_row], rows)
-        if len(starts) > len(years):
-            year_of_row = year_in_group
-            years = self._gathered(year_of_row)
-        _, first_rows = np.unique(year_of_row, return_index=True)
+    def _payer(self, members: Enrolment) -> Payer:
+        copay_perils = [peril for peril, terms in self.plan.perils.items() if terms.copay]
+        family = members.family if self.plan.has_family_terms else None
+        return Payer(members.costs, self.plan, members.years_with_claims(copay_perils), family)
 
-        quoter = Quoter(
-            self.costs,
-            self.plan,
-            years,
-            group=self._study_groups(first_rows),
-            level_risk=self._level_risk(first_rows),
+    def _notes_on_layers(self, *, with_stop_loss: bool) -> Iterator[str]:
+        sold = {"deductible": self.plan.deductible}
+        if not self.plan.deductible:
+            sold = {"family.deductible": self.plan.family.deductible or 0}
+        if with_stop_loss:
+            sold["stop_loss.specific"] = self.plan.stop_loss.specific or 0
+        limits = {"limit": self.plan.limit}
+        for peril, terms in self.plan.perils.items():
+            limits[f"perils.{peril}.limit"] = terms.limit
+
+        costs, inflation = self.members.costs, self.members.inflation
+        rare_cost = float(f"{costs.rare_cost * inflation:.2g}")
+        for key, amount in (sold | limits).items():
+            if not (amount and rare_cost):
+                continue
+            layer = f"plan's `{key}` of {amount:,.0f}"
+            doubt, high = "likely too low", 1.0
+            if costs.tail:
+                (low,), (high,), _ = costs.tail.range_above(np.array([amount / inflation]))
+                most = f"{high:.2g}" if high < LARGEST_FACTOR else f"over {LARGEST_FACTOR:g}"
+                doubt = f"may well be {round(low, 2):g} to {most} times what is priced"
+            if amount > rare_cost:
+                yield (
+                    f"The {layer} lies above {rare_cost:,.0f}, which hardly any year in the data "
+                    f"exceeded. The cost above it is a guess, and {doubt}."
+                )
+            elif key in sold and high > _WIDE_RANGE:
+                yield f"The data says little about the cost above the {layer}. It {doubt}."
+
+    def _notes_on_families(self) -> Iterator[str]:
+        plan = self.plan
+        if plan.family.deductible and not plan.deductible and "deductible" in plan.model_fields_set:
+            yield (
+                "A `deductible` of 0 is taken as none of a member's own, so the family's is an "
+                "aggregate one, which a single member may have to meet."
+            )
+        if plan.rating.children is not None and not self.members.pool:
+            yield (
+                "No other premium makes up for the children whom `rating.children` leaves "
+                "uncharged. A tariff with `perils: together` prices them into its rates."
+            )
+        column = self.members.intake.family
+        largest = np.bincount(np.asarray(self.members.family)).max()
+        if largest > _LARGE_FAMILY:
+            yield (
+                f"The largest family by '{column}' has {largest:,} members, who share one family's "
+                "terms. `data.family` should name the subscriber, and not the employer."
+            )
+        if nameless := self.members.census.values_of(str(column)).null_count():
+            yield (
+                f"Column '{column}' is empty in {plural(nameless, 'row')}, whose members are "
+                "priced as if they had no relatives."
+            )
+
+
+def check_by(by: object, *, has_several_plans: bool) -> None:
+    """Refuses what cannot name the groups of a quote."""
+    if not isinstance(by, str | None):
+        raise PerilnetError("`by` names one column. To quote by several, join them into one.")
+    own_columns = [*QUOTED, *QUOTED_IN_DETAIL, "actuarial_value"]
+    if has_several_plans:
+        own_columns += ["plan", "relative_cost"]
+    if by in own_columns:
+        raise PerilnetError(f"A quote has a column '{by}' of its own. Rename yours.")
+
+
+def side_by_side(quotes: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    """Joins the `quotes` of several plans, by their names. Each group's rows stay together."""
+    first = next(iter(quotes.values()))
+    tables = [
+        table.with_columns(
+            plan=pl.lit(name, pl.String),
+            relative_cost=pl.col("expected") / first["expected"].replace(0, None),
         )
-        quote_of_year = quote_of_row[first_rows]
-        sizes = np.bincount(quote_of_year, minlength=quotes)
-        groups = np.split(np.argsort(quote_of_year, kind="stable"), np.cumsum(sizes))[:-1]
-        figures = pl.DataFrame(map(quoter.quote, groups), dict.fromkeys(FIGURES, pl.Float64))
-        return figures.with_columns(members=sizes)
-
-    @cached_property
-    def _years(self) -> PlanYears:
-        """The members' years. Rows of one year share the plan's amounts, if they have dates."""
-        census = self.census
-        if census.is_undated or census.contract_year is None:
-            return self._gathered(None)
-        own_row = np.arange(len(census)) if census.source is None else census.source
-        member: list[Ints | pl.Series] = [own_row]
-        if census.ids is not None:
-            member = [census.ids, np.where(census.ids.is_null().to_numpy(), own_row, -1)]
-        first_rows, year_of_row = group_rows([*member, census.contract_year], len(census))
-        return self._gathered(year_of_row if len(first_rows) < len(census) else None)
-
-    def _gathered(self, year_of_row: Ints | None) -> PlanYears:
-        """The rows as years. None makes each row a year of its own."""
-        return PlanYears.of(
-            np.array(list(self.priced.expected_cost.values())),
-            total(self.priced.expected_at_base_level),
-            self.census.years,
-            self.priced.has_past,
-            of_row=year_of_row,
-            claims=self._claims,
-        )
-
-    @cached_property
-    def _claims(self) -> dict[str, tuple[Floats, Floats]]:
-        """For the perils with a copay, each row's manual premium and its number of claims."""
-        perils = [peril for peril, terms in self.plan.perils.items() if terms.copay]
-        if not perils or self.frequency is None or self.frequency.kind != "frequency":
-            return {}
-        counts = predict_in_parallel(self.frequency, self.census.features, self.census.exposure)
-        for step in self.priced.steps_of("cost level"):
-            counts = {peril: counts[peril] * step.count_factors.get(peril, 1) for peril in perils}
-        return {peril: (self.priced.manual[peril], counts[peril]) for peril in perils}
-
-    def _study_groups(self, rows: Ints) -> Ints | None:
-        """A code for the employer or household of each of these rows, if the table has them."""
-        table = self.census.table
-        if not self.group_column or self.group_column not in table.table.columns:
-            return None
-        names = table.keys(self.group_column)
-        _, group = group_rows([names, _apart_if_empty(names)], len(self.census))
-        return group[rows]
-
-    def _level_risk(self, rows: Ints) -> LevelRisk | None:
-        if self.trend is None or not len(rows):
-            return None
-        return self.trend.level_risk(self.costs.perils, self.trend.days_priced(self.census), rows)
+        for name, table in quotes.items()
+    ]
+    labels = first.columns[: first.columns.index("members")]
+    columns = [*labels, "plan", *QUOTED, "actuarial_value", "relative_cost", *QUOTED_IN_DETAIL]
+    by_group = np.arange(len(tables) * len(first)).reshape(len(tables), -1).T.ravel()
+    return pl.concat(tables)[by_group].select(columns)
 
 
-def _apart_if_empty(names: pl.Series) -> Ints:
-    """A further key for grouping, under which each row without a name stands alone."""
-    return np.where(names.is_null().to_numpy(), np.arange(1, len(names) + 1), 0)
-
-
-def _reading_order(labels: pl.DataFrame) -> list[int]:
+def reading_order(labels: pl.DataFrame) -> list[int]:
     """The places of the rows, sorted by their labels as a reader would sort them."""
     keys = [[level_order(str(label)) for label in row] for row in labels.rows()]
     return sorted(range(len(keys)), key=lambda place: keys[place])
