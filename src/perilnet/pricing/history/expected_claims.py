@@ -31,7 +31,7 @@ class ExpectedClaims:
 
     def record(self, rows: Portfolio, by: str) -> Record:
         """The rows' claims beside those expected. `by` is "member" or "group"."""
-        counts, costs = self._at_base_level(rows)
+        counts, costs = self.at_base_level(rows)
         for peril in counts:
             slopes = self.trend.slopes[peril]
             counts[peril] *= self.trend.of_counts(peril, rows) * slopes.count_factor
@@ -52,7 +52,7 @@ class ExpectedClaims:
             expected_costs=row_by_peril(costs),
         )
 
-    def _at_base_level(self, rows: Portfolio) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    def at_base_level(self, rows: Portfolio) -> tuple[dict[str, Floats], dict[str, Floats]]:
         """Each row's expected counts and costs, at the models' cost level."""
         features = rows.features
         if not self.costs.eligibility:

@@ -15,7 +15,7 @@ from perilnet.pricing.history.expected_claims import ExpectedClaims
 from perilnet.pricing.history.group import GroupCredibility
 from perilnet.pricing.history.member import MemberCredibility
 from perilnet.pricing.history.record import Record
-from perilnet.pricing.steps import Link, Priced, Step
+from perilnet.pricing.steps import Assumption, Link, Priced, Step
 
 _FACTOR_COLUMN = "experience_factor"
 # The total of so many rows and claims is seldom off by such a factor.
@@ -68,11 +68,24 @@ class Experience(Link):
             )
             return Step(self.name, {}, notes=[note], factor_column=_FACTOR_COLUMN)
         record = self.expected_claims.record(self._with_completion(past.rows), self.by)
-        step = self._step(list(past.rows.amounts), record, past.holder, past.seen_from)
+        link = self
+        if past.totals:
+            assert isinstance(self.credibility, GroupCredibility)
+            credibility = self.credibility.for_totals(are_pooled=past.totals == "pooled")
+            link = replace(self, credibility=credibility)
+        step = link._step(list(past.rows.amounts), record, past.holder, past.seen_from)
         return replace(step, notes=[*past.notes, *self._notes_on(past, record)])
 
     def facts(self) -> dict[str, str]:
         return {self.name: f"each {self.by}'s own"}
+
+    def assumptions(self) -> list[Assumption]:
+        found = self.credibility.assumptions()
+        name = f"Factor for a {self.by}'s past"
+        if self.limit is None:
+            return [*found, Assumption("Limits", name, "No limit", "default")]
+        lowest, highest = self.limit
+        return [*found, Assumption("Limits", name, f"{lowest:g} to {highest:g}", "given")]
 
     def bounded(self, factors: Floats, weight: Floats, shifts: Floats) -> Floats:
         """The credibility's `factors` (row × peril), shifted and then held to the limit.
@@ -99,6 +112,7 @@ class Experience(Link):
             self.name,
             dict(zip(perils, rated.T, strict=True)),
             has_past=looks_back > 0,
+            group_past=(weight, looks_back) if self.by == "group" else None,
             factor_column=_FACTOR_COLUMN,
             details=details,
         )
@@ -121,7 +135,14 @@ class Experience(Link):
                 "The history does not say how much of its claims is paid, so its end is taken to "
                 "be as complete as that of the study. `perilnet check --output` writes the shares."
             )
-        if record.counts.sum() + len(past.rows) > _MANY_ROWS_AND_CLAIMS:
+        if past.totals == "whole":
+            assert isinstance(self.credibility, GroupCredibility)
+            yield (
+                "The totals count in full, so one large claim among them overrates the group. To "
+                "pool them, add the column `excess`, with what members cost above "
+                f"{self.credibility.pooling_point:,.0f} each in a year."
+            )
+        if past.totals or record.counts.sum() + len(past.rows) > _MANY_ROWS_AND_CLAIMS:
             ratio = record.costs.sum() / record.expected_costs.sum()
             if not 1 / _ODD_FACTOR < ratio < _ODD_FACTOR:
                 yield (

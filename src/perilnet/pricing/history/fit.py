@@ -34,6 +34,8 @@ def fit_history(rate: ManualRate, training: Training) -> Experience | None:
         credibility = MemberCredibility.fit(record, factor)
     else:
         credibility = GroupCredibility.fit(record, settings.pooling_point)
+        if months := settings.full_credibility:
+            credibility = replace(credibility, full_exposure=months / 12 * rows.full_year)
 
     experience = Experience(
         by=settings.history,

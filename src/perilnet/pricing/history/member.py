@@ -20,6 +20,7 @@ from perilnet.data.anonymity import anonymous_quantile
 from perilnet.families.family import Outcome
 from perilnet.families.tweedie import Tweedie
 from perilnet.pricing.history.record import LookBack, Record
+from perilnet.pricing.steps import Assumption
 
 _LENGTH_SIGNAL = -1  # its place among the signals
 _HALF_EFFECT_YEARS = 0.5  # the years of past at which the intercept has half its effect
@@ -37,8 +38,9 @@ _SEARCH_ROUNDS = 2
 _SEARCH_GRIDS: dict[str, list[Any]] = {
     "count_prior": [0.03, 0.1, 0.3, 1.0, 3.0, 10.0],
     "cost_prior": [0.03, 0.1, 0.3, 1.0, 3.0],
-    "decay": [0.2, 0.4, 0.6, 0.8, 0.9],
+    "decay": [0.2, 0.4, 0.6, 0.8, 0.9, 1.0],
 }
+_HALF_STEP = 1.8  # the factor from a prior on its grid to halfway to the next
 
 _MOST_NEWTON_STEPS = 25
 _NEWTON_TOLERANCE = 1e-3
@@ -91,6 +93,18 @@ class MemberCredibility:
         chosen = _search(start, _Trial.of(start, costliest, look_back, _MOST_SEARCH_ROWS))
         model = replace(model, **{name: getattr(chosen, name) for name in _SEARCH_GRIDS})
         return _Trial.of(model, record, look_back, _MOST_ROWS).fit_weights(model).model
+
+    def assumptions(self) -> list[Assumption]:
+        """Gives the weight of a member's past, and the factor of a member without one."""
+        values = {"A member's past": "None, since too few members have one"}
+        if self.weights.any():
+            values["A member's past"] = (
+                f"Set against a prior of {self.count_prior:.2f} claims, and of "
+                f"{self.cost_prior:.2f} times a row's mean cost"
+            )
+            values["An earlier year"] = f"Weighs {self.decay:.0%} of the next"
+        values["A new member"] = f"{self.newcomer_factor:.2f} times the manual rate"
+        return [Assumption("Credibility", name, x, "fitted") for name, x in values.items()]
 
     def factors(
         self, record: Record, holder: Ints, start: Floats
@@ -233,14 +247,26 @@ class _Trial:
 
 
 def _search(model: MemberCredibility, trial: _Trial) -> MemberCredibility:
-    """Chooses the priors and the decay from their grids, by changing one at a time."""
-    best = trial.fit_weights(model)
-    for _ in range(_SEARCH_ROUNDS):
-        for name, grid in _SEARCH_GRIDS.items():
-            for value in grid:
+    """Chooses the priors and the decay from their grids, by changing one at a time.
+
+    Last it tries the priors between those. A rough one misprices the members with most claims.
+    """
+
+    def best_of(best: _Candidate, name: str, values: list[Any]) -> _Candidate:
+        for value in values:
+            if value != getattr(best.model, name):
                 candidate = trial.fit_weights(replace(best.model, **{name: value}))
                 if candidate.loss < best.loss:
                     best = candidate
+        return best
+
+    best = trial.fit_weights(model)
+    for _ in range(_SEARCH_ROUNDS):
+        for name, grid in _SEARCH_GRIDS.items():
+            best = best_of(best, name, grid)
+    for name in ("count_prior", "cost_prior"):
+        prior = getattr(best.model, name)
+        best = best_of(best, name, [prior / _HALF_STEP, prior * _HALF_STEP])
     return best.model
 
 

@@ -13,15 +13,16 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, rounded
 from perilnet.data.encoding import MISSING, Categorical, Numeric
+from perilnet.data.rates.formulas import VARIABLES
 from perilnet.predictors.additive.axes import Axis
 from perilnet.pricing.rates.effects import Effect, Product
 
 _MOST_LISTED = 120  # whole numbers that get an entry each
 _DECILES = np.arange(1, 10) / 10
-_NODES = np.linspace(0, 1, 4)  # a band's four points, as shares of its width
+_NODES = np.arange(4) / 4  # a band's points, as shares of its width. Its end is the next band's.
 _SOLVE_CUBIC = np.linalg.inv(np.vander(_NODES, increasing=True))  # from values to coefficients
 _ROUNDING_NOISE = 1e-9  # a coefficient no larger than this is taken as 0
-_FORMULAS = {None: "{}", "log": "ln({})", "log1p": "ln(1+{})"}  # by a feature's transform
+_DIGITS_AFTER_TRANSFORM = 13  # that are left of a number after a transform and its inverse
 
 
 class Entry(NamedTuple):
@@ -30,7 +31,7 @@ class Entry(NamedTuple):
     Attributes:
         label: Its text in the table.
         points: The feature's values at which the relativity is worked out. A band has the four
-            that determine its cubic, from its start to its end. Anything else has one.
+            that determine its cubic, from its start on. Anything else has one.
         distance: For a band, the formula of the distance from its start, such as "(age-40)".
         width: For a band, that distance at its end.
     """
@@ -65,7 +66,8 @@ def entries_of(
     """Gives a feature's entries in the table, and the one that each of its `values` falls in.
 
     They are the fewest that are exact for curves with these `axes`, unless the table is to be
-    `listed` in full for a reader. If any value is missing, the last entry is for those.
+    `listed` in full for a reader. The last entry is for a missing value, if there is any, or if
+    its relativity need not be 1.
     """
     if isinstance(rule, Categorical):
         entries = [Entry(level, [level]) for level in rule.levels]
@@ -76,10 +78,24 @@ def entries_of(
     own_axes = [axis for axis in axes if axis.feature == rule.name]
     entries, starts = _ranges(rule, numbers, own_axes, listed=listed)
     codes = (np.searchsorted(starts, numbers, "right") - 1).clip(0)
-    if values.has_nulls():
+    if values.has_nulls() or rule.flags_missing or rule.typical != rule.median:
         codes = np.where(values.is_null(), len(entries), codes)
         entries.append(Entry(MISSING, [None]))
     return FeatureEntries(entries, codes)
+
+
+def unrounded_entries(rule: Numeric, axes: Sequence[Axis]) -> list[Entry]:
+    """Gives a number's entries for a program, which needs no edges that are short enough to print.
+
+    They are the bands between the points of the `axes`, the highest value, and the missing one.
+    """
+    points = [point for axis in axes if axis.feature == rule.name for point in axis.points]
+    knots = rule.restore(np.array(points, dtype=float)).tolist()
+    if rule.transform:  # a band from 30 must not begin at exp(ln(30)), which is a little more
+        knots = [float(f"{knot:.{_DIGITS_AFTER_TRANSFORM}g}") for knot in knots]
+    edges = np.unique(np.clip([rule.low, rule.high, *knots], rule.low, rule.high))
+    highest = Entry(text_of(rule.high), [rule.high])
+    return [*_bands_between(rule, edges), highest, Entry(MISSING, [None])]
 
 
 def _ranges(rule: Numeric, numbers: Floats, axes: Sequence[Axis], *, listed: bool) -> _Ranges:
@@ -115,19 +131,22 @@ def _steps(rule: Numeric, knots: Floats) -> _Ranges:
 
 def _bands(rule: Numeric, edges: Floats) -> _Ranges:
     edges = _distinct_as_printed(edges.clip(rule.low, rule.high))
+    return _Ranges(_bands_between(rule, edges), starts=edges[:-1])
+
+
+def _bands_between(rule: Numeric, edges: Floats) -> list[Entry]:
     encoded = rule.encode(pl.Series(edges))  # the cubic is in the transformed feature
     ends = zip(itertools.pairwise(edges), itertools.pairwise(encoded), strict=True)
-    entries = [_band(rule, own, transformed) for own, transformed in ends]
-    return _Ranges(entries, starts=edges[:-1])
+    return [_band(rule, own, transformed) for own, transformed in ends]
 
 
 def _band(rule: Numeric, edges: tuple[float, float], transformed: tuple[float, float]) -> Entry:
     start, end = edges
     low, high = transformed
-    variable = _FORMULAS[rule.transform].format(rule.name)
+    variable = VARIABLES[rule.transform].format(rule.name)
     return Entry(
         label=f"{text_of(start)} to {text_of(end)}",
-        points=rule.restore(low + _NODES * (high - low)).tolist(),
+        points=[start, *rule.restore(low + _NODES[1:] * (high - low)).tolist()],
         distance=f"({variable}{-low:+.10g})",
         width=high - low,
     )
@@ -159,21 +178,45 @@ def effect_at(
     return product.effect(typical, columns)
 
 
-def polynomials(values: Floats, combinations: Sequence[Combination]) -> Iterator[Floats]:
+def coefficient_table(
+    product: Product,
+    typical: pl.DataFrame,
+    names: list[str],
+    entries: Sequence[list[Entry]],
+    noise: float = _ROUNDING_NOISE,
+) -> Floats:
+    """Gives the `polynomials` of a term, as combination × a power for each of its features.
+
+    `entries` are those of the features `names`. Lower degrees are filled up with zeros.
+    """
+    combinations = list(itertools.product(*entries))
+    most_points = [max(len(entry.points) for entry in own) for own in entries]
+    table = np.zeros((len(combinations), *most_points))
+    values = effect_at(product, typical, names, combinations).value
+    for row, polynomial in zip(table, polynomials(values, combinations, noise), strict=True):
+        own_powers = tuple(slice(length) for length in polynomial.shape)
+        row[own_powers] = polynomial
+    return table
+
+
+def polynomials(
+    values: Floats, combinations: Sequence[Combination], noise: float = _ROUNDING_NOISE
+) -> Iterator[Floats]:
     """Turns the `values` of `effect_at` into a polynomial for each combination's log relativity.
 
     Each is an array with an axis for each feature. At [i, j] it has the coefficient of the first
-    feature's distance to the power i, times the second's to the power j.
+    feature's distance to the power i, times the second's to the power j. A summand that never
+    exceeds the `noise` is left out.
     """
     start = 0
     for combination in combinations:
         shape = [len(entry.points) for entry in combination]
         stop = start + math.prod(shape)
-        yield _polynomial(values[start:stop].reshape(shape), combination)
+        yield _polynomial(values[start:stop].reshape(shape), combination, noise)
         start = stop
 
 
-def _polynomial(values: Floats, combination: Combination) -> Floats:
+def _polynomial(values: Floats, combination: Combination, noise: float) -> Floats:
     if values.size == 1:  # no entry is a band, so the relativity is a constant
         return values
     coefficients = values
@@ -184,7 +227,7 @@ def _polynomial(values: Floats, combination: Combination) -> Floats:
 
     # So far, distances are shares of their band's width. They are wanted in the feature's unit.
     for powers in np.ndindex(coefficients.shape):
-        if abs(coefficients[powers]) > _ROUNDING_NOISE:
+        if abs(coefficients[powers]) > noise:
             widths = (entry.width**power for entry, power in zip(combination, powers, strict=True))
             coefficients[powers] /= math.prod(widths)
         else:

@@ -4,55 +4,66 @@ See "Standard errors" in docs/methods.md.
 """
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from perilnet.arrays import Floats, Ints, chunks
 from perilnet.data.encoding import Encoded, Encoder
 from perilnet.data.portfolio import Portfolio
-from perilnet.models.model import Fitted
-from perilnet.models.uncertainty import PerilRegression, equations_of, t_width
+from perilnet.models.model import Fitted, Part
+from perilnet.models.uncertainty import PerilRegression, Uncertainty, equations_of, light_fit_of
 from perilnet.predictors.additive.axes import Axis
+from perilnet.predictors.additive.light_fit import LightFit
 from perilnet.predictors.additive.tables import Additive, Table
-from perilnet.predictors.regression.sandwich import Equations, clustered_covariance
+from perilnet.predictors.regression.sandwich import (
+    Equations,
+    Scored,
+    clustered_covariance,
+    variance_of,
+)
 from perilnet.predictors.regression.terms import Term, dense_matrix, spans, sparse_matrix
-
-_NORMAL_WIDTH = 1.96  # the standard errors that reach to the end of a 95% interval
 
 
 class Effect(NamedTuple):
-    """Some relativities with their standard errors, all on the log scale.
-
-    Attributes:
-        value: The logarithm of each relativity.
-        own_error: The regressions' own error, which holds if rows are independent.
-        clustered_error: The regressions' error if rows of one group or member are not.
-        posterior_error: The error that additive models add.
-    """
+    """The logarithms of some relativities, and how sure they are. That may be unknown."""
 
     value: Floats
-    own_error: Floats
-    clustered_error: Floats
-    posterior_error: Floats
+    uncertainty: Uncertainty | None
 
-    def half_width(self, clusters: Floats) -> Floats:
-        """Gives half the width of the 95% interval, for an effect that rests on `clusters`."""
-        of_regressions = np.maximum(
-            _NORMAL_WIDTH * self.own_error, t_width(clusters) * self.clustered_error
-        )
-        return np.hypot(of_regressions, _NORMAL_WIDTH * self.posterior_error)
+    def margins(self, clusters: Floats) -> tuple[Floats, Floats]:
+        """Gives how far the 95% intervals reach down and up, if they rest on `clusters`."""
+        if self.uncertainty is None:
+            unknown = np.full(len(self.value), np.nan)
+            return unknown, unknown
+        return self.uncertainty.margins(clusters)
 
 
 class PerilTables(NamedTuple):
-    """The tables of one additive model, in which one peril has the place `link`."""
+    """The tables of one `part` of an additive model, in which one peril has the place `link`."""
 
     model: Fitted
+    part: Part
     tables: Additive
     link: int
+
+
+class _Level(NamedTuple):
+    """What a base rate needs to know of the mean premium, since it is balanced to the total paid.
+
+    Attributes:
+        columns: The mean of each of the regressions' columns, weighted by premium.
+        entries: For each additive model, the same for its entries.
+        shift: The logarithm of the factor by which the light fits would raise the mean premium.
+    """
+
+    columns: Floats
+    entries: list[Floats]
+    shift: float
 
 
 @dataclass(frozen=True)
@@ -64,17 +75,19 @@ class Product:
     Attributes:
         regressions: Those of the models that are regressions.
         additive: Those of the models that are additive models.
-        covariance: The clustered covariance of all the regressions' coefficients. If there is a
-            `centre`, the logarithm of the total paid comes last. Without it there are no errors.
-        centre: The mean of each of the regressions' columns, weighted by premium. It is given if
-            the premium's level is set by the total that was paid.
+        light_fits: Those of the additive models, on which their intervals rest.
+        covariance: The clustered covariance of the regressions' coefficients, and then of the light
+            fits'. If there is a `level`, the logarithm of the total paid comes last. Without it
+            there are no errors.
+        level: It is given if the premium's level is set by the total that was paid.
         trend_error: What carrying the level to its year adds to the error of its logarithm.
     """
 
     regressions: list[PerilRegression]
     additive: list[PerilTables]
+    light_fits: Sequence[LightFit] = ()
     covariance: Floats | None = None
-    centre: Floats | None = None
+    level: _Level | None = None
     trend_error: float = 0.0
 
     @classmethod
@@ -85,7 +98,8 @@ class Product:
         for model in models:
             part = next(part for part in model.parts if peril in part.perils)
             if isinstance(part.predictor, Additive):
-                additive.append(PerilTables(model, part.predictor, link=part.perils.index(peril)))
+                link = part.perils.index(peril)
+                additive.append(PerilTables(model, part, part.predictor, link))
             else:
                 regressions.append(PerilRegression.of(model, peril))
         return cls(regressions, additive)
@@ -103,24 +117,36 @@ class Product:
     @property
     def axes(self) -> list[Axis]:
         """The points at which the curves of the numeric features bend or step."""
+        return self.axes_with([])
+
+    def axes_with(self, features: Sequence[str]) -> list[Axis]:
+        """Gives the `axes` of those terms that have all these `features`."""
         axes = []
         for own in self.regressions:
             for term in own.regression.terms:
-                for curve in term.curves:
-                    axes.append(Axis(curve.feature.name, "curve", np.array(curve.knots)))
+                if set(features) <= set(term.features):
+                    axes += [Axis(x.feature.name, "curve", np.array(x.knots)) for x in term.curves]
         for model in self.additive:
             for table in model.tables.tables:
-                axes += [axis for axis in table.axes if axis.kind != "levels"]
+                if set(features) <= set(table.features):
+                    axes += [axis for axis in table.axes if axis.kind != "levels"]
         return axes
 
     def with_clustered_errors(
-        self, portfolio: Portfolio, peril: str, premiums: Floats, *, is_balanced: bool
+        self,
+        portfolio: Portfolio,
+        peril: str,
+        premiums: Floats,
+        light_fits: Sequence[LightFit],
+        *,
+        is_balanced: bool,
     ) -> Self:
         """Adds the clustered errors, from the training `portfolio` and its rows' `premiums`.
 
-        `is_balanced` says that the premiums were scaled to match the total paid.
+        `light_fits` are those of the additive models, and `is_balanced` says that the premiums
+        were scaled to match the total paid.
         """
-        equations = []
+        equations: list[Scored] = []
         estimates = 0  # of all the equations so far, which may hold other perils' coefficients too
         places: list[Ints] = []
         for own in self.regressions:
@@ -128,18 +154,20 @@ class Product:
             equations.append(fit)
             places.append(estimates + np.arange(own.span.start, own.span.stop))
             estimates += len(fit.bread)
+        for light_fit in light_fits:
+            equations.append(light_fit)
+            places.append(estimates + np.arange(len(light_fit.bread)))
+            estimates += len(light_fit.bread)
 
-        centre = None
+        level = None
         if is_balanced or self.additive:
             equations.append(_level_equations(portfolio, premiums, portfolio.amounts[peril]))
             places.append(np.array([estimates]))
-            shares = premiums / premiums.sum()
-            means = [_mean_columns(own, portfolio, shares) for own in self.regressions]
-            centre = np.concatenate(means) if means else np.zeros(0)
+            level = self._level(portfolio, premiums / premiums.sum(), light_fits)
 
         kept = np.concatenate(places)
         covariance = clustered_covariance(equations)[np.ix_(kept, kept)]
-        return replace(self, covariance=covariance, centre=centre)
+        return replace(self, light_fits=light_fits, covariance=covariance, level=level)
 
     def effect(self, typical: pl.DataFrame, changes: Sequence[pl.Series]) -> Effect:
         """Gives the relativity of the `typical` member with each row of the `changes`.
@@ -148,51 +176,103 @@ class Product:
         member's premium before balancing.
         """
         comparison = _Comparison(typical, changes)
-        rows = comparison.rows
-        value = np.zeros(rows)
-        posterior_variance = np.zeros(rows)
-        for model, additive, link in self.additive:
-            tables = [table for table in additive.tables if comparison.depends_on(table)]
-            signed = comparison.signed_members(model.encoder, tables)
-            model_value, model_variance = replace(additive, tables=tables).contrast(link, signed)
-            value += model_value
-            posterior_variance += model_variance
+        contrasts = [_contrast(own, comparison) for own in self.regressions]
+        weights = [_entry_weights(own, comparison) for own in self.additive]
 
-        own_variance = np.zeros(rows)
-        contrasts = [np.zeros((0, rows))]
-        places = [np.zeros(0, dtype=int)]  # of the contrasts' coefficients in `covariance`
+        value = np.zeros(comparison.rows)
+        for model, own_weights in zip(self.additive, weights, strict=True):
+            value += own_weights @ model.tables.entry_values[model.link]
+        for own, (columns, contrast) in zip(self.regressions, contrasts, strict=True):
+            value += own.regression.coefficients.ravel()[own.span.start + columns] @ contrast
+        if self.covariance is None:
+            return Effect(value, uncertainty=None)
+        return Effect(value, self._uncertainty(comparison, contrasts, weights))
+
+    def _uncertainty(
+        self,
+        comparison: "_Comparison",
+        contrasts: Sequence[tuple[Ints, Floats]],
+        weights: Sequence[sparse.csr_array],
+    ) -> Uncertainty:
+        """Gives that of the regressions' `contrasts` plus the additive models' entry `weights`."""
+        assert self.covariance is not None
+        is_base_rate = not comparison.changes
+        # A balanced premium is the total paid, times its ratio to the mean premium. In a
+        # relativity, both cancel.
+        level = self.level if is_base_rate else None
+        own_variance, further_variance, shift = np.zeros((3, comparison.rows))
+        joint_contrasts = []
+        places = []  # of the joint contrasts' coefficients in `covariance`
         earlier_coefficients = 0
-        for own in self.regressions:
-            columns, contrast = _contrast(own, comparison)
+
+        for own, (columns, contrast) in zip(self.regressions, contrasts, strict=True):
             used = own.span.start + columns
-            value += own.regression.coefficients.ravel()[used] @ contrast
-            own_variance += _variance_of(contrast, own.regression.covariance, used)
-            contrasts.append(contrast)
-            places.append(earlier_coefficients + columns)
+            own_variance += variance_of(contrast, own.regression.covariance, used)
+            place = earlier_coefficients + columns
+            joint_contrasts.append(contrast - level.columns[place, None] if level else contrast)
+            places.append(place)
             earlier_coefficients += own.span.stop - own.span.start
 
-        if self.covariance is None:
-            unknown = np.full(rows, np.nan)
-            return Effect(
-                value, own_error=unknown, clustered_error=unknown, posterior_error=unknown
-            )
+        for number, light_fit in enumerate(self.light_fits):
+            link = self.additive[number].link
+            estimate = light_fit.estimate(link, weights[number])
+            shift += estimate.shift
+            own_variance += estimate.own_variance
+            if level:
+                estimate = light_fit.estimate(link, weights[number], less=level.entries[number])
+            further_variance += estimate.further_variance
+            joint_contrasts.append(estimate.contrast)
+            places.append(earlier_coefficients + estimate.used)
+            earlier_coefficients += len(light_fit.bread)
 
-        contrast = np.vstack(contrasts)
-        used = np.concatenate(places)
-        is_base_rate = not changes  # in a relativity, the level cancels
-        if is_base_rate and self.centre is not None:
-            # A balanced premium is the total paid, times its ratio to the mean premium.
-            contrast = np.vstack([contrast - self.centre[:, None], np.ones(rows)])
-            used = np.append(used, earlier_coefficients)
-        clustered_variance = _variance_of(contrast, self.covariance, used)
+        if level:
+            shift -= level.shift
+            joint_contrasts.append(np.ones((1, comparison.rows)))
+            places.append(np.array([earlier_coefficients]))
+        clustered_variance = variance_of(
+            np.vstack(joint_contrasts), self.covariance, np.concatenate(places)
+        )
         if is_base_rate:
             clustered_variance += self.trend_error**2
-        return Effect(
-            value,
-            own_error=np.sqrt(own_variance.clip(0)),
-            clustered_error=np.sqrt(clustered_variance.clip(0)),
-            posterior_error=np.sqrt(posterior_variance.clip(0)),
+        return Uncertainty(
+            own_variance=own_variance,
+            clustered_variance=clustered_variance,
+            further_variance=further_variance,
+            shift=shift if self.additive else None,
         )
+
+    def _level(
+        self, portfolio: Portfolio, shares: Floats, light_fits: Sequence[LightFit]
+    ) -> _Level:
+        """`shares` are those of the portfolio's rows in its premium."""
+        columns = [_mean_columns(own, portfolio, shares) for own in self.regressions]
+        mean_entries = []
+        shifts = np.zeros(len(portfolio))
+        for own, light_fit in zip(self.additive, light_fits, strict=True):
+            encoded = own.model.encoder.encode(portfolio.features, len(portfolio))
+            entries = own.tables.entries(encoded)
+            mean_entries.append(shares @ entries)
+            shifts += entries @ light_fit.shifts[own.link]
+        return _Level(
+            columns=np.concatenate(columns) if columns else np.zeros(0),
+            entries=mean_entries,
+            shift=float(np.log(shares @ np.exp(shifts))),
+        )
+
+
+def light_fits_by_peril(
+    products: Mapping[str, Product], portfolio: Portfolio
+) -> dict[str, list[LightFit]]:
+    """Gives the light fits of each peril's additive models, on their training `portfolio`.
+
+    Perils that were fitted together share one.
+    """
+    parts = {id(own.part): own for product in products.values() for own in product.additive}
+    fits = {key: light_fit_of(own.model, own.part, portfolio) for key, own in parts.items()}
+    return {
+        peril: [fits[id(own.part)] for own in product.additive]
+        for peril, product in products.items()
+    }
 
 
 def distinct_terms(products: Iterable[Product]) -> list[list[str]]:
@@ -251,9 +331,14 @@ def _contrast(own: PerilRegression, comparison: _Comparison) -> tuple[Ints, Floa
     return np.array(columns, dtype=int), np.sum(matrices, axis=0)
 
 
-def _variance_of(contrast: Floats, covariance: Floats, used: Ints) -> Floats:
-    """Gives the variance of each column of a `contrast` of the coefficients that are `used`."""
-    return ((covariance[np.ix_(used, used)] @ contrast) * contrast).sum(axis=0)
+def _entry_weights(own: PerilTables, comparison: _Comparison) -> sparse.csr_array:
+    """Gives the signed sums of an additive model's entries, as row × entry."""
+    tables = [table for table in own.tables.tables if comparison.depends_on(table)]
+    first, *rest = (
+        sign * own.tables.entries(members, comparison.depends_on)
+        for sign, members in comparison.signed_members(own.model.encoder, tables)
+    )
+    return sum(rest, first)
 
 
 def _level_equations(portfolio: Portfolio, premiums: Floats, paid: Floats) -> Equations:

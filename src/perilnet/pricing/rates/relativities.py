@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints
-from perilnet.data.eligibility import Eligibility
+from perilnet.data.eligibility import Eligibility, exclusions
 from perilnet.data.encoding import Categorical, Numeric, typical_member
 from perilnet.data.portfolio import Portfolio
+from perilnet.data.rates.labels import BASE, NOT_COVERED
 from perilnet.models.model import Predicting
 from perilnet.models.uncertainty import effective_clusters
 from perilnet.predictors.additive.axes import Axis
@@ -26,9 +27,6 @@ from perilnet.pricing.rates.bands import (
 )
 from perilnet.pricing.rates.effects import Product, distinct_terms
 from perilnet.tables.bundle import labelled
-
-BASE = "(base rate)"
-NOT_COVERED = "(not covered)"
 
 
 class _Row(NamedTuple):
@@ -111,15 +109,15 @@ def _base_rows(
     rows = {}
     for peril, (rate,) in priced.predict_if_covered(typical, np.ones(1)).items():
         effect = products[peril].effect(typical, changes=[])
-        (margin,) = np.exp(effect.half_width(clusters))
+        (below,), (above,) = np.exp(effect.margins(clusters))
         rows[peril] = _Row(
             feature=BASE,
             level=description,
             feature_2=None,
             level_2=None,
             relativity=rate,
-            low=rate / margin,
-            high=rate * margin,
+            low=rate / below,
+            high=rate * above,
             exposure=float(portfolio.exposure @ portfolio.covers(peril)),
             within_band=None,
         )
@@ -129,7 +127,7 @@ def _base_rows(
 def _not_covered_row(peril: str, eligibility: Eligibility, portfolio: Portfolio) -> _Row:
     return _Row(
         feature=NOT_COVERED,
-        level="; or ".join(eligibility.exclusions()),
+        level=exclusions(eligibility.conditions),
         feature_2=None,
         level_2=None,
         relativity=0.0,
@@ -190,11 +188,11 @@ class _TermTable:
         point_counts = [math.prod(len(entry.points) for entry in own) for own in combinations]
         first_points = np.cumsum(point_counts) - point_counts
         log_relativity = effect.value[first_points]
-        half_width = effect.half_width(self.clusters.repeat(point_counts))[first_points]
+        below, above = effect.margins(self.clusters.repeat(point_counts))
 
         relativity = np.exp(log_relativity)
-        low = np.exp(log_relativity - half_width)
-        high = np.exp(log_relativity + half_width)
+        low = np.exp(log_relativity - below[first_points])
+        high = np.exp(log_relativity + above[first_points])
         exposures = np.bincount(self.combination_of_row, exposure, minlength=len(combinations))
         is_interaction = len(self.names) > 1
         for place, polynomial in enumerate(polynomials(effect.value, combinations)):

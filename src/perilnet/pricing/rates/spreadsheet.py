@@ -1,6 +1,5 @@
 """An exact tariff in the form that a spreadsheet's formulas can look up."""
 
-import itertools
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,12 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
 from perilnet.data.encoding import Categorical, Numeric, typical_member
 from perilnet.data.portfolio import Portfolio
 from perilnet.models.model import Predicting
 from perilnet.predictors.additive.axes import Axis
-from perilnet.pricing.rates.bands import Entry, effect_at, entries_of, polynomials
+from perilnet.pricing.rates.bands import Entry, coefficient_table, entries_of
 from perilnet.pricing.rates.effects import Product, distinct_terms
 from perilnet.tables.bundle import Tables
 
@@ -37,8 +35,9 @@ def lookup_tables(
 
     terms = []
     for names in distinct_terms(products.values()):
+        own_entries = [entries[name] for name in names]
         coefficients = {
-            peril: _coefficients(product, typical, names, entries).tolist()
+            peril: coefficient_table(product, typical, names, own_entries).tolist()
             for peril, product in products.items()
         }
         terms.append({"features": names, "coefficients": coefficients})
@@ -47,7 +46,7 @@ def lookup_tables(
     content = {
         "features": {name: _described(rule, entries[name]) for name, rule in rules.items()},
         "base": {peril: rate for peril, (rate,) in base_rates.items()},
-        "covered": {peril: own.conditions for peril, own in priced.eligibility.items()},
+        "covered": {peril: own.spelt_out for peril, own in priced.eligibility.items()},
         "terms": terms,
     }
     return {"lookups": pl.DataFrame({"content": [json.dumps(content)]})}
@@ -60,27 +59,13 @@ def _entries(rule: Numeric | Categorical, values: pl.Series, axes: Sequence[Axis
     return entries_of(rule, values, axes, listed=False).entries
 
 
-def _coefficients(
-    product: Product, typical: pl.DataFrame, names: list[str], entries: Mapping[str, list[Entry]]
-) -> Floats:
-    """Gives combination × a power for each feature. Lower degrees are filled up with zeros."""
-    combinations = list(itertools.product(*(entries[name] for name in names)))
-    most_points = [max(len(entry.points) for entry in entries[name]) for name in names]
-    table = np.zeros((len(combinations), *most_points))
-    log_relativities = effect_at(product, typical, names, combinations).value
-    for row, polynomial in zip(table, polynomials(log_relativities, combinations), strict=True):
-        own_powers = tuple(slice(length) for length in polynomial.shape)
-        row[own_powers] = polynomial
-    return table
-
-
 def _described(rule: Numeric | Categorical, entries: list[Entry]) -> dict[str, Any]:
     if isinstance(rule, Categorical):
-        return {"levels": rule.levels, "typical": rule.levels[0], "fallback": rule.fallback}
+        return {"levels": rule.levels, "typical": rule.typical, "fallback": rule.fallback}
     without_missing = entries[:-1]
     return {
         "starts": [float(f"{entry.points[0]:.10g}") for entry in without_missing],
-        "typical": rule.median,
+        "typical": rule.typical,
         "transform": rule.transform,
         "low": rule.low,
         "high": rule.high,

@@ -7,12 +7,10 @@ import polars as pl
 
 from perilnet.arrays import Floats
 from perilnet.data.portfolio import Portfolio
-from perilnet.models.combined import Copula, sole_part
-from perilnet.models.model import Fitted, Model
-from perilnet.predictors.additive.tables import Additive
-from perilnet.predictors.regression.regression import Regression
+from perilnet.models.model import Fitted
 from perilnet.pricing.manual.rate import ManualRate
-from perilnet.pricing.rates.effects import Product
+from perilnet.pricing.rates.effects import Product, light_fits_by_peril
+from perilnet.pricing.rates.exactness import products_of, why_no_table
 from perilnet.pricing.rates.nearest import nearest_table
 from perilnet.pricing.rates.relativities import relativities
 from perilnet.pricing.rates.spreadsheet import lookup_tables
@@ -34,20 +32,25 @@ def rate_tables(study: Study, rate: ManualRate, rows: Portfolio, trend: Trend | 
     """
     on_level = trend.on_level(rows) if trend else rows
     premiums = rate.predict(on_level.features, on_level.exposure)
-    regressions = [_multiplicative(model) for model in rate.models.values()]
-    if rate.loading or not all(regressions):
+    if why_no_table(rate):
         return _nearest_tables(study, rate, replace(on_level, amounts=premiums), shown=rows)
 
     settings = study.all_tariffs[rate.name]
-    products = {peril: Product.of(filter(None, regressions), peril) for peril in rate.perils}
-    if not settings.follows:  # the errors of a fit to premiums would say nothing about claims
+    products = products_of(rate)
+    lookups = lookup_tables(rate, products, on_level)
+    if settings.models:  # a given table has no errors, and a fit to premiums none about claims
+        light_fits = light_fits_by_peril(products, on_level)
         for peril, product in products.items():
             error = trend.rate_error(peril) if trend else 0
             products[peril] = replace(product, trend_error=error).with_clustered_errors(
-                on_level, peril, premiums[peril], is_balanced=settings.balance == "scale"
+                on_level,
+                peril,
+                premiums[peril],
+                light_fits[peril],
+                is_balanced=settings.balance == "scale",
             )
     rates = relativities(rate, products, rows).with_columns(exact=True)
-    return lookup_tables(rate, products, on_level) | {"rates": rates}
+    return lookups | {"rates": rates}
 
 
 def _nearest_tables(study: Study, rate: ManualRate, rows: Portfolio, shown: Portfolio) -> Tables:
@@ -61,19 +64,6 @@ def _nearest_tables(study: Study, rate: ManualRate, rows: Portfolio, shown: Port
     products = {peril: Product.of([surrogate], peril) for peril in rate.perils}
     rates = relativities(surrogate, products, shown).with_columns(exact=False)
     return _faithfulness(surrogate, sample) | {"rates": rates}
-
-
-def _multiplicative(model: Model) -> Fitted | None:
-    """The regression behind `model`, if its mean is a product of one factor per term."""
-    model = sole_part(model)
-    if isinstance(model, Copula):
-        return _multiplicative(model.base)
-    if not isinstance(model, Fitted):
-        return None
-    part = model.parts[0]
-    if not part.family.declaration.multiplicative or getattr(part.family, "count_dependent", False):
-        return None
-    return model if isinstance(part.predictor, Regression | Additive) else None
 
 
 def _faithfulness(surrogate: Fitted, sample: Portfolio) -> Tables:

@@ -1,0 +1,1 @@
+"""A renewal's files: the summary of the book, and an exhibit for each group."""
