@@ -12,12 +12,14 @@ from mlflow import MlflowClient
 from mlflow.entities import LoggedModelOutput
 from mlflow.exceptions import MlflowException
 from mlflow.models import ModelSignature
-from mlflow.types.schema import ColSpec, Schema
+from mlflow.types.schema import ColSpec, ParamSchema, ParamSpec, Schema
 
 from perilnet.predictors.boosting import Boosting
+from perilnet.pricing.example_member import example_member
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.saved_tariff import load_tariff
 from perilnet.study.layout import TARIFF_FILES
+from perilnet.tables.export import as_pandas
 from perilnet.tracking import perilnet_loader
 from perilnet.tracking.retirement import is_unknown_call
 
@@ -49,15 +51,14 @@ def log_tariff(
 
 def _save_model(tariff: Tariff, directory: Path, scratch: Path) -> str:
     loader, saved = Path(perilnet_loader.__file__), str(scratch / "model")
-    outputs = Schema([ColSpec("double", name) for name in [*tariff.perils, "total"]])
     with warnings.catch_warnings(action="ignore"):
         mlflow.pyfunc.save_model(
             saved,
             loader_module=loader.stem,
             data_path=str(_own_files(directory, scratch / "data" / directory.name)),
             code_paths=[str(loader), str(_zip_package(scratch / perilnet_loader.PACKAGE))],
-            # Given the inputs, MLflow would drop each column that is spelt in another way.
-            signature=ModelSignature(outputs=outputs),
+            signature=_signature(tariff),
+            input_example=as_pandas(example_member(tariff)),
             metadata={
                 "id": tariff.id,
                 "exposure": tariff.exposure,
@@ -66,6 +67,18 @@ def _save_model(tariff: Tariff, directory: Path, scratch: Path) -> str:
             pip_requirements=_requirements(tariff),
         )
     return saved
+
+
+def _signature(tariff: Tariff) -> ModelSignature:
+    """It lists no inputs, since MLflow would then drop each column that is spelt in another way."""
+    outputs = Schema([ColSpec("double", name) for name in [*tariff.perils, "total"]])
+    params = [
+        ParamSpec("period", "long", default=None),
+        ParamSpec("start", "string", default=None),
+        ParamSpec("plan", "string", default=None),
+        ParamSpec("notes", "boolean", default=False),
+    ]
+    return ModelSignature(outputs=outputs, params=ParamSchema(params))
 
 
 def _own_files(directory: Path, copy: Path) -> Path:

@@ -37,7 +37,7 @@ def mirror(store: Store, graph: JobGraph, runs: Iterable[Run], *, complete: bool
     If `runs` are `complete`, this folder's other runs go. Those of others are never touched.
     """
     with connect(store) as client:
-        experiment, owner = _experiment(client, store, graph.study.study), owner_in(store)
+        experiment, owner = experiment_named(client, store, graph.study.study), owner_in(store)
         wanted, retirer = {run.name: run for run in runs}, Retirer(client)
         keys: Iterable[str | None] = [None] if complete else wanted
         found = [run for key in keys for run in _search(client, experiment, key)]
@@ -63,10 +63,7 @@ def mirror(store: Store, graph: JobGraph, runs: Iterable[Run], *, complete: bool
 def _data_set(graph: JobGraph) -> entities.DatasetInput:
     """Its name and fingerprint, and nothing of its content."""
     data = graph.study.data
-    name, source = (
-        data.example or Path(str(data.members)).name,
-        {"uri": data.example or data.members},
-    )
+    name, source = Path(data.name).name, {"uri": data.name}
     digest = hashlib.sha256(graph.data_fingerprint.encode()).hexdigest()[:12]
     return entities.DatasetInput(entities.Dataset(name, digest, "local", json.dumps(source)), [])
 
@@ -93,7 +90,8 @@ def _are_inherited(
         return fingerprint(report) == layout.inheritance.read_text()
 
 
-def _experiment(client: MlflowClient, store: Store, name: str) -> str:
+def experiment_named(client: MlflowClient, store: Store, name: str) -> str:
+    """Its id. It is made, or restored, where needed."""
     if (found := client.get_experiment_by_name(name)) is None:
         artifacts = artifact_folder(store.file, name).as_uri() if store.file else None
         tags = {"mlflow.experimentKind": "custom_model_development"}

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
+from perilnet.evaluation.business import GROUPS
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.files import fingerprint
 from perilnet.report.shareable import for_tracking
@@ -87,7 +88,7 @@ def contestant_runs(graph: JobGraph, name: str) -> Iterator[Run]:
             f"{key}.csv": csv_text(table) for key, table in for_tracking(own).items() if len(table)
         }
         files: list[tuple[str | None, Path]] = [("fits", path) for path in fits]
-        means = _metrics(own["metrics"])
+        means = [*_metrics(own["metrics"]), *_group_errors(graph, name, split)]
         yield Run(
             f"{split} / {name}",
             tags | {"level": "split"},
@@ -103,7 +104,7 @@ def contestant_runs(graph: JobGraph, name: str) -> Iterator[Run]:
 def final_runs(graph: JobGraph) -> Iterator[Run]:
     """Each tariff fitted on all rows, and the report with its tables and figures."""
     layout = graph.layout
-    for name in graph.study.all_tariffs:
+    for name in graph.study.fitted_tariffs:
         tags, params = _labels(graph, name, ALL_ROWS)
         metrics = read_bundle(layout.scores(name), "metrics")["metrics"]
         is_main = pl.col("metric").is_in(_OF_A_SAVED_TARIFF)
@@ -112,7 +113,7 @@ def final_runs(graph: JobGraph) -> Iterator[Run]:
             f"{ALL_ROWS} / {name}",
             tags,
             params | {"tested_on": graph.study.first_split},
-            _metrics(tested),
+            [*_metrics(tested), *_group_errors(graph, name, graph.study.first_split)],
             tariff=layout.tariff(name),
             seconds=_seconds(graph, name, ALL_ROWS)[1],
         )
@@ -172,7 +173,19 @@ def _metrics(metrics: pl.DataFrame) -> list[tuple[str, float, int]]:
     means = means.with_columns(
         pl.when(pl.col("value").abs() < 1e-12).then(0.0).otherwise("value").alias("value")
     )
-    return [(_name(f"{sample}_{metric}", peril), x, 0) for sample, metric, peril, x in means.rows()]
+    return [
+        (metric_name(f"{sample}_{metric}", peril), x, 0)
+        for sample, metric, peril, x in means.rows()
+    ]
+
+
+def _group_errors(graph: JobGraph, name: str, split: str) -> list[tuple[str, float, int]]:
+    """A tariff's errors in groups' totals, such as `test_group_error_renewals`."""
+    scores = read_bundle(graph.layout.scores(name), "business").get("business")
+    if scores is None:
+        return []
+    errors = scores.filter(split=split, by=GROUPS)["on", "value"]
+    return [(f"test_group_error_{on}", error, 0) for on, error in errors.rows()]
 
 
 def _learning_curves(tables: Tables, fold: int) -> Iterator[tuple[str, float, int]]:
@@ -184,11 +197,11 @@ def _learning_curves(tables: Tables, fold: int) -> Iterator[tuple[str, float, in
     ):
         for sample in ("train", "validation"):
             points = curve.gather_every(1 + len(curve) // _CURVE_POINTS).select(sample, "step")
-            name = _name(f"learning_curve_{sample}", peril)
+            name = metric_name(f"learning_curve_{sample}", peril)
             yield from ((name, loss, step) for loss, step in points.drop_nulls().rows())
 
 
-def _name(metric: str, peril: str) -> str:
+def metric_name(metric: str, peril: str) -> str:
     """MLflow allows few characters in a name. A checksum keeps changed names apart."""
     plain = re.sub(r"[^\w -]", "_", peril)[:150]
     if plain != peril.replace("+", "_"):
