@@ -30,5 +30,5 @@ def test_caps_pooling_point_and_tail_stay_among_the_ordinary_amounts():
     tariffs = tariffs_for_sale(*study_of_panel(rows, tariffs=kinds, trend=0))
 
     member, group = (tariffs[name].links[-1].credibility for name in kinds)
-    for amount in (*member.cost_cap, group.pooling_point, tariffs["group"].costs.tail_start):
+    for amount in (*member.cost_cap, group.pooling_point, tariffs["group"].costs.rare_cost):
         assert 0 < amount < ordinary

@@ -118,6 +118,8 @@ def test_it_is_in_the_details_the_explanation_and_the_workbook(folder, name):
     book = openpyxl.load_workbook(folder / "results/panel/committee.xlsx")
     assert "of 2024, before any history, before any seniors." in book[f"Rates {name}"]["A1"].value
     assert "seniors" not in book["Rates plain"]["A1"].value
+    assumed = ("Seniors", "seniors", "applied", "fitted", "dearer, surcharged")
+    assert assumed in book["Assumptions"].values
 
 
 def test_a_step_of_the_premium_leaves_the_risk_alone(folder):

@@ -3,11 +3,16 @@
 `make bench CASES=proving_ground` tries many more, for the table in docs/benchmarks.md.
 """
 
+from contextlib import chdir
+
 import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.proving_ground.books import ALL_ON, SWITCHES
+import perilnet
+from benchmarks.proving_ground import monitoring, renewals, risk
+from benchmarks.proving_ground.books import ALL_ON, SWITCHES, study_of, write_book
+from benchmarks.proving_ground.deliveries import write_untidy
 from benchmarks.proving_ground.trial import summary, try_books
 from perilnet.data.examples.insurer import Insurer
 
@@ -17,6 +22,16 @@ def test_the_simulated_claims_cost_what_the_truth_says():
     assert truth["claimed"].sum() == pytest.approx(truth["cost"].sum(), rel=0.04)
 
 
+@pytest.mark.parametrize("heavy_tail", [False, True])
+def test_the_true_cost_of_a_layer_is_that_of_many_futures(heavy_tail):
+    insurer = Insurer(30_000, heavy_tail=heavy_tail)
+    totals = insurer.next_years_totals()
+    futures = (insurer.next_years_claims(future) for future in range(1, 21))
+    claimed = pl.concat(own.group_by("place").agg(pl.sum("amount")) for own in futures)["amount"]
+    layer = (totals["total"] - 8000).clip(0, 50_000).dot(totals["members"])
+    assert layer == pytest.approx((claimed - 8000).clip(0, 50_000).sum() / 20, rel=0.04)
+
+
 def test_families_codes_and_premiums_are_in_the_files():
     files = Insurer(2000, **ALL_ON).extract()
     spans = files["eligibility"]
@@ -24,6 +39,34 @@ def test_families_codes_and_premiums_are_in_the_files():
     assert spans["subscriber_id"].n_unique() < 0.6 * spans["member_id"].n_unique()
     assert spans["monthly_premium"].min() > 0
     assert "E11.9" in files["medical_2024"]["diagnosis"]
+
+
+@pytest.mark.filterwarnings("ignore::perilnet.errors.PerilnetWarning")
+def test_versions_deliveries_benefits_and_a_query_change_no_renewal_and_no_watch(tmp_path):
+    insurer = Insurer(3000, **ALL_ON)
+    tidy = study_of(insurer, excludes_dip=True)
+    tidy["data"] |= {"premium": "monthly_premium", "premium_per": "month"}
+    del tidy["tariffs"]["member"]
+    folders = [tmp_path / "tidy", tmp_path / "untidy"]
+    for folder in folders:
+        folder.mkdir()
+    write_book(insurer, folders[0], tidy)
+    studies = [tidy, write_untidy(insurer.extract(), folders[1], tidy)]
+
+    figures = []
+    for folder, study in zip(folders, studies, strict=True):
+        with chdir(folder):
+            earlier = study | {"data": study["data"] | {"as_of": "2024-09-30"}}
+            tariff = perilnet.fit(earlier)["group"]
+            renewal = tariff.renew(study).sort("employer")
+            watch = tariff.monitor(study).filter(pl.col("by").is_in(["all", "peril", "month"]))
+        figures.append(
+            [
+                *renewal["members", "current_premium", "expected"].to_numpy().ravel(),
+                *watch.sort("by", "level")["actual", "expected", "low"].to_numpy().ravel(),
+            ]
+        )
+    assert figures[1] == pytest.approx(figures[0], rel=1e-4)
 
 
 @pytest.mark.slow
@@ -42,3 +85,33 @@ def test_books_with_half_of_the_switches_on_are_priced_without_bias():
     assert abs(found["renewals"]) < 4
     assert abs(found["groups"]) < 3
     assert abs(found["unpaid"]) < 10
+
+
+@pytest.mark.slow
+def test_plans_and_quotes_hold_in_books_of_each_kind():
+    large = [kind for kind, (switches, _) in risk.KINDS.items() if "employer_sizes" in switches]
+    found = risk.summary(risk.try_books([risk.books_of(kind)[0] for kind in large]))
+    for plan in risk.PLANS:
+        assert abs(found[plan]) < 1
+    for groups in ("new 20", "renewing 20"):
+        assert 3 < found[groups] < 7
+    assert 1 < found["renewing 200"] < 9
+    assert found["layer_covered"] >= 60
+
+
+@pytest.mark.slow
+def test_renewals_with_all_switches_on_are_fair_to_each_size_and_age_of_group():
+    """The books' levels are off together by their shocks, which the benchmark averages out."""
+    groups = pl.concat(map(renewals.try_book, renewals.books_of("All on")[:4]))
+    found = renewals.summary(groups)
+    assert found["error"] < 75
+    for name in ("25 to 99", "100 to 499", "young", "middle", "old"):
+        assert found[name] == pytest.approx(found["all"], abs=2.5)
+
+
+@pytest.mark.slow
+def test_a_monitored_book_is_quiet_until_one_peril_rises():
+    books = [monitoring.books_of(kind)[1] for kind in monitoring.KINDS]
+    found = monitoring.summary(pl.DataFrame(map(monitoring.try_book, books)))
+    assert found["alarms"] == 0
+    assert found["office_named"] > 60

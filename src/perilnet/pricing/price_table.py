@@ -1,13 +1,15 @@
 """The table that `price` gives: a row for each member, with the notes on it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from perilnet.arrays import Floats
 from perilnet.data.census.history import Past
 from perilnet.data.census.members import Census
-from perilnet.data.census.notes import is_unseen
+from perilnet.data.census.notes import unseen_in_cover
 from perilnet.errors import PerilnetError, plural
 from perilnet.models.model import predict_in_parallel
 from perilnet.pricing.manual.rate import ManualRate
@@ -31,26 +33,33 @@ def price_census(
     return priced
 
 
-def price_columns(
-    priced: Priced, under_plan: UnderPlan | None, *, details: bool
-) -> dict[str, Floats]:
+def price_columns(priced: Priced, under_plan: UnderPlan | None, *, details: bool) -> dict[str, Any]:
     """A column for each peril and their `total`. Under a plan, they are for what it pays."""
     if under_plan is None:
         return priced.charged | {"total": total(priced.charged)}
-    paid = under_plan.prices()
-    columns = paid | {"total": total(paid)}
-    if expenses := under_plan.plan.expenses:
-        columns["premium"] = expenses.premium(columns["total"], under_plan.census.years)
+    charges = under_plan.charges()
+    columns: dict[str, Any] = charges.paid | {"total": total(charges.paid)}
+    if under_plan.plan.expenses or under_plan.plan.rates_families:
+        columns["premium"] = charges.premium
+    if charges.tier is not None:
+        columns["tier"] = charges.tier
     if details:
-        whole = total(priced.charged)
-        columns["member_share"] = (whole - columns["total"]).clip(0)
-        columns["actuarial_value"] = columns["total"] / np.where(whole > 0, whole, np.nan)
+        whole = total(priced.expected_cost)
+        columns["member_share"] = (whole - charges.expected).clip(0)
+        columns["actuarial_value"] = charges.expected / np.where(whole > 0, whole, np.nan)
     return columns
 
 
-def detail_columns(rate: ManualRate, census: Census, priced: Priced) -> dict[str, Floats]:
-    """The manual rate's frequencies and severities, `std`, and the columns of each later step."""
-    columns = _moments(rate, census, priced)
+def detail_columns(
+    rate: ManualRate, cost_rate: ManualRate, census: Census, priced: Priced
+) -> dict[str, Floats]:
+    """The manual rate's frequencies and severities, `std`, and the columns of each later step.
+
+    `cost_rate` is the manual rate of the expected cost, on which `std` rests.
+    """
+    columns = _moments(rate, census, replace(priced, basis=None))
+    if priced.basis:
+        columns["std"] = _moments(cost_rate, census, priced.basis)["std"]
     adjustments = priced.adjustments()
     if adjustments:
         columns["manual"] = total(priced.manual)
@@ -90,14 +99,11 @@ def notes_on_prices(rate: ManualRate, census: Census, priced: Priced) -> list[st
 
 def _notes_on_cover(rate: ManualRate, census: Census) -> Iterator[str]:
     """A level that is merely misspelt must not get its cover for nothing unnoticed."""
-    for peril, eligibility in rate.eligibility.items():
-        for rule in eligibility.encoder.categorical:
-            rows = int(is_unseen(rule, census.features[rule.name].alias("")).sum())
-            if rows:
-                yield (
-                    f"The unseen levels of '{rule.name}', in {plural(rows, 'row')}, are not "
-                    f"among those that '{peril}' covers, so they pay nothing for it."
-                )
+    for peril, column, where in unseen_in_cover(rate.eligibility, census.features):
+        yield (
+            f"The unseen levels of '{column}', in {plural(int(where.sum()), 'row')}, are not "
+            f"among those that '{peril}' covers, so they pay nothing for it."
+        )
 
 
 def notes_on_std(rate: ManualRate, std: Floats) -> Iterator[str]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Step:
             what is charged, and leaves the expected cost and the risk as they are.
         notes: What a user may not expect of this step.
         has_past: The rows that were rated on claims of their own, if the link looks at any.
+        group_past: If those claims are its group's, each row's credibility and years of past.
         factor_column: Its column in `--details`, if that is not `<name>_factor`.
         details: Further columns for `--details`.
         count_factors: For a step of the cost level, the part of `factors` that lies in the number
@@ -40,6 +41,7 @@ class Step:
     moves: Moves = "cost"
     notes: list[str] = field(default_factory=list)
     has_past: Mask | None = None
+    group_past: tuple[Floats, Floats] | None = None
     factor_column: str | None = None
     details: dict[str, Floats] = field(default_factory=dict)
     count_factors: dict[str, Floats] = field(default_factory=dict)
@@ -59,13 +61,19 @@ class Priced:
     """The prices of some rows, by peril.
 
     Attributes:
-        base: The manual rate at the models' own cost level. It includes any risk loading, and so
-            do all the amounts that follow from it.
+        base: The manual rate at the models' own cost level. It includes any risk loading.
         steps: In the order of the chain.
+        basis: The same rows as the tariff's `cost_basis` prices them, if it has one.
     """
 
     base: dict[str, Floats]
     steps: tuple[Step, ...] = ()
+    basis: "Priced | None" = None
+
+    @property
+    def of_cost(self) -> "Priced":
+        """The prices whose base and steps lead to the expected cost."""
+        return self.basis or self
 
     def then(self, step: Step) -> Self:
         """These prices with one more step."""
@@ -79,12 +87,12 @@ class Priced:
     @cached_property
     def expected_cost(self) -> dict[str, Floats]:
         """What the claims will be. Plans and risk measures rest on this."""
-        return self._after("cost level", "cost")
+        return self.of_cost._after("cost level", "cost")
 
     @cached_property
     def expected_at_base_level(self) -> dict[str, Floats]:
         """The expected cost, if the cost level were still that of the models."""
-        return self._after("cost")
+        return self.of_cost._after("cost")
 
     @cached_property
     def charged(self) -> dict[str, Floats]:
@@ -124,6 +132,21 @@ class Priced:
         return amounts
 
 
+class Assumption(NamedTuple):
+    """A line of the workbook's sheet of assumptions. It holds no member's own value.
+
+    Attributes:
+        source: "fitted", "given", "default", or "observed" for a plain fact.
+        key: One of a tariff's keys. If the study sets it, the source is "given" instead.
+    """
+
+    topic: str
+    name: str
+    value: str
+    source: str
+    key: str | None = None
+
+
 class Link(ABC):
     """A fitted link of the price chain. It is stored with its tariff.
 
@@ -146,6 +169,11 @@ class Link(ABC):
     def facts(self) -> dict[str, str]:
         """Its lines in the description of a tariff, by their labels."""
         return {self.name: "applied"}
+
+    def assumptions(self) -> list[Assumption]:
+        """What a reviewer must agree to. By default these are its `facts`, taken as fitted."""
+        topic = self.name.capitalize()
+        return [Assumption(topic, name, fact, "fitted") for name, fact in self.facts().items()]
 
     def remark_on_rates(self) -> str:
         """How a rate table stands to this link. The workbook says it above the table."""

@@ -1,85 +1,61 @@
-"""A tariff as users hold it: it prices members, quotes groups and gives its rate table."""
+"""A tariff as users hold it: it prices members, quotes and renews groups, and lists its rates."""
 
 import datetime
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from os import PathLike, fspath
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from perilnet.data.census.intake import Intake
-from perilnet.data.census.members import Census, MemberReader, Paths
-from perilnet.data.census.notes import feature_of_rule
-from perilnet.data.census.reader import CensusReader
+from perilnet.data.census.members import Paths
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.pricing import display
-from perilnet.pricing.history.experience import Experience
-from perilnet.pricing.history.from_study import history_table
+from perilnet.pricing.chain import Chain
+from perilnet.pricing.extracts import StudySource
 from perilnet.pricing.manual.rate import ManualRate
-from perilnet.pricing.plans.cost_distribution import YearlyCosts
-from perilnet.pricing.plans.under_plan import QUOTED, QUOTED_IN_DETAIL, UnderPlan
+from perilnet.pricing.monitoring.monitoring import Monitoring
+from perilnet.pricing.monthly_premiums import monthly_premiums
+from perilnet.pricing.plans.loading import plans_for
+from perilnet.pricing.plans.under_plan import (
+    QUOTED_IN_DETAIL,
+    UnderPlan,
+    check_by,
+    side_by_side,
+)
 from perilnet.pricing.price_table import (
     detail_columns,
     notes_on_prices,
     notes_on_std,
-    price_census,
     price_columns,
 )
-from perilnet.pricing.steps import Link, Priced
-from perilnet.pricing.trend.trend import Trend
-from perilnet.reading import Source, is_pandas
-from perilnet.study.benefits import Benefits, PlanSource, load_plan
-from perilnet.study.data import FileFormat
-from perilnet.study.study_file import validated
+from perilnet.pricing.renewal.renewal import Renewal
+from perilnet.pricing.renewal.terms import Terms
+from perilnet.pricing.request import FormatSource, Request
+from perilnet.reading import is_pandas
+from perilnet.study.benefits import PlanSource
 from perilnet.tables.export import as_pandas
-
-FormatSource = FileFormat | Mapping[str, Any]
 
 
 @dataclass(frozen=True, repr=False)
-class Tariff(ManualRate):
+class Tariff(Chain):
     """A manual rate with the links that lead from it to a price.
 
-    `perilnet.fit` and `perilnet.load_tariff` give one. Use `price`, `quote` and `rates`.
+    `perilnet.fit` and `perilnet.load_tariff` give one. Use `price`, `quote`, `renew` and `rates`.
 
     Attributes:
-        links: The trend, the history and so on, in the order in which they apply.
-        costs: The distribution of a year's cost, which plans and quotes need. A tariff that was
-            fitted on rating cells has none, and neither has one of release 1.1.
         rate_table: What `rates` gives, as the bytes of a Parquet file.
-        id, exposure: The names of these columns in the members table.
-        missing: The study's own spellings of a missing value.
-        intake: What else it takes to read new members as the study read its own.
     """
 
-    links: list[Link] = field(default_factory=list)
-    costs: YearlyCosts | None = None
     rate_table: NDArray[np.uint8] | None = None
-    id: str | None = None
-    exposure: str | None = None
-    missing: list[str] | None = None
-    intake: Intake = field(default_factory=Intake)
 
     @classmethod
     def of(cls, rate: ManualRate, **own: Any) -> Self:
         """The tariff that has this manual `rate`, and these attributes of its `own`."""
         inherited = {entry.name: getattr(rate, entry.name) for entry in fields(ManualRate)}
         return cls(**inherited, **own)
-
-    @property
-    def trend(self) -> Trend | None:
-        """Its link for time, if its study had periods."""
-        return next((link for link in self.links if isinstance(link, Trend)), None)
-
-    @property
-    def experience(self) -> Experience | None:
-        """Its link for history, if it rates on one."""
-        return next((link for link in self.links if isinstance(link, Experience)), None)
 
     def price(
         self,
@@ -88,6 +64,7 @@ class Tariff(ManualRate):
         period: int | None = None,
         start: datetime.date | str | None = None,
         history: Any = None,
+        experience: Any = None,
         plan: PlanSource | None = None,
         details: bool = False,
         format: FormatSource | None = None,
@@ -104,6 +81,8 @@ class Tariff(ManualRate):
             history: The members' past: a study file that points at the extracts, or a frame or a
                 path in the form that `perilnet check --output` writes. Only a tariff that rates on
                 history takes one.
+            experience: In place of a `history`, the totals that a prospect can show: a frame or a
+                path with the group's column, `from`, `to`, `member_months` and `amount`.
             plan: The deductible, limits and expenses, as a dict or the path of a YAML file.
             details: Whether to add the columns that show how each price comes about.
             format: How the file is written, where that cannot be detected: a dict with a study's
@@ -118,7 +97,8 @@ class Tariff(ManualRate):
             - `period`, if there are spans or several years, and `exposure`, if there are spans;
             - one for each peril, with its price, or under a plan with what the plan pays;
             - `total`, the sum of those;
-            - `premium`, the total with expenses, if the plan has any.
+            - `premium`, the total with expenses, if the plan has any or has a `rating`;
+            - `tier`, if that has tiers. A family's premium then stands on its subscriber's row.
 
             `details` adds these:
 
@@ -129,13 +109,17 @@ class Tariff(ManualRate):
             - `manual` and `experience_factor`, if the tariff rates on history;
             - `actual`, `expected` and `credibility`, of the past of a group that is rated on it.
         """
-        terms = None if plan is None else self._load_plan(plan)
-        census, priced = self.read_and_price(members, period, history, format, lookups, start=start)
-        under_plan = self._under_plan(terms, census, priced) if terms else None
-        columns = price_columns(priced, under_plan, details=details)
+        request = Request(members, period, start, history, format, lookups, experience=experience)
+        terms = None
+        if plan is not None:
+            terms = self.plan_from(plan)
+            request = replace(request, needs_families=terms.needs_families)
+        census, priced = self.read_and_price(request, with_cost=bool(terms or details))
         notes = notes_on_prices(self, census, priced)
+        under_plan = UnderPlan(terms, self.enrolment(census, priced)) if terms else None
+        columns = price_columns(priced, under_plan, details=details)
         if details:
-            columns |= detail_columns(self, census, priced)
+            columns |= detail_columns(self, self.cost_rate(priced), census, priced)
             notes += notes_on_std(self, columns["std"])
         if under_plan:
             notes += under_plan.notes(with_stop_loss=False)
@@ -155,7 +139,8 @@ class Tariff(ManualRate):
         period: int | None = None,
         start: datetime.date | str | None = None,
         history: Any = None,
-        plan: PlanSource | None = None,
+        experience: Any = None,
+        plan: PlanSource | Sequence[PlanSource] | None = None,
         details: bool = False,
         format: FormatSource | None = None,
         lookups: Paths | None = None,
@@ -163,10 +148,11 @@ class Tariff(ManualRate):
         """Quote the members as one group, or as several.
 
         Args:
-            members, period, start, history, format, lookups: As for `price`.
+            members, period, start, history, experience, format, lookups: As for `price`.
             by: The column whose values name the groups. By default all members are one group.
             plan: As for `price`, and with any stop-loss. By default all claims are paid in full.
-            details: Whether to add the exposure, and the two parts of the stop-loss.
+                A list of plans sets them side by side.
+            details: Whether to add the exposure, and the parts of the stop-loss.
 
         Returns:
             A pandas frame if `members` is one, and else a polars frame. It has a row for each
@@ -178,27 +164,125 @@ class Tariff(ManualRate):
             - `var_95` and `var_995`, which are exceeded in one year of 20 and of 200;
             - `tvar_99`, the mean of the worst 1% of years;
             - `stop_loss`, the part of `expected` that the stop-loss cover would pay;
-            - `premium`, the price with the plan's expenses.
+            - `premium`, what the tariff charges for the plan, with its expenses. It alone has any
+              risk loading, and keeps to the limits of a filed table.
 
-            `details` adds `exposure`, and the `specific` and `aggregate` parts of `stop_loss`.
+            A list of plans gives a row for each. It adds the `plan`'s name, its `actuarial_value`,
+            and its `relative_cost`, which is its `expected` over that of the first.
+
+            `details` adds `exposure`, the `specific` and `aggregate` parts of `stop_loss`, and the
+            95% range of the specific part, from `specific_low` to `specific_high`.
         """
-        terms = self._load_plan({} if plan is None else plan)
-        if not isinstance(by, str | None):
-            raise PerilnetError("`by` names one column. To quote by several, join them into one.")
-        if by in (*QUOTED, *QUOTED_IN_DETAIL):
-            raise PerilnetError(f"A quote has a column '{by}' of its own. Rename yours.")
-        census, priced = self.read_and_price(
-            members, period, history, format, lookups, start=start, by=by
-        )
-        under_plan = self._under_plan(terms, census, priced)
-        quotes = under_plan.quotes(by)
+        self.refuse_without_costs()
+        plans = plans_for({} if plan is None else plan, self.name, self.perils, self.intake)
+        is_list = isinstance(plan, list | tuple)
+        check_by(by, has_several_plans=is_list)
+        needs_families = any(terms.needs_families for terms in plans.values())
+        request = Request(members, period, start, history, format, lookups, experience=experience)
+        request = replace(request, by=by, needs_families=needs_families)
+        census, priced = self.read_and_price(request, with_cost=True)
+        notes = notes_on_prices(self, census, priced)
+
+        enrolment = self.enrolment(census, priced)
+        by_plan = {}
+        for name, terms in plans.items():
+            under_plan = UnderPlan(terms, enrolment)
+            by_plan[name] = under_plan.quotes(by)
+            notes += under_plan.notes(with_stop_loss=True, by=by)
+        _warn(list(dict.fromkeys(notes)))
+
+        quotes = side_by_side(by_plan) if is_list else by_plan[""].drop("actuarial_value")
         if not details:
             quotes = quotes.drop(QUOTED_IN_DETAIL)
-        notes = notes_on_prices(self, census, priced)
-        notes += under_plan.notes(with_stop_loss=True)
-        notes += under_plan.notes_on_groups(by)
-        _warn(notes)
         return as_pandas(quotes) if is_pandas(members) else quotes
+
+    def renew(
+        self,
+        study: StudySource,
+        *,
+        start: datetime.date | str | None = None,
+        plan: PlanSource | None = None,
+        cap: float | None = None,
+        spread: bool = False,
+        current_plan: PlanSource | None = None,
+        details: bool = False,
+    ) -> pl.DataFrame:
+        """Renew each group that is in force. Without groups, it renews families or members.
+
+        Args:
+            study: A study file or a dict, whose `data` points at today's extracts and names their
+                `premium`.
+            start: The day of the renewal, or the name of a column with each group's own. By
+                default it is the first of the month after the claims.
+            plan: As for `price`.
+            cap: The most by which a premium may rise, such as 0.15.
+            spread: Whether the groups below the cap pay for what it costs.
+            current_plan: The plan in force, if that is not `plan`. It changes no premium, and only
+                tells the plan's part in the change from that of experience.
+            details: Whether to add the reasons for each change.
+
+        Returns:
+            A polars frame with a row for each group. Its amounts are for a year. Its columns are:
+
+            - the group's own, and `members`, their number;
+            - `current_premium`, the premium in force;
+            - `expected`, what the plan is expected to pay;
+            - `indicated_premium`, what the tariff asks for that, with the plan's expenses;
+            - `premium`, the same after the cap, and its `change` from the premium in force.
+
+            `details` adds the day `from` which it holds, and the factors that multiply to
+            1 + `change`: `trend_factor`, `members_factor`, `plan_factor`, `experience_factor`,
+            `expenses_factor` and `cap_factor`.
+        """
+        terms = Terms.of(self, plan=plan, current_plan=current_plan, cap=cap, spread=spread)
+        renewal = Renewal.of(self, study, start, terms)
+        _warn(renewal.notes)
+        return renewal.table(details=details)
+
+    def monitor(
+        self, study: StudySource, *, start: datetime.date | str | None = None
+    ) -> pl.DataFrame:
+        """Set today's claims against those expected. Any verdict but to keep it is a warning.
+
+        Args:
+            study: A study file or a dict, whose `data` points at today's extracts.
+            start: The first day to look at. By default it is the one after the tariff's data.
+
+        Returns:
+            A polars frame with a row for each slice of the book. Its columns are:
+
+            - `by`, which is `all`, `peril`, `month` or a column's name, and its `level`;
+            - `exposure`, in years;
+            - `actual`, the claims with what is still unpaid of them, and `expected`;
+            - `ratio`, from `low` to `high`. All these intervals hold together, at 95%.
+        """
+        monitoring = Monitoring.of(self, study, start)
+        verdict = monitoring.verdict
+        _warn(monitoring.notes if verdict.action == "keep" else [*monitoring.notes, str(verdict)])
+        return monitoring.table
+
+    def monthly_premiums(
+        self,
+        *,
+        plan: PlanSource | None = None,
+        by: str | Sequence[str] | None = None,
+        period: int | None = None,
+        start: datetime.date | str | None = None,
+    ) -> pl.DataFrame:
+        """The table to file: one member's premium for a month, under a plan with its expenses.
+
+        Args:
+            plan, period: As for `price`.
+            by: The features to list, by default all. Any other is that of the typical member.
+            start: In place of a `period`, the first day of the twelve months that it holds for.
+
+        Returns:
+            A polars frame with a row for each combination of those features, and its
+            `monthly_premium`.
+        """
+        premiums, notes = monthly_premiums(self, self.rates, plan, by, period, start)
+        _warn(notes)
+        return premiums
 
     def rates(self) -> pl.DataFrame:
         """The rate table: for each peril a base rate, and a relativity for each level or band.
@@ -230,97 +314,6 @@ class Tariff(ManualRate):
 
     def _repr_html_(self) -> str:
         return display.as_html(self, self.links, None if self.rate_table is None else self.rates())
-
-    def reader(self, format: FormatSource | None, lookups: Paths | None) -> CensusReader:
-        """Reads tables as the study did, but for what the user's `format` and `lookups` change."""
-        if format is None and lookups is None:
-            return self._usual_reader
-        return replace(self._usual_reader, format=_as_format(format), lookups=_as_paths(lookups))
-
-    def read_and_price(
-        self,
-        members: Source,
-        period: int | None,
-        history: "Source | None",
-        format: FormatSource | None,
-        lookups: Paths | None,
-        *,
-        start: datetime.date | str | None = None,
-        by: str | None = None,
-    ) -> tuple[Census, Priced]:
-        """The members as they were read, and their prices step by step, before any plan."""
-        if history is not None and self.experience is None:
-            raise PerilnetError(
-                f"Tariff '{self.name}' does not rate on history. Leave the history out, or give "
-                "the tariff `history: member` or `group` in its study."
-            )
-        reader = self.reader(format, lookups)
-        census = reader.members(members, period, start=start, by=by)
-        past = None
-        if history is not None:
-            table, notes = history_table(history)
-            past = reader.past(table, census, self.perils)
-            past = replace(past, notes=[*notes, *past.notes])
-        return census, price_census(self, self.links, census, past)
-
-    @cached_property
-    def _usual_reader(self) -> CensusReader:
-        rules = self.rules
-        features = {name: feature_of_rule(rule) for name, rule in rules.items()}
-        return CensusReader(
-            reader=MemberReader(features, self.id, self.exposure, self.intake),
-            rules=rules,
-            eligibility=self.eligibility,
-            full_year=self._full_year,
-            rated_by=self.experience.by if self.experience else None,
-            missing=self.missing,
-            format=FileFormat(),
-            lookups=None,
-        )
-
-    @property
-    def _full_year(self) -> float | None:
-        """The exposure of a whole year. That of rating cells is unknown."""
-        return self.intake.full_year if self.costs or not self.exposure else None
-
-    def _load_plan(self, source: PlanSource) -> Benefits:
-        if self.costs is None:
-            raise PerilnetError(
-                f"Tariff '{self.name}' needs a refit before it can price a plan or quote a group, "
-                "since it was saved without the distribution of its members' costs. Run its study "
-                "again, on a row for each member and not on rating cells."
-            )
-        return load_plan(source, self.perils, self.intake.countless)
-
-    def _under_plan(self, plan: Benefits, census: Census, priced: Priced) -> UnderPlan:
-        assert self.costs
-        return UnderPlan(
-            plan,
-            census,
-            priced,
-            costs=self.costs,
-            frequency=self.models.get("frequency"),
-            group_column=self.intake.group,
-            trend=self.trend,
-        )
-
-
-def _as_format(given: FormatSource | None) -> FileFormat:
-    if isinstance(given, FileFormat):
-        return given
-    if not isinstance(given, Mapping | None):
-        raise PerilnetError("`format` is a dict, such as {'decimal': ','}.")
-    return validated(FileFormat, given or {}, source="The format")
-
-
-def _as_paths(lookups: Any) -> Paths:
-    """A single path stands for a list of one."""
-    if lookups is None:
-        return []
-    paths = lookups if isinstance(lookups, list | tuple) else [lookups]
-    if not all(isinstance(path, str | PathLike) for path in paths):
-        raise PerilnetError("`lookups` is a list of paths, one for each of the study's lookups.")
-    return [fspath(path) for path in paths]
 
 
 def _warn(notes: list[str]) -> None:

@@ -23,17 +23,23 @@ from perilnet.predictors.network.network import Network
 from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Curve, Term
+from perilnet.pricing.baseline import Baseline, FeatureBaseline, PerilBaseline
 from perilnet.pricing.history.expected_claims import ExpectedClaims
 from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.history.group import GroupCredibility
 from perilnet.pricing.history.member import MemberCredibility
+from perilnet.pricing.history.pooling import ExcessCurve
 from perilnet.pricing.manual.aggregate_loss import VarianceScales
 from perilnet.pricing.manual.rate import Loading, ManualRate
 from perilnet.pricing.plans.cost_distribution import CostBand, YearlyCosts
+from perilnet.pricing.plans.relatives import Relatives
+from perilnet.pricing.plans.risk_pool import RiskPool
+from perilnet.pricing.plans.shared_risk import SharedRisk
+from perilnet.pricing.plans.tail import Tail
 from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.trend.trend import Slopes, Trend
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -56,13 +62,21 @@ KINDS = {
     "ManualRate": Kind(ManualRate, _MANUAL_RATE, {"spread": "variance_scales"}),
     "Tariff": Kind(
         Tariff,
-        f"{_MANUAL_RATE} links costs rate_table id exposure missing intake",
+        f"{_MANUAL_RATE} links costs rate_table id exposure missing intake cost_basis pool "
+        "baseline",
         {"spread": "variance_scales"},
     ),
     "Intake": Kind(
         Intake,
         "births cover period year_starts lookups date last_period has_exposure group "
-        "countless outcomes timezone units_per_year full_year",
+        "countless outcomes timezone units_per_year full_year family amounts allowed_columns "
+        "benefit",
+    ),
+    "Baseline": Kind(Baseline, "last_day years mean_rate perils features"),
+    "FeatureBaseline": Kind(FeatureBaseline, "levels edges shares ratios"),
+    "PerilBaseline": Kind(
+        PerilBaseline,
+        "large_from large_share weighted_size claims_per_cost development count_development",
     ),
     "Loading": Kind(Loading, "model weight floor"),
     "Spread": Kind(VarianceScales, "claims counts total frailty"),
@@ -89,14 +103,24 @@ KINDS = {
         {"most_claims": "count_cap", "most_cost": "cost_cap"},
     ),
     "GroupCredibility": Kind(
-        GroupCredibility, "pooling_point pooled within between", {"pooled": "pooling_charge"}
+        GroupCredibility,
+        "pooling_point pooled within between excess_curve longest_cover full_exposure",
+        {"pooled": "pooling_charge"},
     ),
+    "ExcessCurve": Kind(ExcessCurve, "usual_rate full_cover rate_power cover_power"),
     # Plans
     "YearlyCosts": Kind(
         YearlyCosts,
-        "shapes claim_shapes tail_start level_variance group_variances largest_group",
-        {"shapes": "bands"},
+        "shapes claim_shapes tail_start shared tail follows_counts",
+        {"shapes": "bands", "tail_start": "rare_cost"},
     ),
+    "SharedRisk": Kind(
+        SharedRisk,
+        "level between yearly after_history largest_group half_credible family relatives",
+    ),
+    "RiskPool": Kind(RiskPool, "costs family mean_premiums charged_shares"),
+    "Relatives": Kind(Relatives, "correlation shifts"),
+    "Tail": Kind(Tail, "start scale shape amounts shares low high further"),
     "Shape": Kind(CostBand, "has_past length risk chances costs counts"),
     # Models
     "Fitted": Kind(Fitted, "encoder parts order base eligible"),
@@ -106,7 +130,7 @@ KINDS = {
     "Copula": Kind(Copula, "base loadings converged"),
     # Features
     "Encoder": Kind(Encoder, "numeric categorical"),
-    "Numeric": Kind(Numeric, "name transform low high median flags_missing missing"),
+    "Numeric": Kind(Numeric, "name transform low high median flags_missing missing base"),
     "Categorical": Kind(Categorical, "name levels pooled"),
     "Eligibility": Kind(Eligibility, "conditions encoder"),
     # Predictors
@@ -116,8 +140,8 @@ KINDS = {
     "Term": Kind(Term, "curves factors"),
     "Curve": Kind(Curve, "feature knots"),
     "Additive": Kind(Additive, f"{_PREDICTOR} intercepts tables"),
-    "Table": Kind(Table, "axes values covariances freedom"),
-    "Axis": Kind(Axis, "feature kind points"),
+    "Table": Kind(Table, "axes values freedom precisions"),
+    "Axis": Kind(Axis, "feature kind points has_missing"),
     "Network": Kind(
         Network, f"{_PREDICTOR} inputs activation weights biases base_terms base_changes"
     ),

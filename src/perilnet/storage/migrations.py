@@ -72,7 +72,27 @@ def _pop_links(fields: dict[str, Any]) -> list[Stored]:
     return [link for link in (trend, history) if link]
 
 
-_STEPS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(stored: Stored) -> Stored:
+    fields = dict(stored["fields"])
+    if stored.get("class") == "Table":
+        del fields["covariances"]  # whose intervals are in the tariff's rate table
+    if stored.get("class") == "YearlyCosts":
+        at_manual_rates, after_history = fields.pop("group_variances")
+        shared = {
+            "level": fields.pop("level_variance"),
+            "between": at_manual_rates,
+            "after_history": after_history,
+            "largest_group": fields.pop("largest_group"),
+        }
+        fields["shared"] = {"class": "SharedRisk", "fields": shared}
+    return stored | {"fields": fields}
+
+
+_STEPS: dict[int, Callable[[Stored], Stored]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}
 
 
 def migrated(structure: Any, version: int) -> Any:

@@ -10,13 +10,12 @@ from perilnet.models.combined import sole_part
 from perilnet.models.model import Model
 from perilnet.models.two_part import TwoPart
 from perilnet.pricing.manual.rate import Loading, ManualRate
-from perilnet.study.schema import Study
 from perilnet.study.tariffs import TariffSettings
 
 
 def fit_manual_rate(
-    study: Study,
     name: str,
+    settings: TariffSettings,
     models: Mapping[str, Model],
     portfolio: Portfolio,
     train: Mask,
@@ -29,7 +28,6 @@ def fit_manual_rate(
         cost_level: By peril, the factor from the models' level to what each row had paid by the
             end of the data. It is empty if the study has no periods.
     """
-    settings = study.all_tariffs[name]
     rate = _unbalanced(name, models, list(portfolio.amounts))
     if settings.pro_rata and _needs_pro_rata(rate):
         exposure = portfolio.exposure[train]
@@ -38,8 +36,7 @@ def fit_manual_rate(
 
     means = rate.predict(portfolio.features, portfolio.exposure)
     expected = {peril: mean * cost_level.get(peril, 1) for peril, mean in means.items()}
-    follows_a_loading = settings.follows and study.is_loaded(name)  # which balancing would undo
-    if settings.balance == "scale" and not follows_a_loading:
+    if settings.balance == "scale":
         rate = replace(rate, factors=_balancing_factors(expected, portfolio, train))
     if "cost" in models:
         rate = replace(rate, dispersions=_dispersions(rate, expected, portfolio, train))

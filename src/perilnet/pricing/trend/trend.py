@@ -4,6 +4,7 @@ Models know nothing of time. They are fitted on rows that have been completed an
 year after the last, so every family and predictor gets the trend and the season as an offset.
 """
 
+from calendar import month_abbr
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,7 +19,7 @@ from perilnet.data.census.history import Past
 from perilnet.data.census.members import Census
 from perilnet.data.portfolio import Measure, Portfolio
 from perilnet.data.row_days import RowDays
-from perilnet.pricing.steps import Link, Priced, Step
+from perilnet.pricing.steps import Assumption, Link, Priced, Step
 
 _FARTHEST = 3  # years past the data, beyond which a trend is called a guess
 _WIDE_RANGE = 0.15  # by which the trend's error may move a price before a note says so
@@ -72,10 +73,11 @@ class LevelRisk(NamedTuple):
     distance: Floats
     shock_variance: float
 
-    def variance(self, premiums: Floats, rows: Ints) -> float:
-        """The variance of a factor on the total of these `rows`. `premiums` are peril × row."""
-        carried = premiums @ self.distance[rows] / premiums.sum()
-        return float(carried @ self.covariance @ carried + self.shock_variance)
+    def variances(self, premiums: Floats, group: Ints) -> Floats:
+        """The variance of a factor on the total of each `group`. `premiums` are peril × row."""
+        carried = np.array([np.bincount(group, own * self.distance) for own in premiums])
+        carried = carried / np.bincount(group, premiums.sum(axis=0)).clip(1e-300)
+        return ((self.covariance @ carried) * carried).sum(axis=0) + self.shock_variance
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,11 @@ class Trend(Link):
         (of_models_year,) = self._models_year.mean(level_of(self._models_year.months))
         return days.mean(level_of(days.months) * share) / of_models_year
 
+    def of_year(self, peril: str, year: int) -> float:
+        """The cost level of a whole `year`, against that of the models."""
+        days = RowDays.whole_years(np.array([year]), self.year_starts)
+        return self.worth(peril, "costs", days).item()
+
     def step_for_portfolio(self, rows: Portfolio, priced: Priced) -> Step:
         return Step(self.name, self.of_all_costs(rows), moves="cost level")
 
@@ -147,6 +154,12 @@ class Trend(Link):
     def facts(self) -> dict[str, str]:
         rates = [f"{peril} {own.in_words()}" for peril, own in self.slopes.items()]
         return {"cost level": str(self.level), "yearly trend": ", ".join(rates)}
+
+    def assumptions(self) -> list[Assumption]:
+        found = [Assumption("Trend", "Cost level of the rates", str(self.level), "default")]
+        for peril in self.slopes:
+            found += self._assumed_trend(peril)
+        return [*found, *self._assumed_seasons()]
 
     def remark_on_rates(self) -> str:
         return f"at the cost level of {self.level}"
@@ -231,6 +244,29 @@ class Trend(Link):
     def _models_year(self) -> RowDays:
         return RowDays.whole_years(np.array([self.level]), self.year_starts)
 
+    def _assumed_trend(self, peril: str) -> Iterator[Assumption]:
+        own = self.slopes[peril]
+        if peril in self.unknown:
+            yield Assumption("Trend", peril, "None, since the data cannot show one", "default")
+        else:
+            source = "given" if own.prior_share is None else "fitted"
+            yield Assumption("Trend", f"{peril}, a year", own.in_words(), source)
+        for year, factor in own.cost_years.items():
+            value = f"{factor - 1:+.1%} off the line, for that year alone"
+            yield Assumption("Trend", f"{peril} in {year}", value, "fitted")
+
+    def _assumed_seasons(self) -> Iterator[Assumption]:
+        without = []
+        for peril, own in self.slopes.items():
+            if own.cost_season is None:
+                without.append(peril)
+                continue
+            months = zip(month_abbr[1:], own.cost_season, strict=True)
+            value = ", ".join(f"{month}\N{NO-BREAK SPACE}{x:.2f}" for month, x in months)
+            yield Assumption("Season", peril, value, "fitted")
+        if without:
+            yield Assumption("Season", ", ".join(without), "All months cost the same", "default")
+
     def _notes(self, period: Ints) -> Iterator[str]:
         last = self.level - 1
         if self.unknown and (period != last).any():
@@ -252,7 +288,7 @@ class Trend(Link):
             return
         rows = np.arange(premiums.shape[1])
         risk = self.level_risk(list(priced.base), days, rows)._replace(shock_variance=0)
-        reach = INTERVAL_WIDTH * np.sqrt(risk.variance(premiums, rows))
+        (reach,) = INTERVAL_WIDTH * np.sqrt(risk.variances(premiums, np.zeros_like(rows)))
         if reach > _WIDE_RANGE:
             yield (
                 f"The data says little about the trend, whose error may move these prices by "
