@@ -28,21 +28,22 @@ def lookups(levels=LEVELS, covered=LEVELS[:400], codes=()):
 
 @pytest.fixture
 def sheets_of(monkeypatch):
-    """Gives the rows of each sheet, for tariffs that all have this rate table and these lookups."""
-    monkeypatch.setattr(workbook, "verdict", lambda results: "")
-    monkeypatch.setattr(workbook, "warnings", lambda results: [])
+    """Gives the rows of each sheet before the assumptions, for tariffs with these tables."""
+    monkeypatch.setattr(workbook, "_answer", lambda results: [])
+    monkeypatch.setattr(workbook, "business_tables", lambda results: [])
+    monkeypatch.setattr(workbook, "write_assumptions", lambda *_: None)
 
     def sheets_of(levels, content, tariffs=("t",)):
         tables = {
             "rates": pl.DataFrame({"level": levels, "tariff": "t", "exact": True}),
             "lookups": pl.DataFrame({"content": [json.dumps(content)]}),
         }
-        study = SimpleNamespace(study="s", all_tariffs=tariffs)
+        study = SimpleNamespace(study="s", all_tariffs=tariffs, saved_tariffs={})
         study.data = SimpleNamespace(is_simulated=False)
         results = SimpleNamespace(study=study, kinds=[])
         results.table = lambda name, **_: tables.get(name, pl.DataFrame())
         book = openpyxl.load_workbook(io.BytesIO(workbook.workbook(results)))
-        return {sheet.title: list(sheet.values) for sheet in book}
+        return {sheet.title: list(sheet.values) for sheet in book.worksheets[:-1]}
 
     return sheets_of
 

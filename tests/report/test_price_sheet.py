@@ -34,6 +34,12 @@ MODELS = {
 TARIFFS = {
     "mixed": {"frequency": "gam", "severity": "glm"},
     "banded": {"follows": "mixed", "bands": {"age": [0, 30, 45.5, 60]}},
+    "statutory": {
+        "follows": "mixed",
+        "perils": "together",
+        "bands": {"age": [0, 15, 21, 50, 82]},
+        "fixed": {"age": {"0": 0.7, "15": 0.8, "21": 1, "82": 3}},
+    },
 }
 LEVELS = {"north": "0870", "east": "=1+1", "south": "s*", "west": "south"}
 

@@ -203,7 +203,12 @@ def test_tables_history_and_a_cost_without_counts_are_tested_in_time():
     assert re.search(r"age &lt;\d+ pays \d+% more", page)
     assert table(Path(), "history")["on"].to_list() == ["all", "renewals"]
     assert table(Path(), "curves").filter(model="joint", peril="a", feature="zip").height == 251
-    sheet = openpyxl.load_workbook("results/tiny/committee.xlsx", data_only=True)["Price filed"]
+    for text in (page, Path("results/tiny/work/summary.txt").read_text(encoding="utf-8")):
+        assert "For renewals it is “renewal”" in text
+        assert "Many markets forbid" in text
+    book = openpyxl.load_workbook("results/tiny/committee.xlsx", data_only=True)
+    assert book.sheetnames[-2:] == ["New business and renewals", "Assumptions"]
+    sheet = book["Price filed"]
     typical = pl.DataFrame({"age": [sheet["B6"].value], "year": 2024})
     with pytest.warns(PerilnetWarning):
         price = load_tariff("results/tiny/tariffs/filed").price(typical)["total"][0]

@@ -1,7 +1,6 @@
 """Grouping a feature's values for a table or a chart."""
 
 import itertools
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, rounded
 from perilnet.data.encoding import MISSING
+from perilnet.ordering import with_padded_numbers
 
 REST = "(all others)"
 
@@ -65,4 +65,4 @@ def in_natural_order(levels: list[str]) -> list[str]:
     >>> in_natural_order(["100%", "25%", "b", "A"])
     ['25%', '100%', 'A', 'b']
     """
-    return sorted(levels, key=lambda x: re.sub(r"\d+", lambda n: n[0].zfill(12), x.lower()))
+    return sorted(levels, key=lambda level: with_padded_numbers(level.lower()))

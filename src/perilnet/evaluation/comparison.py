@@ -9,7 +9,8 @@ import polars as pl
 from perilnet.arrays import Floats, Ints
 from perilnet.data.folds import UNUSED, training_rows
 from perilnet.data.portfolio import Portfolio
-from perilnet.evaluation.influence import intervals, resampled
+from perilnet.evaluation.business import NEW_BUSINESS
+from perilnet.evaluation.influence import intervals, resampled, telling_clusters
 from perilnet.evaluation.lift import minimax, ordered_lorenz
 from perilnet.evaluation.metrics import headline
 from perilnet.evaluation.quantile_backtests import kupiec
@@ -21,6 +22,7 @@ from perilnet.evaluation.simultaneous_intervals import (
 )
 from perilnet.study.data import Split
 from perilnet.study.schema import Study
+from perilnet.study.variants import CURRENT
 from perilnet.tables.bundle import Tables, labelled
 
 _KEYS = ["split", "model", "peril", "metric"]
@@ -65,6 +67,54 @@ def _compare_on(means: pl.DataFrame, references: Mapping[str, str], study: Study
     for columns in (table, pl.concat(judged, how="diagonal")):
         means = means.join(columns, on="place", how="left", maintain_order="left")
     return means.drop("place")
+
+
+def compare_business(scores: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """The tariffs' `BusinessScores` against the reference's, each kind of score best first.
+
+    A loaded tariff has no `rank`. Nor has the premium in force, for new business.
+    """
+    kinds = scores.partition_by("split", "on", "by")
+    return pl.concat(_compare_business_on(own, study) for own in kinds)
+
+
+def _compare_business_on(scores: pl.DataFrame, study: Study) -> pl.DataFrame:
+    influence = scores["influence"].to_numpy().astype(float)
+    scores = scores.drop("influence").with_row_index("place")
+    reference = study.reference_for(scores["model"][0])
+    theirs = scores.row(by_predicate=pl.col("model") == reference, named=True)
+    clusters = min(theirs["clusters"], telling_clusters(influence - influence[theirs["place"]]))
+    departures = resampled(influence, clusters, study.seed)
+    paired = scores.drop("clusters", "chance").with_columns(
+        reference=pl.lit(reference),
+        theirs=theirs["place"],
+        difference=pl.col("value") - theirs["value"],
+    )
+    low, high = paired["difference"].to_numpy() + intervals(against_reference(paired, departures))
+
+    ranked = _best_first(paired, study)
+    judged = judge_ranking(ranked, departures).with_columns(rank=pl.int_range(1, pl.len() + 1))
+    chance = pl.lit(theirs["chance"], pl.Float64)
+    removable = theirs["value"] ** 2 - chance**2
+    removed = theirs["value"] ** 2 - pl.col("value") ** 2
+    return (
+        paired.with_columns(low=low, high=high)
+        .join(judged, on="place", how="left", maintain_order="left")
+        .with_columns(chance=chance, share_removed=removed / removable)
+        .sort("rank", nulls_last=True, maintain_order=True)
+        .drop("place", "theirs")
+    )
+
+
+def _best_first(scores: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """The tariffs that can be sold. Among equals, one without history comes first."""
+    names = [name for name in scores["model"] if not study.is_loaded(name)]
+    if scores["on"][0] == NEW_BUSINESS:
+        names = [name for name in names if name != CURRENT]
+    has_history = pl.col("model").is_in(list(filter(study.has_history, names)))
+    return scores.filter(pl.col("model").is_in(names)).sort(
+        pl.col("value").round_sig_figs(12), has_history, maintain_order=True
+    )
 
 
 def compare_tariffs(

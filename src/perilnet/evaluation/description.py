@@ -7,6 +7,7 @@ import polars as pl
 from scipy.special import chdtrc
 
 from perilnet.arrays import Floats
+from perilnet.data.calendar import month_in_words
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import Bands, bands_of
 from perilnet.evaluation.distributions import average_costs, distribution_tables
@@ -25,6 +26,9 @@ def describe_portfolio(portfolio: Portfolio) -> Tables:
     members = len(np.unique(portfolio.member))
     size = {"rows": len(portfolio), "members": members, "exposure": portfolio.exposure.sum()}
     size |= {} if portfolio.period is None else {"last_period": portfolio.period.max()}
+    if days := portfolio.days:
+        size["first_month"] = month_in_words(days.start.min())
+        size["last_month"] = month_in_words(days.end.max())
     tables = {
         "size": pl.DataFrame(size),
         "perils": pl.DataFrame([_peril(portfolio, peril) for peril in portfolio.counts]),
@@ -36,11 +40,33 @@ def describe_portfolio(portfolio: Portfolio) -> Tables:
         "associations": _associations(portfolio.features),
         "exposure_bands": _frequencies(portfolio, bands_of(pl.Series(portfolio.exposure))),
     } | distribution_tables(portfolio)
+    if portfolio.premium is not None and portfolio.amounts:
+        tables["loss_ratios"] = _loss_ratios(portfolio, portfolio.premium)
     by_feature = [
         labelled(_frequencies(portfolio, bands_of(column, 12)), feature=column.name)
         for column in portfolio.features
     ]
     return tables | ({"feature_bands": pl.concat(by_feature)} if by_feature else {})
+
+
+def _loss_ratios(portfolio: Portfolio, premium: Floats) -> pl.DataFrame:
+    """Each period's claims over its premiums. The claims include what is still unpaid."""
+    period = pl.Series(portfolio.period, dtype=pl.Int64)
+    if portfolio.period is None:
+        period = period.clear(len(portfolio))
+    rows = pl.DataFrame({"period": period, "premium": premium})
+    by_period = []
+    for peril, paid in portfolio.amounts.items():
+        # Completing each row by itself would blow up a late joiner's one claim.
+        shown = portfolio.exposure * portfolio.covers(peril)
+        own = rows.with_columns(
+            paid=paid, whole=shown, shown=shown * portfolio.paid_share.get(peril, 1)
+        )
+        own = own.group_by("period").sum()
+        completed = (pl.col("paid") * pl.col("whole") / pl.col("shown")).fill_nan(0)
+        by_period.append(own.select("period", "premium", claims=completed))
+    table = pl.concat(by_period).group_by("period").agg(pl.first("premium"), pl.sum("claims"))
+    return table.with_columns(loss_ratio=pl.col("claims") / pl.col("premium")).sort("period")
 
 
 def _peril(portfolio: Portfolio, peril: str) -> dict[str, object]:

@@ -5,7 +5,9 @@ Clusters are dealt into buckets and whole buckets are resampled: related rows st
 two models meet the same resamples, and the cost does not grow with the portfolio.
 """
 
+import copy
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,13 +44,31 @@ def resampled(influences: Floats, clusters: float, seed: int) -> Floats:
     `influences` is statistic × bucket. Few `clusters` leave the spread itself unsure, which
     stretches the resamples as Student's t stretches the normal distribution.
     """
-    generator, freedom = random_generator(seed, "resamples"), max(clusters - 1, 1)
+    surplus, generator = _draws(seed)
+    freedom = max(clusters - 1, 1)
+    spread = copy.deepcopy(generator).chisquare(freedom, RESAMPLES)
+    return influences @ surplus * np.sqrt((freedom + 1) / spread)
+
+
+@lru_cache(maxsize=1)
+def _draws(seed: int) -> tuple[Floats, np.random.Generator]:
+    """How much oftener than once each resample draws each bucket, and the generator after that."""
+    generator = random_generator(seed, "resamples")
     drawn = generator.multinomial(BUCKETS, np.full(BUCKETS, 1 / BUCKETS), RESAMPLES)
-    return (
-        influences
-        @ (drawn.T - 1.0)
-        * np.sqrt((freedom + 1) / generator.chisquare(freedom, RESAMPLES))
-    )
+    return drawn.T - 1.0, generator
+
+
+def telling_clusters(influences: Floats) -> float:
+    """How many normal clusters would show the spread of these statistics as surely.
+
+    `influences` is statistic × bucket. This is Satterthwaite's rule, and gives few if a large
+    claim or two make most of the spread.
+    """
+    squares = influences[influences.any(axis=1)] ** 2
+    if not len(squares):
+        return np.inf
+    shares = squares / squares.sum(axis=1, keepdims=True)
+    return float(1 + 2 / (shares**2).sum(axis=1).mean())
 
 
 def intervals(departures: Floats) -> Floats:

@@ -23,7 +23,9 @@ _NUDGE = 1e-4
 
 def levelled_deviances(kind: str, scores: Mapping[str, Scored]) -> dict[str, Estimate]:
     """By peril. For ALL, a tariff has one factor for its total, and a model one for each peril."""
-    losses = {p: _losses(kind, x) for p, x in scores.items() if p != ALL or kind == "tariff"}
+    losses = {
+        p: levelled_losses(kind, x) for p, x in scores.items() if p != ALL or kind == "tariff"
+    }
     if kind == "severity":
         losses[ALL] = np.concatenate(list(losses.values()))
     elif kind != "tariff":
@@ -34,7 +36,7 @@ def levelled_deviances(kind: str, scores: Mapping[str, Scored]) -> dict[str, Est
     return {peril: ratio(values, scores[peril].weight) for peril, values in losses.items()}
 
 
-def _losses(kind: str, scored: Scored) -> Floats:
+def levelled_losses(kind: str, scored: Scored) -> Floats:
     """Each row's deviance, plus its effect on all through the factor, which adds up to zero."""
     observed = scored.observed.sum()
     if not observed:

@@ -25,6 +25,19 @@ def paired_difference(
     return difference.mean(), difference.mean() - reach, difference.mean() + reach
 
 
+def premiums_by_band(
+    features: pl.DataFrame, exposure: Floats, premiums: dict[str, Floats]
+) -> list[pl.DataFrame]:
+    """Gives a table for each feature, with these sums in each band that has a first premium."""
+    tables = []
+    for values in features:
+        bands = bands_of(values)
+        sums = {name: bands.sums(x) for name, x in ({"exposure": exposure} | premiums).items()}
+        table = pl.DataFrame({"band": bands.labels} | sums).filter(pl.col(next(iter(premiums))) > 0)
+        tables.append(labelled(table, feature=values.name))
+    return tables
+
+
 class PairedPremiums:
     """Collects each test row's premium before and after a step, such as history or limits."""
 
@@ -44,16 +57,12 @@ class PairedPremiums:
 
     def of_limits(self) -> Tables:
         """What they cost in Tweedie deviance, and how they move each feature's bands."""
-        tested, effects = self._totals[0] > 0, []
+        tested = self._totals[0] > 0
         columns = ["rows", "followed", "table", "difference", "low", "high"]
         tables = {"limits": pl.DataFrame([self._deviances(tested)], columns, orient="row")}
-        for values in self._portfolio.features:
-            bands = bands_of(values)
-            exposure, before, after = map(
-                bands.sums, (self._portfolio.exposure * tested, *self._totals)
-            )
-            sums = {"band": bands.labels, "exposure": exposure, "followed": before, "table": after}
-            effects.append(labelled(pl.DataFrame(sums).filter(before > 0), feature=values.name))
+        premiums = {"followed": self._totals[0], "table": self._totals[1]}
+        exposure = self._portfolio.exposure * tested
+        effects = premiums_by_band(self._portfolio.features, exposure, premiums)
         return tables | ({"limit_effects": pl.concat(effects)} if effects else {})
 
     def _deviances(self, rows: Mask) -> tuple[float, ...]:

@@ -11,6 +11,7 @@ from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.folds import training_rows
 from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation import metrics
+from perilnet.evaluation.business import BusinessScores
 from perilnet.evaluation.diagnostics import describe_fit, loss_by_seeds
 from perilnet.evaluation.influence import BUCKETS, Estimate, buckets_of, ratio
 from perilnet.evaluation.levelling import LEVELLED, levelled_deviances
@@ -55,6 +56,8 @@ class Scorecard:
         self._metrics: list[tuple[int, str, str, str, float]] = []
         self._influences: dict[tuple[str, str], list[_InFold]] = defaultdict(list)
         self._predictions: dict[str, Floats] = defaultdict(lambda: np.zeros(len(portfolio)))
+        is_levelled = split is not None and not split.is_random
+        self._business = BusinessScores(portfolio, folds, seed, is_levelled=is_levelled)
 
     def add_model(self, fold: int, model: Model, trend: Trend | None = None) -> None:
         """Under a `trend` it is scored at its own cost level, and predicts at each row's."""
@@ -75,10 +78,17 @@ class Scorecard:
     def add_table(self, name: str, table: pl.DataFrame) -> None:
         self._add(name, table)
 
-    def add_premiums(self, fold: int, premiums: dict[str, Floats]) -> None:
-        """`premiums` are by peril, or for ALL alone, and cover every row."""
+    def add_premiums(
+        self, fold: int, premiums: dict[str, Floats], as_new: Floats | None = None
+    ) -> None:
+        """`premiums` are by peril, or for ALL alone, and cover every row.
+
+        If they rest on the rows' past, `as_new` has each row's total without it.
+        """
         scores = score_premiums(premiums, self.portfolio)
         total = scores[ALL].predicted
+        charged = np.sum(list(premiums.values()), axis=0)
+        self._business.add(fold, charged, charged if as_new is None else as_new)
         by_peril = {peril: values for peril, values in premiums.items() if peril != ALL}
         self._add_means(fold, "tariff", by_peril | {"total": total}, scores)
         self._add("premiums", pl.DataFrame({"total": total}), fold=fold)
@@ -94,6 +104,7 @@ class Scorecard:
         perils, names, vectors = zip(*influences, strict=True)
         tested = self.portfolio.cluster[self.folds > 0]
         return {name: pl.concat(parts) for name, parts in self._tables.items()} | {
+            **self._business.tables(),
             "metrics": pl.DataFrame(self._metrics, columns, orient="row"),
             "influences": pl.DataFrame(
                 {"peril": perils, "metric": names, "influence": np.array(vectors, dtype=np.float32)}

@@ -14,6 +14,7 @@ from perilnet.errors import PerilnetError, PerilnetWarning, show
 from perilnet.explain.probing import Subject
 from perilnet.explain.shapley import shapley_values
 from perilnet.pricing.price_table import notes_on_prices
+from perilnet.pricing.request import Request
 from perilnet.pricing.steps import Priced, total
 from perilnet.pricing.tariff import Tariff
 from perilnet.study.data import FileFormat
@@ -46,7 +47,7 @@ def explain_members(
     subject = Subject(tariff)
     if not subject.features:
         raise PerilnetError(f"Tariff '{tariff.name}' uses no feature, so all pay the same rate.")
-    census, priced = tariff.read_and_price(source, period, history, format, lookups, start=start)
+    census, priced = tariff.read_and_price(Request(source, period, start, history, format, lookups))
     ids = pl.int_range(1, len(census) + 1, eager=True) if census.ids is None else census.ids
     chosen = _rows_of(member, ids)
     notes = notes_on_prices(tariff, census, priced)

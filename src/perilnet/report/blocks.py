@@ -40,6 +40,7 @@ class Chart:
 class Cell:
     text: str
     is_best: bool = False
+    link: str | None = None
 
 
 @dataclass(frozen=True)

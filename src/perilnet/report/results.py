@@ -12,10 +12,11 @@ from perilnet.evaluation.scored_rows import ALL
 from perilnet.explain.choice import finalists
 from perilnet.report.figures.style import Palette
 from perilnet.study.schema import Study
-from perilnet.study.variants import CONSTANT, CONSTANT_SEVERITY, FLAT
+from perilnet.study.variants import CONSTANT, CONSTANT_SEVERITY, CURRENT, FLAT
 from perilnet.tables.bundle import Tables
 
 FLOORS = (CONSTANT, CONSTANT_SEVERITY, FLAT)
+REBASED = f"The tariff “{CURRENT}” is the premiums in force, rebased to a loss ratio of 100%."
 _MOST_PERILS = 8
 KIND_NAMES = {
     "tariff": "tariff",
@@ -102,6 +103,13 @@ class Results:
     def unranked(self) -> list[str]:
         """A floor's ABC and balance are perfect by construction, and a loaded tariff aims high."""
         return [*FLOORS, *filter(self.study.is_loaded, self.study.tariffs)]
+
+    @cached_property
+    def histories(self) -> dict[str, str]:
+        """Whose past each tariff with a history rates on: "member" or "group"."""
+        saved = {row["tariff"]: row["history"] for row in self.table("saved").to_dicts()}
+        by_tariff = {name: own.history for name, own in self.study.tariffs.items()} | saved
+        return {name: by for name, by in by_tariff.items() if by}
 
     def names(self, kind: str) -> list[str]:
         return [name for name in self.study.contestants if self.study.kind(name) == kind]

@@ -4,6 +4,7 @@ The files under `tables/` stay whole. The report and the workbook are made of `f
 MLflow gets `for_tracking`. A table keeps its columns, and what is withheld is empty.
 """
 
+import re
 from collections.abc import Callable
 
 import polars as pl
@@ -93,3 +94,12 @@ def _with_open_tails(histograms: pl.DataFrame) -> pl.DataFrame:
         tail = bins[last].with_columns(high=None, number=this_and_above[last])
         parts += [bins[:last], tail]
     return pl.concat(parts, how="vertical_relaxed")
+
+
+def without_examples(note: str) -> str:
+    """A note on a price without the values that it quotes, which may be a member's.
+
+    >>> without_examples("Column 'id' has a gap in 2 rows (row 4: M7 / 90; row 9: (empty)). Kept.")
+    "Column 'id' has a gap in 2 rows. Kept."
+    """
+    return re.sub(r" \(row \d.*?\)(?=\. |\.$)", "", note)

@@ -13,10 +13,12 @@ import xlsxwriter
 from xlsxwriter.worksheet import Worksheet
 
 from perilnet.report import excel_limits
-from perilnet.report.chapters.answer import warnings
+from perilnet.report.assumptions_sheet import write_assumptions
+from perilnet.report.chapters.answer import book_today, lead, warnings
+from perilnet.report.chapters.business import business_tables, how_to_read, own_claims
 from perilnet.report.chapters.comparison import standings
 from perilnet.report.chapters.lift import gini_matrix
-from perilnet.report.chapters.verdict import verdict
+from perilnet.report.chapters.replacement import replacements
 from perilnet.report.price_sheet import PriceSheet, need_beyond_excel
 from perilnet.report.results import KIND_NAMES, Results
 
@@ -32,7 +34,10 @@ _CUT = "… (Too long for a cell. The whole text is in the folder `tables`.)"
 
 
 def workbook(results: Results) -> bytes:
-    """The content of `committee.xlsx`: the comparison, each rate table, and sheets that price."""
+    """The content of `committee.xlsx`: the comparison, each rate table, and sheets that price.
+
+    It opens on its last sheet, which has the assumptions.
+    """
     content = io.BytesIO()
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(content, options | {"nan_inf_to_errors": True}) as book:
@@ -47,7 +52,7 @@ def workbook(results: Results) -> bytes:
             tables.append(
                 ("Ordered-Lorenz Ginis: base (row) against competitor", gini_matrix(results))
             )
-        _sheet(book, "Comparison", [verdict(results), *warnings(results)], tables)
+        _sheet(book, "Comparison", _answer(results), tables)
         rates = {name: _rate_sheets(results, name) for name in results.study.all_tariffs}
         for first, *_ in rates.values():
             _sheet(book, *first)
@@ -58,7 +63,17 @@ def workbook(results: Results) -> bytes:
         for _, *continuations in rates.values():
             for continuation in continuations:
                 _sheet(book, *continuation)
+        if rankings := [(heading, table) for *_, heading, table in business_tables(results)]:
+            _sheet(book, "New business and renewals", list(how_to_read(results)), rankings)
+        assumptions = _new_sheet(book, "Assumptions")
+        write_assumptions(book, assumptions, results)
+        assumptions.activate()
     return content.getvalue()
+
+
+def _answer(results: Results) -> list[str]:
+    sentences = [book_today(results), lead(results), own_claims(results)]
+    return [*sentences, *replacements(results), *warnings(results)]
 
 
 class _Content(NamedTuple):
@@ -72,6 +87,9 @@ class _Content(NamedTuple):
 def _rate_sheets(results: Results, name: str) -> list[_Content]:
     """The rate table of the tariff `name`, on as many sheets as it needs."""
     rates = results.table("rates", tariff=name).drop("tariff", "exact")
+    if rates.is_empty():
+        why = f"Tariff {name} was saved without its rate table. Use `perilnet price`."
+        return [_Content(f"Rates {name}", [why], [])]
     rates = rates.select(column for column in rates if column.null_count() < len(rates))
     notes = [_standing(results, name), _HOW_TO_USE]
     if len(rates) <= _RATES_PER_SHEET:
@@ -106,14 +124,21 @@ def _price_sheets(
 def _standing(results: Results, name: str) -> str:
     """What the rate table of the tariff `name` is, and what it leaves out."""
     source = " on simulated data" if results.study.data.is_simulated else ""
+    if folder := results.study.saved_tariffs.get(name):
+        source = f", as it was saved in {folder}"
     for remark in results.table("links", tariff=name).get_column("remark", default=[]):
         source += f", {remark}"
-    if not len(fit := results.table("faithfulness", tariff=name)):
+    if results.table("rates", tariff=name, exact=False).is_empty():
         return f"Tariff {name}{source}. This table is exact."
+    how_near = ""
+    if len(fit := results.table("faithfulness", tariff=name)):
+        how_near = (
+            f", with R² = {fit['r_squared'][0]:.3f} on the log scale and "
+            f"{fit['within_10_percent'][0]:.0%} of rows within 10%"
+        )
     return (
-        f"Tariff {name}{source}. This table is the nearest one to its premiums, with "
-        f"R² = {fit['r_squared'][0]:.3f} on the log scale and {fit['within_10_percent'][0]:.0%} of "
-        "rows within 10%. Use `perilnet price` for the tariff's own premiums."
+        f"Tariff {name}{source}. This table is the nearest one to its premiums{how_near}. "
+        "Use `perilnet price` for the tariff's own premiums."
     )
 
 

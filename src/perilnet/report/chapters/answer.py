@@ -9,12 +9,15 @@ from perilnet.data.inspection.reconciliation import money_left_out
 from perilnet.errors import plural
 from perilnet.evaluation.scored_rows import ALL
 from perilnet.report.blocks import LOWEST, Block, Facts, Table, Text, listed, percent_interval
+from perilnet.report.chapters.business import best_for_sale, error_in_totals, own_claims
 from perilnet.report.chapters.comparison import standings
 from perilnet.report.chapters.lift import change_in_brief
 from perilnet.report.chapters.next_year import in_brief
+from perilnet.report.chapters.plans import missed_backtests
 from perilnet.report.chapters.rate_tables import best_table
+from perilnet.report.chapters.replacement import odd_levels, replacements
 from perilnet.report.chapters.verdict import is_levelled, levels, off_by, other_splits, verdict
-from perilnet.report.results import FLOORS, KIND_NAMES, Results, metric_name
+from perilnet.report.results import FLOORS, KIND_NAMES, REBASED, Results, metric_name
 
 _MOST_WARNINGS, _MUCH_MONEY = 6, 0.05
 _MOST_RANKED, _LEAST_IMPORTANCE = 8, 0.1  # the second as a share of the largest
@@ -22,8 +25,12 @@ _SERIOUS_NOTES = "converge|diverged"
 
 
 def answer(results: Results) -> Iterator[Block]:
-    yield Text(verdict(results), "lead")
+    if today := book_today(results):
+        yield Text(today)
+    yield Text(lead(results), "lead")
+    yield from map(Text, replacements(results))
     answers = {
+        "What is sold": [error_in_totals, own_claims],
         "How sure that is": [other_splits, levels],
         "What it would change": [change_in_brief, best_table],
         "What trend and history are worth": [in_brief],
@@ -39,6 +46,25 @@ def answer(results: Results) -> Iterator[Block]:
     yield _leaders(results)
     if paragraph := _simple_against_flexible(results):
         yield Text(paragraph)
+
+
+def lead(results: Results) -> str:
+    """The verdict, and the best tariffs for new business and for renewals."""
+    return f"{verdict(results)} {best_for_sale(results)}".strip()
+
+
+def book_today(results: Results) -> str:
+    """The loss ratio of a study with premiums, and that they are rebased from there on."""
+    if not len(ratios := results.table("loss_ratios")):
+        return ""
+    overall = ratios["claims"].to_numpy().sum() / ratios["premium"].to_numpy().sum()
+    text = f"The book's loss ratio, its claims over the premiums in force, is {overall:.1%}."
+    if len(ratios) > 1:
+        last = ratios.row(-1, named=True)
+        text += f" In the last period, {last['period']}, it is {last['loss_ratio']:.1%}."
+    if len(results.table("completion")):
+        text += " That includes the claims that are still unpaid."
+    return f"{text} {REBASED}"
 
 
 def _leaders(results: Results) -> Table:
@@ -60,6 +86,7 @@ def warnings(results: Results) -> list[str]:
         found.append("This portfolio is simulated. Nothing here describes real members.")
     if study.quick:
         found.append("This is a quick run. Its networks and trees are not fully trained.")
+    found += odd_levels(results)
     found += _money_left_out(results)
     serious = results.table("notes").filter(pl.col("note").str.contains(_SERIOUS_NOTES))
     first_of_each = serious.unique("model", keep="first", maintain_order=True)
@@ -68,6 +95,7 @@ def warnings(results: Results) -> list[str]:
     has_level = study.kind(best) != "quantile" and not is_levelled(results)
     if has_level and abs(error := results.level_error(best)) > 0.03:
         found.append(f"On test rows, “{best}” predicts {1 + error:.0%} of the actual total.")
+    found += missed_backtests(results)
     findings = results.table("data_quality", severity="warning")
     for column, finding, rows, rule in findings["column", "finding", "rows", "rule"].rows():
         subject = f"Column “{column}”" if column else "The data"
@@ -98,9 +126,9 @@ def ranking_text(results: Results) -> str:
     metric = metric_name(results.headline(kind))
     heading = f"{KIND_NAMES[kind].capitalize()}s by test {metric} on {results.split}:"
     cautions = [f"Warning: {warning}" for warning in warnings(results)]
-    return "\n".join(
-        [heading, *lines, "", *filter(None, [verdict(results), in_brief(results)]), *cautions]
-    )
+    parts = (book_today, verdict, best_for_sale, own_claims, in_brief)
+    sentences = [*(part(results) for part in parts), *replacements(results)]
+    return "\n".join([heading, *lines, "", *filter(None, sentences), *cautions])
 
 
 def _reasons(results: Results) -> str:
@@ -124,7 +152,7 @@ def _reasons(results: Results) -> str:
         matters = rise > pl.max_horizontal(2 * pl.col("spread"), _LEAST_IMPORTANCE * rise.max())
         top = importance.filter(matters).sort("importance", descending=True).head(3)
         if len(top):
-            subject = "Apart from history, the" if results.study.has_history(best) else "The"
+            subject = "Apart from history, the" if best in results.histories else "The"
             features = listed(list(top["feature"]))
             sentences.append(f"{subject} accuracy of “{best}” depends most on {features}.")
     if len(terms := results.table("suggested_terms")):

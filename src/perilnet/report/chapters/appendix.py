@@ -17,15 +17,16 @@ _LIBRARIES = ("snakemake", "torch", "lightning", "lightgbm", "polars", "numpy", 
 
 
 def rate_tables(results: Results) -> Iterator[Block]:
-    if len(rates := results.table("rates", exact=True)):
-        exact = [f"“{name}”" for name in rates["tariff"].unique(maintain_order=True)]
-        yield Text(
+    tables = results.table("rates", exact=True).get_column("tariff", default=[])
+    if exact := [f"“{name}”" for name in results.study.fitted_tariffs if name in tables]:
+        text = (
             "The workbook committee.xlsx has each tariff's base rate and relativities, from a fit "
             f"on all rows. They multiply out exactly for {listed(exact)}, each of which has a "
             "sheet that prices a member."
-            + " History comes on top of these rates."
-            * any(map(results.study.has_history, results.study.tariffs))
         )
+        if results.histories:
+            text += " History comes on top of these rates."
+        yield Text(text)
     yield from limits(results)
     yield from additive_models(results)
     if len(summary := results.table("faithfulness")):
@@ -76,7 +77,7 @@ def reproduction(results: Results) -> Iterator[Block]:
     )
     yield Text("The study file and the versions", "h3")
     yield Text(text, "code")
-    facts = {"data": ", ".join(study.data.files) or study.data.example}
+    facts = {"data": ", ".join(study.data.origins) or study.data.example}
     facts |= {"data fingerprint": results.data_fingerprint, "perilnet": __version__}
     facts |= {"Python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     yield Table.of(

@@ -8,7 +8,8 @@ from perilnet.evaluation.calibration import DECILE
 from perilnet.evaluation.scored_rows import ALL
 from perilnet.report.blocks import Block, Chart, Text
 from perilnet.report.figures import calibration as figures
-from perilnet.report.results import KIND_NAMES, UNITS, Results, peril_name
+from perilnet.report.results import KIND_NAMES, REBASED, UNITS, Results, peril_name
+from perilnet.study.variants import CURRENT
 
 _HOW_TO_READ = (
     "Points above 1 mark groups that cost more than predicted. An interval (95%) that misses 1 "
@@ -18,6 +19,8 @@ _HOW_TO_READ = (
 
 def calibration(results: Results) -> Iterator[Block]:
     yield Text("Whether the predictions match what happened, for each kind of member.")
+    if CURRENT in results.table("calibration").get_column("model", default=[]):
+        yield Text(REBASED)
     palette, shown, has_bands = results.palette, results.shown_perils, False
     for kind in results.kinds:
         if not len(table := results.of_kind("calibration", kind)):

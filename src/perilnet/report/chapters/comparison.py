@@ -17,6 +17,7 @@ from perilnet.report.blocks import (
     Text,
     percent_interval,
 )
+from perilnet.report.chapters.business import business
 from perilnet.report.figures import comparison as figures
 from perilnet.report.results import KIND_NAMES, Results, metric_name
 from perilnet.study.model_settings import FamilyModel
@@ -32,7 +33,7 @@ _IDEALS |= dict.fromkeys(("mae", "rmse", "truth_mae"), LOWEST)
 
 def comparison(results: Results) -> Iterator[Block]:
     yield Text(
-        "Every figure here is a mean over the test folds. Deviances rank the means, and the log "
+        "A metric here is a mean over the test folds. Deviances rank the means, and the log "
         "score ranks whole distributions; for both, lower is better. A ranking's 95% intervals "
         "hold for all its differences at once, so picking the best does not flatter it. They "
         "resample whole members or groups, and leave out how a fit would vary with other training "
@@ -45,6 +46,8 @@ def comparison(results: Results) -> Iterator[Block]:
     for kind in results.kinds:
         yield Text(f"{KIND_NAMES[kind].capitalize()}s", "h3")
         yield from _kind(results, kind)
+        if kind == "tariff":
+            yield from business(results)
     yield from _backtests(results)
     yield from _training(results)
 
@@ -71,9 +74,13 @@ def made_of(study: Study, name: str) -> str:
     """A few words on what a model, a tariff or the current premium consists of."""
     if name == CURRENT and study.data.premium:
         return f"column {study.data.premium}, rebased"
+    if name in study.saved_tariffs:
+        return "a saved tariff, not refitted"
     if tariff := study.all_tariffs.get(name):
         expected = tariff.cost or f"{tariff.frequency} × {tariff.severity}"
         steps = [f"a table that follows {tariff.follows}" if tariff.follows else expected]
+        if tariff.table:
+            steps = ["a given table"]
         if tariff.quantile:
             steps.append(f"loaded by {tariff.quantile}")
         if tariff.history:

@@ -10,6 +10,7 @@ from perilnet.evaluation.scored_rows import ALL
 from perilnet.report.blocks import HIGHEST, LOWEST, NEAREST_ZERO, Block, Chart, Table, Text
 from perilnet.report.figures import lift as figures
 from perilnet.report.results import KIND_NAMES, UNITS, Results, metric_name
+from perilnet.study.variants import CURRENT
 
 _IDEALS = {"gini": HIGHEST, "icc": LOWEST, "abc": NEAREST_ZERO, "decile_lift": HIGHEST}
 
@@ -63,6 +64,8 @@ def change_in_brief(results: Results) -> str:
         f"From “{old}” to “{new}”, {higher:.0%} of the exposure would rise by more than 10%, "
         f"and {lower:.0%} would fall by as much."
     )
+    if rebasing := _rebasing(results, old):
+        text += f" {rebasing}"
     if len(deciles) < 10 or not higher:
         return text
     paid, after, before = deciles["paid", "new", "old"].row(-1)
@@ -70,6 +73,19 @@ def change_in_brief(results: Results) -> str:
         f"{text} In the tenth that would rise most, the claims came to {paid / before:.0%} of the "
         f"old premium and {paid / after:.0%} of the new one."
     )
+
+
+def _rebasing(results: Results, old: str) -> str:
+    """What the change from the tariff `old` leaves out, if anything."""
+    if old in results.study.saved_tariffs:
+        rebased = f"“{old}” is rebased to the new premiums"
+    elif not results.study.splits[results.split].is_random:
+        rebased = "both tariffs are rebased to the test claims"
+    elif old == CURRENT:
+        rebased = "the premiums in force are rebased to the claims"
+    else:
+        return ""
+    return f"For this, {rebased}, so a change in the overall level comes on top."
 
 
 def gini_matrix(results: Results) -> pl.DataFrame:
@@ -132,12 +148,12 @@ def _change_of_tariff(results: Results) -> Iterator[Block]:
         return
     new, old = double_lift["model"][0], double_lift["instead_of"][0]
     yield Text(f"From “{old}” to “{new}”", "h3")
+    changes, rebasing = results.table("price_changes"), _rebasing(results, old)
     yield Chart.of(
         "double_lift_and_price_changes",
-        figures.change_of_tariff(double_lift, results.table("price_changes"), results.palette),
+        figures.change_of_tariff(double_lift, changes, results.palette, is_rebased=bool(rebasing)),
         "Left: members in tenths by how much their premium would change. Equal changes stay "
         "together, which can leave a tenth empty. The line that follows the "
         "bars belongs to the tariff that is right where the two disagree. Right: how large the "
-        "changes are. A current premium is first rebased to the training claims, and on a given "
-        "split both tariffs to the test claims, so these are changes in structure, not in level.",
+        f"changes are. {rebasing}".strip(),
     )

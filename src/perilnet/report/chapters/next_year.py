@@ -110,7 +110,7 @@ def history_in_brief(results: Results) -> str:
     for row in results.table("history", split=results.split, on="renewals").iter_rows(named=True):
         change = (100 * row[key] / row["without_history"] for key in ("difference", "low", "high"))
         sentences.append(
-            f"On renewals, each {results.study.tariffs[row['model']].history}'s history makes the "
+            f"On renewals, each {results.histories[row['model']]}'s history makes the "
             f"deviance of “{row['model']}” {change_in_words(*change)}."
         )
     return " ".join(sentences)

@@ -19,7 +19,7 @@ def best_table(results: Results) -> str:
         return ""
     exact = set(results.table("rates", exact=True)["tariff"]) - set(FLOORS)
     ranked = results.ranking("tariff").rows(named=True)
-    manual = [row for row in ranked if not results.study.has_history(row["model"])]
+    manual = [row for row in ranked if row["model"] not in results.histories]
     if not (table := next((row for row in manual if row["model"] in exact), None)):
         return ""
     if (name := table["model"]) == best:
@@ -70,7 +70,7 @@ def limits(results: Results) -> Iterator[Block]:
         text = f"As a table within its limits, “{name}” has a test deviance that is "
         text += f"{change_in_words(*change)} than that of “{leader}”, which it follows."
         effects = results.table("limit_effects", split=results.split, model=name)
-        yield Text(f"{text} {_who_pays(effects)}".strip())
+        yield Text(f"{text} {who_pays(effects, 'followed', 'table')}".strip())
         if len(effects):
             shown = effects["feature"].unique(maintain_order=True).head(_MOST_FEATURES).implode()
             yield Chart.of(
@@ -80,10 +80,11 @@ def limits(results: Results) -> Iterator[Block]:
             )
 
 
-def _who_pays(effects: pl.DataFrame) -> str:
+def who_pays(effects: pl.DataFrame, before: str, after: str) -> str:
+    """Gives the bands whose premiums move most from the column `before` to the column `after`."""
     if not len(effects):
         return ""
-    change = (pl.col("table") / pl.col("followed") - 1).alias("change")
+    change = (pl.col(after) / pl.col(before) - 1).alias("change")
     large = effects.filter(pl.col("exposure") > pl.sum("exposure").over("feature") / 50)
     ends = large.select("feature", "band", change).sort("change").rows()
     moved = [

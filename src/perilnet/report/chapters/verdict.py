@@ -41,6 +41,8 @@ def other_splits(results: Results) -> str:
         f"This rests on the split {results.split}, with each fit scored on rows it has not seen. "
         "The intervals allow for the best having been picked on those rows."
     ]
+    if results.study.saved_tariffs:
+        sentences.append("A saved tariff has seen any test rows from the months of its own data.")
     for split in list(results.study.splits)[1:]:
         ranked = results.ranking(results.study.kind(best), split)
         first = f"{'again ' * (ranked['model'][0] == best)}“{ranked['model'][0]}”"

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 from perilnet.report.figures.style import (
     GREY,
@@ -18,6 +18,7 @@ from perilnet.report.figures.style import (
     title,
 )
 
+_DEPTH_OF_TAIL = 3000  # the factor from the top of its axis to the bottom, at most
 _WIDEST = 3.0  # a ratio beyond it would flatten all the others
 
 
@@ -76,6 +77,28 @@ def deductibles(layers: pl.DataFrame, palette: Palette) -> Figure:
     axis.set_ylim(top=min(axis.get_ylim()[1], max(_WIDEST, 1.1 * layers["ratio"].to_numpy().max())))
     label_categories(axis, [f"{x:,g}" if x < 1e5 else f"{x:,.0f}" for x in layers["deductible"]])
     return finish(figure, "Yearly deductible", "Predicted over actual")
+
+
+def tail(layers: pl.DataFrame, palette: Palette) -> Figure:
+    figure, (axis,) = panels(1, 1, 2.8)
+    colour, amounts = palette.colour(layers["model"][0]), layers["amount"]
+    axis.fill_between(
+        amounts, layers["low"], layers["high"], color=colour, alpha=0.15, lw=0, label="95% range"
+    )
+    axis.plot(amounts, layers["predicted"], color=colour, label="predicted")
+    axis.plot(amounts, layers["actual"], "o", color=INK, label="actual")
+    axis.set(xscale="log", yscale="log")
+    lowest = max(layers["low"].to_numpy().min(), layers["predicted"][0] / _DEPTH_OF_TAIL)
+    axis.set_ylim(0.8 * lowest, 1.5 * layers["high"][0])
+    for own in (axis.xaxis, axis.yaxis):
+        own.set(
+            major_locator=LogLocator(subs=(1, 3)),
+            major_formatter=StrMethodFormatter("{x:,.10g}"),
+            minor_locator=NullLocator(),
+        )
+    return finish(
+        figure, "A member's yearly cost (log scale)", "Cost above it, per member and year"
+    )
 
 
 def count_distributions(shares: pl.DataFrame, palette: Palette) -> Figure:

@@ -68,7 +68,9 @@ def ordered_lorenz(curves: pl.DataFrame, names: list[str], palette: Palette) -> 
     return finish(figure, x, "Losses less premium (% of all)")
 
 
-def change_of_tariff(double_lift: pl.DataFrame, changes: pl.DataFrame, palette: Palette) -> Figure:
+def change_of_tariff(
+    double_lift: pl.DataFrame, changes: pl.DataFrame, palette: Palette, *, is_rebased: bool
+) -> Figure:
     new, old = double_lift["model"][0], double_lift["instead_of"][0]
     figure, (lift, spread) = panels(2, 2, 3.0)
     exposure = double_lift["exposure"]
@@ -84,7 +86,7 @@ def change_of_tariff(double_lift: pl.DataFrame, changes: pl.DataFrame, palette: 
     label_categories(spread, changes["change_percent"])
     spread.set(xlabel="Change in premium (%)", ylabel="Share of exposure (%)")
     title(lift, "Double lift")
-    title(spread, "Price changes")
+    title(spread, "Price changes, rebased to the claims" if is_rebased else "Price changes")
     return finish(figure)
 
 
