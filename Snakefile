@@ -3,6 +3,7 @@
 from snakemake.utils import min_version
 
 from perilnet.runner.session import Session
+from perilnet.study.job_graph import verbatim
 
 min_version("9.27")
 

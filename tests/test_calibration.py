@@ -12,7 +12,9 @@ from perilnet.evaluation.diagnostics import regression_tables
 from perilnet.evaluation.scorecard import Scorecard
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.build import build_tariff
+from perilnet.pricing.rates.table import rate_tables
 from perilnet.tables.bundle import stack_tables
+from tests.evaluation.employers import draw_book, renewals_by_groups
 from tests.portfolios import fit, portfolio_of, predict, study_of
 from tests.pricing.tariffs import build_tariffs
 
@@ -73,8 +75,9 @@ def test_a_rate_tables_intervals_cover_and_wald_tests_keep_their_level(design):
         study = study_of(portfolio, models | {"both": MODELS["counts"]}, tariffs={"t": TARIFF})
         fitter = Fitter(study, portfolio)
         fitted = {name: fitter.get(name) for name in MODELS}
-        tariff = build_tariff(study, "t", fitted, portfolio, portfolio.row >= 0, None).tariff
-        rates = tariff.rates().filter(pl.col("level") != "a")
+        built = build_tariff(study, "t", fitted, portfolio, portfolio.row >= 0, None, upto="price")
+        rates = rate_tables(study, built.tariff, portfolio, None)["rates"]
+        rates = rates.filter(pl.col("level") != "a")
         covered.append((rates["low"].to_numpy() < truth) & (truth < rates["high"].to_numpy()))
         tests = regression_tables(fitter.get("both"), portfolio)["wald"]
         rejected.append(tests.filter(feature="noise")["p_value"].item() < 0.05)
@@ -128,6 +131,29 @@ def test_one_of_ten_equal_tariffs_is_seldom_called_better(groups):
         uncorrected += first["high"] < 0
     assert report(f"false winners, {groups} groups", called / trials) <= 0.07
     assert report("without the correction", uncorrected / trials) > called / trials
+
+
+@pytest.mark.parametrize(
+    ("sizes", "sigma", "is_levelled"),
+    [
+        pytest.param([30] * 30, 1, False, id="30 employers"),
+        pytest.param([30] * 100, 1, True, id="100 employers, levelled"),
+        pytest.param([30] * 100, 2, False, id="very large claims"),
+        pytest.param((1200 * np.arange(1, 81) ** -1.3).astype(int), 1, True, id="a few giants"),
+    ],
+)
+def test_the_interval_of_the_error_in_groups_totals_covers(sizes, sigma, is_levelled):
+    """The truth is the mean difference over all the books."""
+    rng, found = np.random.default_rng(7), []
+    for _ in range(300):
+        book = draw_book(rng, sizes, sigma)
+        prices = {"manual": book.manual, "informed": book.informed}
+        folds = book.portfolio.period - 2023
+        rows = renewals_by_groups(book.portfolio, prices, folds, is_levelled=is_levelled)
+        found.append([rows["informed"][key] for key in ("difference", "low", "high")])
+    difference, low, high = np.transpose(found)
+    covered = (low < difference.mean()) & (difference.mean() < high)
+    assert 0.9 <= report("coverage in groups' totals", covered.mean()) <= 0.985
 
 
 @pytest.mark.parametrize(

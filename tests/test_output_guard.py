@@ -89,6 +89,8 @@ def test_a_tariff_and_its_inputs_are_not_overwritten(command, options):
         "price t data/members.csv --plan plan.yaml -o plan.yaml",
         "quote t data/members.csv --plan plan.yaml -o plan.yaml",
         "explain t data/members.csv --background other.csv -o other.csv",
+        "export t --sql t/tariff.json",
+        "export t --sql data/people.csv",
         "check study.yaml -o study.yaml",
         "check study.yaml -o data/people.csv",
         "check study.yaml -o data/claims_2.csv",
@@ -154,3 +156,12 @@ def test_an_output_may_not_join_a_pattern_of_claims(original, monkeypatch):
     result = CliRunner().invoke(app, ["check", "study.yaml", "--output", "data/claims_out.csv"])
     assert "a part of the claims data/claims_*.csv" in str(result.exception)
     assert not Path("data/claims_out.csv").exists()
+
+
+@pytest.mark.parametrize(
+    "tariff", [{"table": "other.csv"}, {"follows": "t", "fixed": {"age": "other.csv"}}]
+)
+def test_the_files_of_a_studys_tariffs_are_not_overwritten(tariff):
+    tariffs = STUDY["tariffs"] | {"given": tariff}
+    Path("study.yaml").write_text(yaml.safe_dump(STUDY | {"tariffs": tariffs}))
+    assert_refused("check study.yaml -o other.csv")

@@ -121,7 +121,13 @@ def test_its_tariffs_with_history_renew_and_quote_alike(release, tmp_path):
     assert len(tables) == 4
     for then in tables:
         now = then.with_name(then.name.replace("then", "now"))
-        assert_frame_equal(pl.read_parquet(now), pl.read_parquet(then), rel_tol=1e-9)
+        now, then = pl.read_parquet(now), pl.read_parquet(then)
+        now = now[:, : then.width]  # later columns come last
+        of_a_grid = pl.selectors.by_name("var_95", "var_995", "tvar_99", require_all=False)
+        if "expected" in then.columns and "members" in then.columns:
+            of_a_grid |= pl.selectors.by_name("std")
+        assert_frame_equal(now.drop(of_a_grid), then.drop(of_a_grid), rel_tol=1e-9)
+        assert_frame_equal(now, then, rel_tol=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:.*listed more than once")

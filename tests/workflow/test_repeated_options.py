@@ -14,7 +14,7 @@ def parse(command, *arguments):
 @pytest.mark.parametrize(
     ("arguments", "option"),
     [
-        ("quote t m.csv --plan a.yaml --plan b.yaml", "--plan"),
+        ("price t m.csv --plan a.yaml --plan b.yaml", "--plan"),
         ("price t m.csv --period=2026 --period 2027", "--period"),
         ("price t m.csv -o a.csv --output b.csv", "--output"),
         ("explain t m.csv --member A --member B", "--member"),

@@ -164,7 +164,7 @@ def test_text_from_the_data_stays_text(folder, results):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert {cell.data_type for cell in cells if cell.value in LEVELS.values()} == {"s"}
     assert book.sheetnames[:4] == ["Comparison", "Rates flat", "Rates regression", "Rates neural"]
-    assert book.sheetnames[6:] == ["Price regression", "Lookups regression"]
+    assert book.sheetnames[6:] == ["Price regression", "Lookups regression", "Assumptions"]
 
 
 @pytest.mark.skipif(

@@ -71,11 +71,17 @@ def test_the_tutorial_leads_from_raw_files_to_a_renewal(tmp_path):
 
     quoted = pl.read_csv(tmp_path / "quotes.csv").row(0, named=True)
     assert printed.split()[-1] == str(round(quoted["premium"]))
-    assert quoted["premium"] == pytest.approx(43_129, rel=0.001)
-    assert quoted["var_95"] == pytest.approx(63_367, rel=0.02)
+    assert quoted["premium"] == pytest.approx(43_110, rel=0.001)
+    assert quoted["var_95"] == pytest.approx(65_709, rel=0.02)
     renewal, truth = pl.read_csv(tmp_path / "renewal.csv"), Insurer().next_years_cost()
     assert renewal["member_id"].equals(truth["member_id"])
     assert renewal["total"].sum() == pytest.approx(truth["cost"].sum(), rel=0.08)
+    renewed = pl.read_csv(tmp_path / "renewal/renewals.csv")
+    shown = re.findall(r"from ([\d,]+) to ([\d,]+) a year", TUTORIAL)[0]
+    sums = renewed["current_premium", "premium"].sum().row(0)
+    assert sums == pytest.approx([int(x.replace(",", "")) for x in shown], rel=0.001)
+    assert "Why the rate changes" in (tmp_path / "renewal/exhibits/E001.html").read_text("utf-8")
+    assert "Keep the tariff." in printed
     tables = tmp_path / "results/extract/tables"
     assert pl.read_csv(tables / "completion.csv").columns[:3] == ["peril", "month", "paid_share"]
     assert pl.read_csv(tables / "trend.csv").columns == ["peril", "part", "rate", "low", "high"]

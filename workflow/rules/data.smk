@@ -12,6 +12,6 @@ rule prepare:
         mem_mb=resources.memory("prepare"),
         runtime=resources.minutes("prepare"),
     params:
-        data=graph.data_settings(),
+        data=verbatim(graph.data_settings()),
     script:
         "../scripts/prepare.py"

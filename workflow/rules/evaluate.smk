@@ -37,7 +37,7 @@ rule compare:
         mem_mb=resources.memory("compare"),
         runtime=resources.minutes("compare"),
     params:
-        study=graph.settings("reference"),
+        study=verbatim(graph.settings("reference")),
         order=graph.study.contestants,
     script:
         "../scripts/compare.py"

@@ -2,7 +2,7 @@ from perilnet.study.job_graph import ASPECTS
 
 
 rule describe:
-    """Describe the portfolio, and what its splits' test rows hold that is new."""
+    """Describe the portfolio, and what is new in its splits' test rows or odd in its tariffs."""
     input:
         portfolio=layout.portfolio,
     output:
@@ -16,7 +16,7 @@ rule describe:
         mem_mb=resources.memory("describe"),
         runtime=resources.minutes("describe"),
     params:
-        study=graph.settings("seed", "splits"),
+        study=verbatim(graph.description_settings()),
     script:
         "../scripts/describe.py"
 
@@ -41,6 +41,6 @@ rule explain:
         mem_mb=resources.memory("explain"),
         runtime=resources.minutes("explain"),
     params:
-        study=graph.settings("explain"),
+        study=verbatim(graph.settings("explain")),
     script:
         "../scripts/explain.py"

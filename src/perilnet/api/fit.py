@@ -6,16 +6,21 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Mask
+from perilnet.data.checks.tariffs import tariff_findings
 from perilnet.data.portfolio import Portfolio
 from perilnet.draft.check import checked
 from perilnet.errors import PerilnetError, PerilnetWarning, plural
 from perilnet.models.fitter import Fitter
 from perilnet.pricing.build import Built, Stage, build_tariff
+from perilnet.pricing.saved.findings import saved_findings
 from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.trend.fit import fit_trend
 from perilnet.reading import Source
+from perilnet.storage.named_tariffs import open_saved
+from perilnet.storage.saved_tariff import load_tariff
 from perilnet.study.layout import ALL_ROWS
 from perilnet.study.schema import Study
 from perilnet.study.study_file import parse_study, read_yaml
@@ -28,7 +33,7 @@ def fit(
 
     They are those that `perilnet run` would save. Nothing is cross-validated, and no file is
     written. The data gets the checks of `perilnet check`: odd data raises a `PerilnetWarning`, and
-    wrong data a `PerilnetError`.
+    wrong data a `PerilnetError`. A tariff that the study names as `saved` comes back as it is.
 
     Args:
         study: A study file, or its keys as a dict.
@@ -55,11 +60,18 @@ def fit(
         )
     unsplit = settings.model_copy(update={"splits": {}})  # none is made, so none must suit the data
     prepared = checked(unsplit, frames)
-    notes = [_sentence(**row) for row in prepared.findings.iter_rows(named=True)]
+    saved = open_saved(unsplit, prepared.portfolio)
+    in_saved = saved_findings(unsplit, saved.values())
+    in_tariffs = tariff_findings(unsplit, prepared.portfolio)
+    findings = pl.concat([in_saved, in_tariffs, prepared.findings])
+    notes = [_sentence(**row) for row in findings.iter_rows(named=True)]
     built, notes_on_models = fit_tariffs(settings, prepared.portfolio)
     for note in [*notes, *notes_on_models]:
         warnings.warn(note, PerilnetWarning, stacklevel=2)
-    return {name: own.tariff for name, own in built.items()}
+    return {
+        name: load_tariff(tariff.saved) if tariff.saved else built[name].tariff
+        for name, tariff in settings.tariffs.items()
+    }
 
 
 def fit_tariffs(
@@ -67,7 +79,7 @@ def fit_tariffs(
 ) -> tuple[dict[str, Built], list[str]]:
     """Do in one process what the workflow's jobs do: fit the trend, the models and the tariffs.
 
-    It gives the tariffs by name, and the notes on their models. By default all rows `train`.
+    It gives the fitted tariffs by name, and the notes on their models. By default all rows `train`.
     """
     if train is None:
         train = np.ones(len(portfolio), dtype=bool)
@@ -79,6 +91,8 @@ def fit_tariffs(
     fitter = Fitter(study, rows, (ALL_ROWS, 1))
     built = {}
     for name in study.tariffs:
+        if name in study.saved_tariffs:
+            continue
         models = {model: fitter.get(model) for model in study.models_of(name)}
         built[name] = build_tariff(study, name, models, portfolio, train, trend, upto=upto)
     notes = [
@@ -115,7 +129,7 @@ def _with_tables(
         data["members"] = path_for(members, "The members")
     if claims is not None:
         data["claims"] = [
-            {**keys, "path": path_for(table, name)}
+            {**keys, "path": path_for(table, name), "query": None, "database": None}
             for name, keys, table in _claim_tables(claims, data.get("claims"))
         ]
     return parse_study(given | {"data": data}, source), frames

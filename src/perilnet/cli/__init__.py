@@ -11,7 +11,20 @@ from typing import Annotated
 
 import typer
 
-from perilnet.cli import check, example, explain, init, price, quote, run, ui
+from perilnet.cli import (
+    check,
+    example,
+    explain,
+    export,
+    init,
+    monitor,
+    premiums,
+    price,
+    quote,
+    renew,
+    run,
+    ui,
+)
 from perilnet.cli.command import Command
 from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.process import tune_for_numerics
@@ -33,7 +46,11 @@ app.command(cls=Command)(check.check)
 app.command(cls=Command, context_settings=_PASSES_FLAGS_ON)(run.run)
 app.command(cls=Command)(price.price)
 app.command(cls=Command)(quote.quote)
+app.command(cls=Command)(renew.renew)
+app.command(cls=Command)(premiums.premiums)
+app.command(cls=Command)(monitor.monitor)
 app.command(cls=Command)(explain.explain)
+app.command(cls=Command)(export.export)
 app.command(cls=Command)(ui.ui)
 
 

@@ -26,6 +26,7 @@ def check(
     import polars as pl
 
     from perilnet.data.checks.splits import split_findings
+    from perilnet.data.checks.tariffs import tariff_findings
     from perilnet.draft.check import checked
     from perilnet.errors import plural
     from perilnet.study.study_file import load_study
@@ -34,10 +35,17 @@ def check(
     guard = OutputGuard.for_table(output, [study])
     settings = load_study(study)
     guard.protect_data(settings.data)
+    guard.protect(settings.tariff_files)
     prepared = checked(settings)
     portfolio = prepared.portfolio
     in_splits = split_findings(portfolio, settings.data, settings.splits, settings.seed)
-    for row in pl.concat([prepared.findings, in_splits]).iter_rows(named=True):
+    findings = [tariff_findings(settings, portfolio), prepared.findings, in_splits]
+    if settings.saved_tariffs:
+        from perilnet.pricing.saved.findings import saved_findings
+        from perilnet.storage.named_tariffs import open_saved
+
+        findings.insert(0, saved_findings(settings, open_saved(settings, portfolio).values()))
+    for row in pl.concat(findings).iter_rows(named=True):
         place, rows = ", ".join(filter(None, [row["file"], row["column"]])), row["rows"]
         typer.echo(f"{row['severity']}: {place}: {row['finding']} in {plural(rows, 'row')}")
         for text in filter(None, (row["examples"], row["rule"])):

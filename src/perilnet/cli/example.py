@@ -19,7 +19,7 @@ def example(
     target = folder.resolve()  # `new/../extract` is `extract`, once `new` has been made
     if target.exists() and (not target.is_dir() or any(target.iterdir())):
         raise PerilnetError(f"{folder} exists and is no empty folder. Name a new one.")
-    for name, table in Insurer(members).extract().items():
+    for name, table in Insurer(members, premiums=True).extract().items():
         write_table(path := folder / f"{name}.csv", table)
         typer.echo(f"{path}: {len(table):,} rows")
     typer.echo(f"\nAll of it is simulated. Next, run: perilnet init {folder}")

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 Data = Annotated[Path, typer.Argument(help="A members table: CSV, TSV, gzip, Parquet or Excel.")]
 TariffDir = Annotated[Path, typer.Argument(help="A folder such as results/STUDY/tariffs/NAME.")]
+Extracts = Annotated[Path, typer.Argument(help="A study file that points at today's extracts.")]
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Lookups = Annotated[
     list[Path] | None,
     typer.Option("--lookup", help="A newer file for each of the study's lookups, in their order."),
@@ -23,6 +25,10 @@ History = Annotated[
     typer.Option(
         help="The members' past: a study file, or the table that `check --output` writes."
     ),
+]
+Experience = Annotated[
+    Path | None,
+    typer.Option(help="A prospect's totals: its group, from, to, member_months and amount."),
 ]
 Start = Annotated[
     str | None,

@@ -1,7 +1,6 @@
 """`perilnet price`: new members' premiums."""
 
-import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,6 +9,7 @@ from perilnet.cli.options import (
     Date,
     Decimal,
     Encoding,
+    Experience,
     HeaderRow,
     History,
     Lookups,
@@ -25,12 +25,7 @@ from perilnet.cli.options import (
     file_format,
 )
 from perilnet.cli.output_guard import OutputGuard
-from perilnet.cli.screen import aligned
-
-if TYPE_CHECKING:
-    import polars as pl
-
-_MOST_SHOWN = 30
+from perilnet.cli.screen import hand_over
 
 
 def price(
@@ -47,6 +42,7 @@ def price(
     period: Period = None,
     start: Start = None,
     history: History = None,
+    experience: Experience = None,
     plan: Plan = None,
     lookups: Lookups = None,
     encoding: Encoding = None,
@@ -59,10 +55,7 @@ def price(
     missing: Missing = None,
 ) -> None:
     """Price new members: the id, a column per peril, and the total."""
-    from perilnet.errors import plural
-    from perilnet.tables.export import csv_text, write_table
-
-    guard = OutputGuard.for_table(output, [data, history, plan, *(lookups or [])])
+    guard = OutputGuard.for_table(output, [data, history, experience, plan, *(lookups or [])])
     guard.protect_extracts(history)
     tariff = guard.load_tariff(tariff_dir)
     prices = tariff.price(
@@ -72,22 +65,8 @@ def price(
         period=period,
         start=start,
         history=history,
+        experience=experience,
         plan=plan,
         lookups=lookups,
     )
-    if output:
-        write_table(output, prices)
-        typer.echo(f"Wrote {plural(len(prices), 'price')} to {output}.")
-    elif sys.stdout.isatty():
-        typer.echo(_for_the_screen(prices, tariff.id))
-    else:
-        typer.echo(csv_text(prices), nl=False)
-
-
-def _for_the_screen(prices: "pl.DataFrame", id: str | None) -> str:
-    import polars as pl
-
-    labels = [name for name in (id, "period") if name in prices.columns]
-    shown, more = prices.head(_MOST_SHOWN), len(prices) - _MOST_SHOWN
-    table = aligned(shown.with_columns(shown[name].cast(pl.String) for name in labels))
-    return table + f"\n… and {more:,} more. --output writes them all." * (more > 0)
+    hand_over(prices, output, "price", labels=[tariff.id, "period"])

@@ -22,6 +22,8 @@ def compare(job: Job) -> None:
     influences = tables.pop("influences")
     tables["comparison"] = comparison.compare(tables["metrics"], influences, study)
     tables["metrics"] = tables["metrics"].select("split", "fold", pl.exclude("split", "fold"))
+    if "business" in tables:
+        tables["business"] = comparison.compare_business(tables["business"], study)
     if "backtests" in tables:
         tables["backtests"] = comparison.pool_backtests(tables["backtests"])
     if "backtest_groups" in tables:
@@ -39,7 +41,7 @@ def _final_fits(job: Job) -> list[tuple[dict[str, object], Tables]]:
         if job.study.is_regression(name):
             parts.append(({"model": name}, regression_tables(model, portfolio)))
         elif job.study.is_additive(name):
-            parts.append(({"model": name}, curve_tables(model, job.portfolio)))
+            parts.append(({"model": name}, curve_tables(model, portfolio, shown=job.portfolio)))
     return parts
 
 

@@ -18,6 +18,7 @@ from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
     from perilnet.models.model import Model
+    from perilnet.pricing.saved.tariff import SavedTariff
     from perilnet.pricing.trend.trend import Trend
 
 
@@ -70,6 +71,21 @@ class Job:
         """With the claims' months, if they have any."""
         dated = read_bundle(self.layout.portfolio, "dated").get("dated")
         return replace(self.portfolio, dated=dated)
+
+    @cached_property
+    def portfolio_with_claims(self) -> Portfolio:
+        """With the claims' months, and with the single claims unless those say all."""
+        portfolio = self.dated_portfolio
+        if all(portfolio.has_months(peril) for peril in portfolio.amounts):
+            return portfolio
+        return replace(portfolio, claims=read_bundle(self.layout.portfolio, "claims").get("claims"))
+
+    @cached_property
+    def saved(self) -> dict[str, "SavedTariff"]:
+        """The tariffs that the study names as `saved`, once they are known to suit its data."""
+        from perilnet.storage.named_tariffs import open_saved
+
+        return open_saved(self.study, self.portfolio)
 
     def folds(self, split: str) -> Ints:
         if split == ALL_ROWS:

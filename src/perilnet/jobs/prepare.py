@@ -14,6 +14,10 @@ from perilnet.tables.bundle import write_bundle
 def prepare(job: Job) -> None:
     prepared = checked(job.study)
     portfolio, findings = prepared.portfolio, prepared.findings
+    if job.study.saved_tariffs:
+        from perilnet.storage.named_tariffs import open_saved  # late, since it needs SciPy
+
+        open_saved(job.study, portfolio)  # which refuses one that does not suit the data
     claims = 0 if portfolio.claims is None else len(portfolio.claims)
     size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims)
     tables = {"data_quality": findings, "reconciliation": prepared.reconciliation}

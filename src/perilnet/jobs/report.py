@@ -17,7 +17,16 @@ from perilnet.report.workbook import workbook
 from perilnet.tables.bundle import Tables, read_bundle, stack_tables, write_bundle
 from perilnet.tables.export import csv_text
 
-_ONLY_FOR_FIGURES = ("links", "lookups", "ice", "surrogate_points", "size")
+_ONLY_FOR_FIGURES = (
+    "assumptions",
+    "links",
+    "lookups",
+    "ice",
+    "next_year",
+    "saved",
+    "size",
+    "surrogate_points",
+)
 _EVEN_IF_EMPTY = {
     "importance": ["model", "peril", "feature", "importance", "spread"],
     "interactions": ["model", "peril", "feature_1", "feature_2", "h_squared", "strength"],

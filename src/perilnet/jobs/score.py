@@ -1,5 +1,6 @@
 """The job that scores one model or tariff."""
 
+from perilnet.evaluation.business import without_past
 from perilnet.evaluation.paired import PairedPremiums, StepScores
 from perilnet.evaluation.scorecard import Scorecard
 from perilnet.evaluation.scored_rows import ALL
@@ -27,6 +28,8 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
     if name in study.all_models:
         for fold, models in job.fold_models(name, split):
             card.add_model(fold, models[name], job.trend(split, fold))
+    elif name in study.saved_tariffs:
+        _score_saved_tariff(card, job, name, split)
     elif name in study.all_tariffs:
         _score_tariff(card, job, name, split)
     else:
@@ -45,7 +48,7 @@ def _score_tariff(card: Scorecard, job: Job, name: str, split: str) -> None:
         test = job.folds(split) == fold
         trend = job.trend(split, fold)
         own = build_tariff(study, name, models, portfolio, train, trend, upto="price")
-        card.add_premiums(fold, own.priced.charged)
+        card.add_premiums(fold, own.priced.charged, without_past(own.priced))
         steps.add(test, own.priced)
         if leader:
             followed = build_tariff(study, leader, models, portfolio, train, trend, upto="manual")
@@ -54,6 +57,17 @@ def _score_tariff(card: Scorecard, job: Job, name: str, split: str) -> None:
     if leader:
         tables |= limits.of_limits()
     for kind, table in tables.items():
+        card.add_table(kind, table)
+
+
+def _score_saved_tariff(card: Scorecard, job: Job, name: str, split: str) -> None:
+    """Score what it charges, which is the same in every fold."""
+    priced = job.saved[name].priced()
+    for fold in job.study.splits[split].fold_numbers:
+        card.add_premiums(fold, priced.charged, without_past(priced))
+    steps = StepScores(job.portfolio)
+    steps.add(job.folds(split) > 0, priced)
+    for kind, table in steps.tables().items():
         card.add_table(kind, table)
 
 

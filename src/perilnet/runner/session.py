@@ -1,5 +1,6 @@
 """What Snakemake's own process does around the jobs."""
 
+import datetime
 import logging
 import os
 import shutil
@@ -57,11 +58,13 @@ class Session:
             refuse_storage_settings(workflow.storage_settings)
             settings, source = _settings(files, config, home / default_study)
             graph = JobGraph(parse_study(merge(_block_sizes(workflow), settings), source))
-            _ = graph.data_fingerprint  # which refuses a missing file
+            _ = graph.sources_fingerprint, graph.tariff_fingerprints  # they refuse a missing file
         except PerilnetError as error:
             _stop(error)
         if graph.layout.root.exists() and not os.access(graph.layout.root, os.W_OK):
             _stop_unwritable(graph.layout.root, "it is read-only")
+        if workflow.is_main_process:
+            _say_when_read(graph)
         allow_spaces_in_python()
         os.environ["PERILNET_PACKAGE"] = str(Path(__file__).parents[1])  # for a conda environment
         config.clear()
@@ -185,6 +188,18 @@ def _stop_unwritable(folder: Path, cause: str | None) -> NoReturn:
         f"Cannot write to {folder}: {cause}. Free some space, mend the folder's permissions, "
         "or choose another with --directory."
     )
+
+
+def _say_when_read(graph: JobGraph) -> None:
+    """No file shows that a database has changed, so a run may rest on old rows."""
+    portfolio = graph.layout.portfolio
+    if graph.study.data.reads_a_server and portfolio.exists():
+        read = datetime.datetime.fromtimestamp(portfolio.stat().st_mtime)
+        print(
+            f"The database was last read on {read:%Y-%m-%d at %H:%M}. It is read again when the "
+            "study's data changes, or with --forcerun prepare.",
+            file=sys.stderr,
+        )
 
 
 def _stop(message: object) -> NoReturn:

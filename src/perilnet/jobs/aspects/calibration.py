@@ -8,16 +8,16 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.evaluation.bands import bands_of
 from perilnet.evaluation.calibration import Grouping, calibration_table, count_tables, surface_table
 from perilnet.evaluation.comparison import ranking
-from perilnet.evaluation.plan_backtests import PlanBacktest, deductibles_for
-from perilnet.evaluation.price_changes import price_changes
+from perilnet.evaluation.plan_backtests import PlanBacktest
 from perilnet.evaluation.scored_rows import ALL
+from perilnet.jobs.aspects.change_of_tariff import change_of_tariff
 from perilnet.jobs.aspects.first_split import FirstSplit, Parts
 from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Model
 from perilnet.models.targets import observe
 from perilnet.pricing.build import build_tariff
 from perilnet.study.model_settings import FamilyModel
-from perilnet.study.variants import CONSTANT, CURRENT
+from perilnet.study.variants import CONSTANT
 
 Totals = dict[str, tuple[Floats, Floats, Floats]]
 """By peril: each test row's actual total, expected total and size."""
@@ -39,7 +39,7 @@ def calibrate(split: FirstSplit) -> Parts:
         assert isinstance(model, Model)
         yield {"model": name}, count_tables(model, split.sample(_COUNT_ROWS))
     if split.study.kind(split.best) == "tariff":
-        yield from _change_of_tariff(split, tested)
+        yield from change_of_tariff(split, tested)
         yield from _plans(split)
 
 
@@ -62,28 +62,15 @@ def _surfaces(split: FirstSplit, name: str, tested: Portfolio) -> Parts:
             yield {"model": name, "peril": peril}, {"surfaces": table}
 
 
-def _change_of_tariff(split: FirstSplit, tested: Portfolio) -> Parts:
-    """To the best of the study's tariffs: from the current premium, or else the reference."""
-    ranked = ranking(split.comparison, split.study, "tariff", split.name)["model"].to_list()
-    new = next(name for name in ranked if name in split.study.tariffs)
-    old = next(n for n in [CURRENT, split.reference, *ranked] if n in ranked and n != new)
-    paid, after, exposure = _totals(split, new, tested)[ALL]
-    _, before, _ = _totals(split, old, tested)[ALL]
-    if not split.study.splits[split.name].is_random:
-        after, before = (x * paid.sum() / x.sum() for x in (after, before))
-    rows = tested.has_cover
-    changes = price_changes(after[rows], before[rows], paid[rows], exposure[rows])
-    yield {"model": new, "instead_of": old}, changes
-
-
 def _plans(split: FirstSplit) -> Parts:
-    """For the best tariff that estimates the expected cost."""
-    job, study, portfolio = split.job, split.study, split.job.portfolio
+    """For the best fitted tariff that estimates the expected cost."""
+    job, study = split.job, split.study
     ranked = ranking(split.comparison, study, "tariff", split.name)["model"]
-    name = next((x for x in ranked if x in study.tariffs and not study.is_loaded(x)), None)
-    if name is None or portfolio.headcount is not None:
+    name = next((x for x in ranked if x in study.tariffs and x in study.fitted_tariffs), None)
+    if name is None or job.portfolio.headcount is not None:
         return
-    backtest = PlanBacktest(deductibles_for(portfolio), random_generator(study.seed, "groups"))
+    portfolio = job.portfolio_with_claims
+    backtest = PlanBacktest.of(portfolio, random_generator(study.seed, "groups"))
     for fold, models in job.fold_models(name, split.name):
         train, trend = job.training_rows(split.name, fold), job.trend(split.name, fold)
         built = build_tariff(study, name, models, portfolio, train, trend, upto="plans")

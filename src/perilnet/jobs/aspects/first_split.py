@@ -34,12 +34,14 @@ class FirstSplit:
         )
 
     def fitted(self, name: str) -> Predicting:
-        """A model or tariff as the first fold trained it."""
+        """A model or tariff as the first fold trained it, or a saved one at that fold's level."""
+        trend = self.job.trend(self.name, 1)
+        if name in self.study.saved_tariffs:
+            return self.job.saved[name].manual_rate(trend.level if trend else None)
         _, models = next(self.job.fold_models(name, self.name))
         if name in models:
             return models[name]
-        train, trend = self.job.training_rows(self.name, 1), self.job.trend(self.name, 1)
-        portfolio = self.job.portfolio
+        portfolio, train = self.job.portfolio, self.job.training_rows(self.name, 1)
         return build_tariff(self.study, name, models, portfolio, train, trend, upto="manual").tariff
 
     def subjects(self, names: list[str]) -> Iterator[tuple[str, Subject, pl.DataFrame]]:
