@@ -14,6 +14,7 @@ CASES = [
     "features",
     "pricing",
     "renewal",
+    "whole_book",
     "proving_ground",
     "plans",
     "shapley",

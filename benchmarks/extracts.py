@@ -1,9 +1,18 @@
-"""50 million claim lines of 2 million members become a portfolio, beside a DuckDB query."""
+"""50 million claim lines of 2 million members become a portfolio, from a file and through a query.
 
+The peers are release 1.3, and a DuckDB query that does the whole work.
+"""
+
+import json
+import os
+import subprocess
+import sys
 import tempfile
-from functools import partial
+from pathlib import Path
+from typing import Any
 
-from benchmarks.harness import THREADS, Figures, measure, timed
+from benchmarks.harness import THREADS, Figures, MissingDataError, measure, timed
+from benchmarks.releases import unpack
 from perilnet.data.prepare import prepare_portfolio
 from perilnet.study.data import DataSettings
 
@@ -65,15 +74,23 @@ def in_duckdb(text: str, folder: str, form: str, members: int = 0) -> Figures:
     return figures | {"totals": [round(float(total)) for total in totals]}
 
 
-def ours(folder: str, form: str) -> Figures:
-    claims = {"path": f"{folder}/claims.{form}", "key": {"member_id": "patient"}}
-    data = {
+def settings(folder: str, form: str, *, through_query: bool = False) -> dict[str, Any]:
+    path = f"{folder}/claims.{form}"
+    claims: dict[str, Any] = {"path": path, "amount": "paid"}
+    if through_query:
+        query = f"select *, paid / 2 + paid / 2 as halves from '{path}' where billed > 0"
+        claims = {"query": query, "amount": "halves"}
+    claims |= {"key": {"member_id": "patient"}, "date": "served", "id": "claim_id", "peril": "type"}
+    return {
         "members": f"{folder}/members.{form}",
         "id": "member_id",
         "cover": {"start": "start_date", "end": "end_date"},
         "features": {"age": {"type": "numeric", "years_since": "born"}, "sex": "categorical"},
-        "claims": claims | {"date": "served", "id": "claim_id", "peril": "type", "amount": "paid"},
+        "claims": claims,
     }
+
+
+def ours(data: dict[str, Any]) -> Figures:
     with timed() as figures:
         rows = prepare_portfolio(DataSettings.model_validate(data), {}, 1).portfolio
     totals = (
@@ -85,15 +102,30 @@ def ours(folder: str, form: str) -> Figures:
     return figures | {"totals": [round(total) for total in totals]}
 
 
+def released(folder: str, form: str) -> Figures:
+    """The same work by release 1.3, through its own version of this benchmark."""
+    home = Path(folder, "release")
+    variables = unpack("1.3.0", home)
+    if variables is None:
+        raise MissingDataError("The comparison with release 1.3 needs the git history.")
+    code = (
+        "from benchmarks import extracts, harness; import json; "
+        f"print(json.dumps(harness._with_memory(extracts.ours, {folder!r}, {form!r})))"
+    )
+    command = [sys.executable, "-c", code]
+    return json.loads(subprocess.check_output(command, cwd=home, env=os.environ | variables))
+
+
 def main() -> None:
     for form in ("parquet", "csv"):
-        seconds = []
-        for members in (MEMBERS // 10, MEMBERS):
-            with tempfile.TemporaryDirectory() as folder:
-                measure(f"writing {members:,} as {form}", in_duckdb, _WRITE, folder, form, members)
-                own = measure("perilnet", partial(ours, folder, form))
-                peer = measure("DuckDB", in_duckdb, _QUERY, folder, form)
-            assert own["totals"] == peer["totals"]
-            seconds.append(own["seconds"])
-        print(f"{seconds[1] / peer['seconds']:.2f} times DuckDB's time", end=", ")
-        print(f"and {seconds[1] / seconds[0]:.1f} times that for a tenth", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            measure(f"writing {form}", in_duckdb, _WRITE, folder, form, MEMBERS)
+            own = measure("perilnet", ours, settings(folder, form))
+            queried = measure("through a query", ours, settings(folder, form, through_query=True))
+            print("release 1.3", earlier := released(folder, form), flush=True)
+            peer = measure("DuckDB alone", in_duckdb, _QUERY, folder, form)
+        for label, other in {"A query": queried, "Release 1.3": earlier, "DuckDB": peer}.items():
+            assert other["totals"] == own["totals"]
+            print(
+                f"{label} takes {other['seconds'] / own['seconds']:.2f} times as long", flush=True
+            )

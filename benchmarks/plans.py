@@ -1,26 +1,45 @@
-"""The backtest of deductibles on real portfolios, and the times of plans and quotes."""
+"""Plans on real portfolios and households, and the times of plans and quotes."""
 
 import tempfile
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import yaml
 
+import perilnet
+from benchmarks.adjudication import paid_by
 from benchmarks.harness import RUNS, data_file, run_study, timed
-from benchmarks.portfolios import shipped
 from benchmarks.renewal import ILLINOIS, RAND, study_of
-from perilnet.data.prepare import load_portfolio
-from perilnet.models.fitter import Fitter
-from perilnet.pricing.build import build_tariff
+from perilnet import Tariff
 
-PLAN = {
-    **{"deductible": 100, "coinsurance": 0.2, "out_of_pocket_max": 1000, "limit": 20_000},
-    "perils": {"outpatient": {"copay": 5}, "mental_health": {"limit": 300}},
-    "stop_loss": {"specific": 5000, "aggregate": 1.25},
-    "expenses": {"per_member": 20, "share": 0.12},
+MEPS = {
+    "id": "id",
+    "family": "household",
+    "period": "year",
+    "features": {"age": "numeric", "sex": "categorical", "region": "categorical"},
+    "claims": {"key": "id", "date": "date", "amount": "amount", "peril": "type"},
 }
+SHARING = {"deductible": 2000, "coinsurance": 0.3, "out_of_pocket_max": 7000}
+SILVER = SHARING | {"perils": {"office": {"copay": 30, "deductible": False, "coinsurance": 0}}}
+EMBEDDED = {"family": {"deductible": 4000, "out_of_pocket_max": 14_000}}
+PLANS = {
+    "a deductible": {"deductible": 2000},
+    "and coinsurance up to a maximum": SHARING,
+    "copays": {"perils": {"office": {"copay": 30}, "emergency": {"copay": 250}}},
+    "limits": {"limit": 100_000, "perils": {"dental": {"limit": 1000}, "home": {"covered": False}}},
+    "a peril's coinsurance": SHARING | {"perils": {"dental": {"coinsurance": 0.5}}},
+    "only a copay for the office": SILVER,
+    "and embedded family terms": SILVER | EMBEDDED,
+    "aggregate family terms": {
+        "coinsurance": 0.2,
+        "family": {"deductible": 5000, "out_of_pocket_max": 10_000},
+    },
+}
+FOLDS = 5
 
 
 def backtest(data: dict, *, has_history: bool) -> None:
@@ -36,33 +55,77 @@ def backtest(data: dict, *, has_history: bool) -> None:
             print(Path(folder, f"results/bench/tables/{name}.csv").read_text(), flush=True)
 
 
-def speed() -> None:
-    """With a regression tariff, whose plain prices are the fastest."""
-    warnings.simplefilter("ignore")
-    study = shipped("config")
-    fitter = Fitter(study, portfolio := load_portfolio(study.data, {}, 1)[0])
-    models = {name: fitter.get(name) for name in study.models_of("regression")}
-    tariff = build_tariff(study, "regression", models, portfolio, portfolio.row >= 0, None).tariff
-    drawn = [
-        x.sample(10**6, with_replacement=True, seed=i) for i, x in enumerate(portfolio.features)
+def fit_on_households(members: pl.DataFrame, claims: pl.DataFrame) -> Tariff:
+    study = {
+        "data": MEPS,
+        "models": {
+            "counts": {"family": "poisson", "predictor": "glm", "splines": ["age"]},
+            "costs": {"family": "gamma", "predictor": "glm"},
+        },
+        "tariffs": {"manual": {"frequency": "counts", "severity": "costs"}},
+    }
+    return perilnet.fit(study, members, claims.join(members, on="id", how="semi"))["manual"]
+
+
+def real_households(members: pl.DataFrame, claims: pl.DataFrame) -> None:
+    """Each plan's actuarial value on test households, beside that of their own claims."""
+    households = members["household"].rank("dense").to_numpy()
+    fold = np.random.default_rng(0).permutation(households.max() + 1)[households] % FOLDS
+    plans = [{}, *PLANS.values()]
+    predicted = np.zeros(len(plans))
+    for held_out in range(FOLDS):
+        tariff = fit_on_households(members.filter(fold != held_out), claims)
+        quotes = tariff.quote(members.filter(fold == held_out), plan=plans)
+        predicted += quotes.group_by("plan", maintain_order=True).sum()["expected"].to_numpy()
+
+    years = members.with_row_index("place")
+    lines = claims.with_columns(year=pl.col("date").dt.year()).join(years, on=["id", "year"])
+    by_peril = [
+        (own["type"][0], own["place"].to_numpy(), own["amount"].to_numpy())
+        for own in lines.partition_by("type")
     ]
-    members = pl.DataFrame(drawn).with_columns(zper=np.arange(10**6), time=1.0)
+    family = members.select(pl.struct("household", "year").rank("dense")).to_series().to_numpy()
+    actual = np.array([paid_by(plan, by_peril, family).sum() for plan in plans])
+    for name, ours, theirs in zip(PLANS, predicted[1:], actual[1:], strict=True):
+        print(f"{name:<36} priced {ours / predicted[0]:.1%}, actual {theirs / actual[0]:.1%}")
+
+
+def speed(members: pl.DataFrame, claims: pl.DataFrame) -> None:
+    """With a regression tariff, whose plain prices are the fastest."""
+    tariff = fit_on_households(members, claims)
+    random, size = np.random.default_rng(0), 10**6
+    drawn = [members[x].sample(size, with_replacement=True, seed=1) for x in MEPS["features"]]
+    household = np.cumsum(random.random(size) < 0.4)
+    million = pl.DataFrame(drawn).with_columns(id=np.arange(size), household=household)
+    census = million.head(100_000)
+    census = census.with_columns(firm=10_000 * pl.col("household") // (pl.max("household") + 1))
+    with_stop_loss = SILVER | {"stop_loss": {"specific": 100_000, "aggregate": 1.25}}
     cases = {
-        "plain": lambda: tariff.price(members),
-        "plan": lambda: tariff.price(members, plan=PLAN),
-        "quote": lambda: tariff.quote(members.head(10_000), plan=PLAN),
+        "a million prices": (tariff.price, million, SILVER),
+        "100,000 prices": (tariff.price, census, SILVER),
+        "100,000 in one group": (tariff.quote, census, SILVER),
+        "in 10,000 groups": (partial(tariff.quote, by="firm"), census, SILVER),
+        "with both stop-losses": (partial(tariff.quote, by="firm"), census, with_stop_loss),
     }
     for _ in range(RUNS):
-        seconds = {}
-        for name, work in cases.items():
-            with timed() as figures:
-                work()
-            seconds[name] = figures["seconds"]
-        print(seconds, f"plan over plain: {seconds['plan'] / seconds['plain']:.2f}", flush=True)
+        print(f"a million prices without a plan: {seconds_of(tariff.price, million, None):.2f} s")
+        for name, (work, rows, plan) in cases.items():
+            alone = seconds_of(work, rows, plan)
+            ratio = seconds_of(work, rows, plan | EMBEDDED) / alone
+            print(f"{name}: {alone:.2f} s, and with family terms {ratio:.2f} times", flush=True)
+
+
+def seconds_of(work: Callable, members: pl.DataFrame, plan: dict | None) -> float:
+    with timed() as figures:
+        work(members, plan=plan)
+    return figures["seconds"]
 
 
 def main() -> None:
-    speed()
+    warnings.simplefilter("ignore")
+    meps = [pl.read_parquet(data_file("meps") / f"{x}.parquet") for x in ("members", "claims")]
+    real_households(*meps)
+    speed(*meps)
     for name, data in {"RAND": RAND, "Illinois": ILLINOIS}.items():
         if "members" in data:
             data_file(data["members"])

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import releases
 from benchmarks.harness import THREADS
+from benchmarks.proving_ground import monitoring, renewals, risk
 from benchmarks.proving_ground.books import ALL_ON, SWITCHES
 from benchmarks.proving_ground.trial import summary, try_books
 
@@ -59,7 +60,27 @@ def cost_of_the_prior() -> None:
             show(f"{members:,} members, {2 if years else 4} years", costs)
 
 
+def each_kind_of_risk() -> None:
+    for name in risk.KINDS:
+        show(name, risk.summary(risk.try_books(risk.books_of(name), processes=THREADS)))
+
+
+def each_kind_of_renewal() -> None:
+    for name in renewals.KINDS:
+        groups = renewals.try_books(renewals.books_of(name), processes=THREADS)
+        show(name, renewals.summary(groups))
+
+
+def each_kind_monitored() -> None:
+    for name in monitoring.KINDS:
+        books = monitoring.try_books(monitoring.books_of(name), processes=THREADS)
+        show(name, monitoring.summary(books))
+
+
 def main() -> None:
     each_kind()
+    each_kind_of_risk()
+    each_kind_of_renewal()
+    each_kind_monitored()
     cost_of_the_prior()
     each_kind_in_release_1_3()

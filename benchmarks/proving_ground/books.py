@@ -1,7 +1,11 @@
 """The kinds of book that are tried, and the files that a user would have of each."""
 
 import datetime
+import multiprocessing
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 import yaml
@@ -25,6 +29,13 @@ SWITCHES = {
     "Premiums in force": {"premiums": True},
 }
 ALL_ON = {key: value for switch in SWITCHES.values() for key, value in switch.items()}
+
+
+def books_of_kind(kinds: dict[str, tuple[dict, int]], kind: str) -> list[dict]:
+    """Gives the books of one of the `kinds`. No two kinds share a seed, and so their chance."""
+    switches, count = kinds[kind]
+    first = 1000 * list(kinds).index(kind) + 1
+    return [switches | {"seed": seed} for seed in range(first, first + count)]
 
 
 def first_day_priced(insurer: Insurer) -> datetime.date:
@@ -91,3 +102,9 @@ def write_book(insurer: Insurer, folder: Path, study: dict) -> pl.DataFrame:
     census.select("employer", *patients.columns).write_parquet(folder / "census.parquet")
     truth = insurer.next_years_cost()
     return census.select("member_id", "employer").join(truth, "member_id", maintain_order="left")
+
+
+def in_processes(try_book: Callable[[dict], Any], books: Sequence[dict], processes: int) -> list:
+    """Gives what `try_book` finds in each book, in their order."""
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(try_book, books))
