@@ -1,4 +1,4 @@
-"""The keys that lead from an insurer's own extracts to a portfolio: cover, lookups and claims."""
+"""The keys that lead from an insurer's own extracts to a portfolio: cover, claims, codes."""
 
 import calendar
 import datetime
@@ -121,18 +121,38 @@ class Lookup(TableSource):
     key: Key
 
 
-class ClaimsTable(TableSource):
-    """Files with a line for each claim or part of one, and the `key` that leads to its member."""
+class LinesTable(TableSource):
+    """Files with any number of lines for each member, and the `key` that leads to that member."""
 
     key: Key
-    amount: str
     date: str | None = None
     paid_date: str | None = None
+    where: Levels = {}
+
+    @model_validator(mode="after")
+    def _payments_follow_a_service(self) -> Self:
+        if self.paid_date and not self.date:
+            raise ValueError("`paid_date` needs `date`, the column with the date of service.")
+        return self
+
+    @property
+    def parts(self) -> Sequence[str | Query]:
+        """What is read in turn: the files that `path` matches, or else the query."""
+        return [self.source] if isinstance(self.source, Query) else files_matching(self.source)
+
+    @property
+    def part_names(self) -> list[str]:
+        return list(map(str, self.parts))
+
+
+class ClaimsTable(LinesTable):
+    """Files with a line for each claim or part of one."""
+
+    amount: str
     id: str | None = None
     lines: Annotated[dict[str, Lines], Field(min_length=1)] | Lines | None = None
     peril: str | None = None
     only_peril: str | None = Field(None, alias="as")
-    where: Levels = {}
     version: str | None = None
     replaces: str | None = None
     void: Levels = {}
@@ -144,8 +164,6 @@ class ClaimsTable(TableSource):
     def _is_consistent(self) -> Self:
         if self.peril and self.only_peril:
             raise ValueError("give the `peril` column, or name the table's one peril with `as`.")
-        if self.paid_date and not self.date:
-            raise ValueError("`paid_date` needs `date`, the column with the date of service.")
         for key in ("lines", "version", "replaces", "void"):
             if getattr(self, key) and not self.id:
                 raise ValueError(
@@ -170,12 +188,3 @@ class ClaimsTable(TableSource):
     def has_versions(self) -> bool:
         """Whether some of its lines take the place of others."""
         return bool(self.version or self.replaces or self.void or self.overlap)
-
-    @property
-    def parts(self) -> Sequence[str | Query]:
-        """What is read in turn: the files that `path` matches, or else the query."""
-        return [self.source] if isinstance(self.source, Query) else files_matching(self.source)
-
-    @property
-    def part_names(self) -> list[str]:
-        return list(map(str, self.parts))

@@ -55,6 +55,12 @@ def is_marked(lines: Inspector, levels: Mapping[str, list[str]]) -> Mask:
     return marked
 
 
+def leave_out_others(lines: Inspector, where: Mapping[str, list[str]]) -> None:
+    """Leave out the lines that lack one of these levels in any of their columns."""
+    for column, levels in where.items():
+        lines.leave_out(f"another {column}", ~is_marked(lines, {column: levels}))
+
+
 def hashed_ids(lines: Inspector, column: str | None) -> pl.Series:
     """Give a hash of each line's claim id, or null if it has none.
 

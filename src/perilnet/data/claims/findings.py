@@ -16,7 +16,13 @@ from perilnet.data.claims.merging import Merged
 from perilnet.data.cover.rules import Days
 from perilnet.data.cover.spans import describe_days
 from perilnet.data.inspection import reconciliation as steps
-from perilnet.data.inspection.findings import EXAMPLES, Finding, Severity, list_examples
+from perilnet.data.inspection.findings import (
+    EXAMPLES,
+    Finding,
+    Severity,
+    list_examples,
+    of_all_batches,
+)
 from perilnet.errors import plural
 from perilnet.reading.dates import iso
 from perilnet.study.extracts import ClaimsTable
@@ -218,15 +224,7 @@ class ClaimFindings:
         return list_examples([example.number for example in examples], shown, cases.claims)
 
     def _findings_of_lines(self) -> Iterator[Finding]:
-        """Join the batches' findings, each with the rows of all and the examples of the first."""
-        joined: dict[Finding, Finding] = {}
-        for found in self._lines.findings.found:
-            kind = found._replace(rows=0, examples="")
-            if kind in joined:
-                joined[kind] = joined[kind]._replace(rows=joined[kind].rows + found.rows)
-            else:
-                joined[kind] = found
-        for found in joined.values():
+        for found in of_all_batches(self._lines.findings.found):
             amount = self._lines.ledger.of(found.file, found.finding).amount
             yield found._replace(rule=found.rule or _LEFT_OUT.format(amount))
 

@@ -3,18 +3,19 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
+from perilnet.data.claims.batches import Batches
 from perilnet.data.claims.columns import (
     NO_DAY,
     hashed_ids,
     is_marked,
+    leave_out_others,
     no_days,
     read_days_paid,
     read_days_served,
@@ -35,18 +36,15 @@ from perilnet.data.inspection.reconciliation import (
     Ledger,
 )
 from perilnet.errors import PerilnetError
-from perilnet.reading import Source, Table, read_batches, read_table
-from perilnet.reading.dates import LAST_PLACEHOLDER, day_of, proven_order, read_dates
-from perilnet.reading.levels import is_level_among, read_text
+from perilnet.reading import Source
+from perilnet.reading.dates import LAST_PLACEHOLDER, day_of
 from perilnet.reading.prefetch import one_ahead
 from perilnet.study.data import DataSettings
 from perilnet.study.extracts import ClaimsTable
-from perilnet.study.file_format import DateOrder
 from perilnet.study.queries import Query
 
 OTHER_PERIL = "a claim of no peril in the study"
 _SECONDS_BETWEEN_NEWS = 5
-_LINES_TRIED_FOR_ORDER = 10_000  # of day and month
 _log = logging.getLogger("perilnet")
 
 
@@ -94,9 +92,8 @@ class ClaimLines:
         self.indexes: dict[tuple[str, ...], KeyIndex] = {}
         self.dated: dict[str, Counter[int]] = {}
         self.findings = Findings()
-        self._frames = frames
+        self._batches = Batches(data, "claims", frames)
         self._last_news = time.monotonic()
-        self._date_orders: dict[str, DateOrder | None] = {}
 
     @property
     def has_versions(self) -> bool:
@@ -170,20 +167,10 @@ class ClaimLines:
             for file in self.files
         )
 
-    def _batches(
-        self, part: str | Query, given: ClaimsTable, columns: list[str]
-    ) -> Iterator[Table]:
-        format = given.format or self.data.format.shared()
-        section = "data.claims.format"
-        if isinstance(part, str) and part in self._frames:
-            whole = read_table(self._frames[part], columns, format, section=section, name=part)
-            return iter([whole])
-        return read_batches(part, columns, format, section=section)
-
     def _read_file(self, part: str | Query, given: ClaimsTable, levels: NamedLevels) -> None:
         """Read batches up to the first with a problem, so that the user hears of that soon."""
         earlier_problems = len(self.findings.problems)
-        for table in one_ahead(self._batches(part, given, given.columns)):
+        for table in one_ahead(self._batches.of(part, given, given.columns)):
             if len(self.findings.problems) > earlier_problems:
                 last = table.request.lines_before
                 raise table.request.error(f"the rows after {last:,} have not been checked yet.")
@@ -248,7 +235,7 @@ class ClaimLines:
     def _days_served(self, lines: Inspector, given: ClaimsTable, ids: pl.Series) -> Ints:
         if not given.date:
             return no_days(lines)
-        order = self._date_order(lines.table, given)
+        order = self._batches.date_order(lines.table, given)
         # A line with an id may do without a date, since another of its claim may have one.
         return read_days_served(lines, given.date, order, required=ids.is_null().to_numpy())
 
@@ -282,32 +269,8 @@ class ClaimLines:
     def _days_paid(self, lines: Inspector, given: ClaimsTable, served: Ints) -> Ints:
         if not given.paid_date:
             return no_days(lines)
-        return read_days_paid(lines, given.paid_date, self._date_orders.get(given.name), served)
-
-    def _date_order(self, table: Table, given: ClaimsTable) -> DateOrder | None:
-        """Find whether the day or the month comes first, which holds for all of a table's files.
-
-        If the first lines of a batch do not settle it, later ones may.
-        """
-        assert given.date
-        dates = replace(table, columns={given.date: table.columns[given.date]})
-        first = dates.take(np.arange(min(len(table), _LINES_TRIED_FOR_ORDER)))
-        order = self._date_orders.get(given.name) or proven_order([first.columns[given.date]])
-        has_looked_ahead = given.name in self._date_orders
-        if not order and not has_looked_ahead:
-            if not read_dates(first, given.date).ambiguous.any():
-                return None
-            order = self._look_ahead_for_order(given, given.date)
-        self._date_orders[given.name] = order
-        return order
-
-    def _look_ahead_for_order(self, given: ClaimsTable, column: str) -> DateOrder | None:
-        for part in given.parts:
-            for batch in self._batches(part, given, [column]):
-                order = proven_order(batch.columns.values())
-                if order:
-                    return order
-        return None
+        order = self._batches.date_orders.get(given.name)
+        return read_days_paid(lines, given.paid_date, order, served)
 
 
 def _report_rows_from_joins(lines: Inspector, given: ClaimsTable) -> None:
@@ -324,9 +287,7 @@ def _report_rows_from_joins(lines: Inspector, given: ClaimsTable) -> None:
 
 def _leave_out_unwanted(lines: Inspector, given: ClaimsTable, unit: Ints, peril: Ints) -> None:
     """Leave out the lines that `where` rules out, and those of no member or of no peril."""
-    for column, levels in given.where.items():
-        is_wanted = is_level_among(read_text(lines.table, column), levels)
-        lines.leave_out(f"another {column}", ~is_wanted)
+    leave_out_others(lines, given.where)
     # `ClaimFindings` fills in the rule of these findings, once their whole amount is known.
     key = list(given.key.values())
     is_unmatched = (unit == NOBODY) & lines.kept

@@ -57,6 +57,18 @@ class Findings:
         return pl.DataFrame(found, schema=schema, orient="row")
 
 
+def of_all_batches(findings: Iterable[Finding]) -> list[Finding]:
+    """Join the batches' findings, each with the rows of all and the examples of the first."""
+    joined: dict[Finding, Finding] = {}
+    for found in findings:
+        kind = found._replace(rows=0, examples="")
+        if kind in joined:
+            joined[kind] = joined[kind]._replace(rows=joined[kind].rows + found.rows)
+        else:
+            joined[kind] = found
+    return list(joined.values())
+
+
 def list_examples(numbers: Iterable[int], values: Iterable[object], total: int) -> str:
     """List some of `total` rows with their values, as in `row 4: -1; row 9: (empty); …`."""
     shown = [f"row {number}: {show(value)}" for number, value in zip(numbers, values, strict=True)]
