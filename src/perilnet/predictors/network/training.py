@@ -2,17 +2,12 @@
 
 import logging
 import math
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
-import lightning.pytorch as lightning
 import numpy as np
-from lightning.pytorch.plugins.environments import LightningEnvironment
-from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from perilnet.arrays import Floats, Mask, random_generator
 from perilnet.data.folds import hold_out
@@ -22,11 +17,10 @@ from perilnet.predictors.network.inputs import Inputs, usual_bins
 from perilnet.predictors.network.module import Ensemble
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.network.parameter_row import ParameterRow
-from perilnet.predictors.network.products import threads_for
 from perilnet.predictors.network.repeats import Repeats
-from perilnet.predictors.network.signals import usual_signals
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.stopping import Watch
+from perilnet.predictors.network.trainer import quiet_trainer
 from perilnet.predictors.predictor import Task, assemble
 from perilnet.predictors.regression.design import Design
 from perilnet.predictors.regression.newton import Likelihood, fit_constants
@@ -138,30 +132,11 @@ def _train(
     )
 
     largest_product = layout.largest_layer * batches.batch_size
-    with _quiet_lightning(), threads_for(largest_product, offered=compute.threads):
-        trainer = _trainer(settings, compute)
+    with quiet_trainer(settings.epochs, compute, largest_product) as trainer:
         stack = Stack(settings, layout, generators)
         ensemble = Ensemble(stack, batches, watches, intercepts=intercepts, constants=constants)
-        with usual_signals(trainer):
-            trainer.fit(ensemble, batches)
+        trainer.fit(ensemble, batches)
     return watches
-
-
-def _trainer(settings: NetworkSettings, compute: Compute) -> lightning.Trainer:
-    try:
-        return lightning.Trainer(
-            max_epochs=settings.epochs,
-            accelerator=compute.accelerator,
-            devices=1,
-            barebones=True,
-            # Else Lightning takes a scheduler's variables to mean one distributed job.
-            plugins=[LightningEnvironment()],
-        )
-    except MisconfigurationException:
-        raise PerilnetError(
-            f"compute.accelerator: torch finds no '{compute.accelerator}' on this machine. "
-            "Choose cpu or auto, or run where there is one."
-        ) from None
 
 
 def _starting_links(task: Task) -> tuple[Floats, Floats]:
@@ -232,18 +207,6 @@ def _watches(repeats: Repeats, validates: Mask, batches: Batches) -> list[Watch]
         )
         watches.append(watch)
     return watches
-
-
-@contextmanager
-def _quiet_lightning() -> Iterator[None]:
-    """Silence Lightning's warnings and its log, but for errors, within the block."""
-    loggers = [logging.getLogger(name) for name in ("lightning.pytorch", "lightning.fabric")]
-    with warnings.catch_warnings(), ExitStack() as restoring:
-        warnings.filterwarnings("ignore", module="lightning")
-        for logger in loggers:
-            restoring.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.ERROR)
-        yield
 
 
 def _refit_output(network: Network, task: Task) -> Network:
