@@ -70,7 +70,7 @@ class OutputGuard:
     def protect_data(self, data: "DataSettings") -> None:
         """Protect a study's files, and refuse a new one that a pattern of its claims would read."""
         self.protect(data.files)
-        patterns = [table.path for table in data.claims if table.path]
+        patterns = [table.path for table in [*data.claims, *data.codes] if table.path]
         for pattern in [*patterns, *(x for query in data.queries for x in query.patterns)]:
             if self._target and self._target.match(os.path.realpath(pattern)):
                 raise PerilnetError(

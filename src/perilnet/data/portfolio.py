@@ -29,6 +29,8 @@ _BY_ROW = (
     "family",
 )
 _BY_MONTH = ("paid_by_month", "known_by_month")
+DETAILS = ("claims", "dated", "late", "codes")
+"""The tables with any number of lines for each `row`. They are large, and few jobs need them."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Portfolio:
         period: The year in which each row's year starts, if the members table has dates.
         days: Those that each row covers, if it has a period.
         dated: The claims whose months are known, as `row`, `month`, `count`, `amount` and `peril`.
+        late: The part of those that was paid in a later period, with the month when it was `paid`.
+        codes: Each `row`'s diagnoses, procedures and drugs, as `code`, with the first month in
+            which each was `known`.
         full_year: The exposure of a whole year. It is 1, unless a shorter unit had to be guessed.
         paid_share, known_share: For the perils with dates of payment, the share of each row's
             final cost and count that the data holds so far.
@@ -81,6 +86,8 @@ class Portfolio:
     period: Ints | None = None
     days: RowDays | None = None
     dated: pl.DataFrame | None = None
+    late: pl.DataFrame | None = None
+    codes: pl.DataFrame | None = None
     full_year: float = 1.0
     named_group: Ints | None = None
     family: Ints | None = None
@@ -101,10 +108,9 @@ class Portfolio:
         return replace(
             self,
             days=None if self.days is None else self.days.take(keep),
-            dated=None if self.dated is None else self.dated.filter(in_rows),
             features=self.features.filter(keep) if self.features.width else self.features,
-            claims=None if self.claims is None else self.claims.filter(in_rows),
             markers=None if self.markers is None else self.markers.filter(keep),
+            **{name: table.filter(in_rows) for name, table in self._details.items()},
             **self._arrays(keep),
         )
 
@@ -123,6 +129,11 @@ class Portfolio:
     def _by_row(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in _BY_ROW}
         return {name: values for name, values in fields.items() if values is not None}
+
+    @property
+    def _details(self) -> dict[str, Any]:
+        tables = {name: getattr(self, name) for name in DETAILS}
+        return {name: table for name, table in tables.items() if table is not None}
 
     @property
     def cluster(self) -> Ints:
@@ -235,8 +246,7 @@ class Portfolio:
         tables = {
             "rows": pl.DataFrame(self._by_row),
             "features": self.features,
-            "claims": self.claims,
-            "dated": self.dated,
+            **self._details,
             "development": self.development,
             "markers": self.markers,
             "paid_columns": pl.DataFrame([column._asdict() for column in self.paid_columns]),
@@ -258,11 +268,10 @@ class Portfolio:
         arrays = columns("rows")
         for part in (*_BY_NAME, *_BY_MONTH):
             arrays[part] = columns(part)
+        arrays |= {name: tables.get(name) for name in DETAILS}
         paid_columns = tables.get("paid_columns", pl.DataFrame()).to_dicts()
         return cls(
             features=tables.get("features", pl.DataFrame()),
-            claims=tables.get("claims"),
-            dated=tables.get("dated"),
             development=tables.get("development"),
             days=RowDays(**columns("days"), **columns("months")) if "days" in tables else None,
             full_year=tables["unit"].item(),

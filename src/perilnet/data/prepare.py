@@ -1,7 +1,7 @@
 """From the `data` section of a study to a checked portfolio."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import polars as pl
@@ -15,8 +15,10 @@ from perilnet.data.checks.splits import check_perils, check_splits
 from perilnet.data.claims.allocation import Targets, place_claims
 from perilnet.data.claims.completion import Completion
 from perilnet.data.claims.findings import ClaimFindings
+from perilnet.data.claims.late_payments import late_table
 from perilnet.data.claims.lines import ClaimLines
 from perilnet.data.claims.partitions import Partitions
+from perilnet.data.codes.lines import CodeLines
 from perilnet.data.cover.absurd_windows import refuse_absurd_window
 from perilnet.data.cover.exclusions import Excluded
 from perilnet.data.cover.rules import Days
@@ -136,6 +138,7 @@ class _PortfolioBuilder:
         members_file: The members table as it was read, with the columns of its lookups.
         repeated, dated: As in `Prepared`.
         completion: How much is still unpaid, if the claims have dates of payment.
+        late_payments: As in `ClaimFindings`.
     """
 
     data: DataSettings
@@ -146,6 +149,7 @@ class _PortfolioBuilder:
     repeated: dict[str, list[str]] = field(default_factory=dict)
     dated: dict[str, LinesByDay] = field(default_factory=dict)
     completion: Completion | None = None
+    late_payments: list[pl.DataFrame] = field(default_factory=list)
 
     def build(self, partitions: Partitions, frames: Mapping[str, Source]) -> _Built | None:
         """Build the portfolio. Gives None if a problem is recorded, or if no row is left."""
@@ -185,6 +189,12 @@ class _PortfolioBuilder:
         )
         if portfolio is None:
             return None
+        if self.late_payments:
+            late = late_table(self.late_payments, lines.perils.names, portfolio.row)
+            portfolio = replace(portfolio, late=late)
+        if data.codes:
+            codes = CodeLines(data, self.members_file, member, rows, frames).read()
+            portfolio = replace(portfolio, codes=codes)
         book_members(
             self.ledger,
             self.members_file,
@@ -227,6 +237,7 @@ class _PortfolioBuilder:
         targets = Targets(row_of, usable, covered, window, rows.years, Excluded.of(data.exclude))
         claims, found = place_claims(lines, targets)
         self.repeated = {table.name: found.repeated_perils(table.name) for table in data.claims}
+        self.late_payments = found.late_payments
         totals = {
             name: outcomes.from_claims(members, data.peril(name), own, rows.stated)
             for name, own in claims.items()

@@ -18,6 +18,7 @@ from perilnet.study.amounts import NoThousandsPoint
 from perilnet.study.examples import EXAMPLE_COLUMNS
 from perilnet.study.extracts import (
     ClaimsTable,
+    CodesTable,
     Cover,
     Exclusion,
     LastDay,
@@ -117,6 +118,7 @@ class DataSettings(Settings):
     features: dict[str, FeatureOrType] = {}
     perils: dict[str, Annotated[Peril, BeforeValidator(lambda value: value or {})]] = {}
     claims: Annotated[list[ClaimsTable], OneOrMore, BeforeValidator(lambda value: value or [])] = []
+    codes: Annotated[list[CodesTable], OneOrMore, BeforeValidator(lambda value: value or [])] = []
     amounts: Literal["allowed", "paid"] | None = None
     premium: str | None = None
     premium_per: Literal["row", "month", "year"] | None = None
@@ -195,6 +197,17 @@ class DataSettings(Settings):
         return self
 
     @model_validator(mode="after")
+    def _codes_have_their_time(self) -> Self:
+        if self.codes and not (self.is_dated and self.id):
+            raise ValueError("`codes` needs `id`, and `cover` or `period`.")
+        for table in self.codes:
+            if not table.date and self.period not in table.key:
+                raise ValueError(
+                    f"the `codes` of {table.name} need a `date`, or the `period` in their `key`."
+                )
+        return self
+
+    @model_validator(mode="after")
     def _benefits_have_their_perils(self) -> Self:
         column = self.benefit
         if not column:
@@ -264,6 +277,15 @@ class DataSettings(Settings):
         return bool(self.claims) and all(table.date for table in self.claims)
 
     @property
+    def code_tables(self) -> list[CodesTable]:
+        """The `codes`. One that names the files of a claims table is read as that is."""
+        tables = []
+        for table in self.codes:
+            alike = [x for x in self.claims if (x.path, x.query) == (table.path, table.query)]
+            tables.append(table.read_like(alike[0]) if len(alike) == 1 else table)
+        return tables
+
+    @property
     def units_per_year(self) -> float:
         """What the `exposure` column is divided by, to give years."""
         return UNITS_PER_YEAR[self.exposure_unit or "years"]
@@ -296,11 +318,13 @@ class DataSettings(Settings):
         """Each file and query that is read, with the members' first."""
         members = [self.members] if self.members else []
         claims = [part for table in self.claims for part in table.parts]
-        return [*members, *(lookup.source for lookup in self.lookups), *claims]
+        codes = [part for table in self.codes for part in table.parts if part not in claims]
+        return [*members, *(lookup.source for lookup in self.lookups), *claims, *codes]
 
     @property
     def queries(self) -> list[Query]:
-        tables = [self.members, *(table.source for table in [*self.lookups, *self.claims])]
+        others = [*self.lookups, *self.claims, *self.codes]
+        tables = [self.members, *(table.source for table in others)]
         return [table for table in tables if isinstance(table, Query)]
 
     @property

@@ -188,3 +188,25 @@ class ClaimsTable(LinesTable):
     def has_versions(self) -> bool:
         """Whether some of its lines take the place of others."""
         return bool(self.version or self.replaces or self.void or self.overlap)
+
+
+class CodesTable(LinesTable):
+    """Files with diagnoses, procedures or drugs in some `columns`.
+
+    The codes of a `system` are kept apart from those of any other that are spelt alike.
+    """
+
+    columns: Annotated[list[str], OneOrMore, Field(min_length=1)]
+    system: Annotated[str, Field(min_length=1)] | None = None
+
+    @property
+    def all_columns(self) -> list[str]:
+        dates = filter(None, [self.date, self.paid_date])
+        return [*self.key.values(), *dates, *self.where, *self.columns]
+
+    def read_like(self, claims: ClaimsTable) -> Self:
+        """Takes what it does not say itself from the table of `claims` with the same files."""
+        taken: dict[str, Any] = {"format": claims.format, "where": claims.where}
+        if self.date:
+            taken["paid_date"] = claims.paid_date
+        return self.model_copy(update={k: v for k, v in taken.items() if not getattr(self, k)})

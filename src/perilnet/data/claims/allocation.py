@@ -10,8 +10,8 @@ import polars as pl
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.calendar import month_of
 from perilnet.data.claims.columns import NO_DAY
-from perilnet.data.claims.completion import Payments
 from perilnet.data.claims.findings import NO_DATE, NO_ROW, OUTSIDE_COVER, ClaimFindings
+from perilnet.data.claims.late_payments import Paid, late_payments
 from perilnet.data.claims.lines import ClaimLines
 from perilnet.data.claims.merging import Merged, cancelled
 from perilnet.data.claims.versions import last_versions
@@ -130,7 +130,7 @@ def _place_partition(
     _book_excess_refunds(lines, claims)
     if "paid" in merged.lines:
         days_paid = np.where(repeats, NO_DAY, merged.days_paid(is_repeated))
-        _add_payments(findings.payments, lines, merged, claims, days_paid)
+        _add_payments(findings, lines, merged, claims, days_paid)
     fates = {fate: claims.has_fate(fate) for fate in _FATES if fate != steps.REPEATED_AMOUNT}
     findings.count(merged, claims.day, claims.amount, fates)
 
@@ -185,38 +185,41 @@ def _place(merged: Merged, repeats: Mask, lines: ClaimLines, targets: Targets) -
 
 
 def _add_payments(
-    payments: Payments, lines: ClaimLines, merged: Merged, claims: _Placed, days_paid: Ints
+    findings: ClaimFindings, lines: ClaimLines, merged: Merged, claims: _Placed, days_paid: Ints
 ) -> None:
     """Add each line's amount on its day of payment, and each claim's count on its first such day.
 
     Reversals are among them, since the latest months still lack theirs.
     """
-    table_of_file = np.array([lines.data.claims.index(file.given) for file in lines.files])
-    table = table_of_file[claims.file]
     is_kept = claims.has_fate(steps.KEPT)
     is_used = (is_kept | claims.has_fate(steps.REVERSED)) & (claims.day != NO_DAY)
 
     is_paid_line = is_used[merged.claim] & (days_paid != NO_DAY)
-    claim = merged.claim[is_paid_line]
-    payments.add(
-        table=table[claim],
-        peril=claims.peril[claim],
-        served=claims.day[claim],
-        paid=days_paid[is_paid_line],
-        values={"amount": merged.lines["amount"][is_paid_line]},
+    amounts = Paid(
+        claim=merged.claim[is_paid_line],
+        day=days_paid[is_paid_line],
+        values=merged.lines["amount"][is_paid_line],
     )
 
     # A refund that is kept is no claim, and a reversal takes back the count of its claim.
     count = np.where(is_kept, claims.amount >= 0, np.sign(claims.amount))
     first_paid = merged.reduce(np.minimum, "paid")
-    is_paid_claim = is_used & (first_paid != NO_DAY)
-    payments.add(
-        table=table[is_paid_claim],
-        peril=claims.peril[is_paid_claim],
-        served=claims.day[is_paid_claim],
-        paid=first_paid[is_paid_claim],
-        values={"count": count[is_paid_claim]},
-    )
+    paid_claims = np.flatnonzero(is_used & (first_paid != NO_DAY))
+    counts = Paid(claim=paid_claims, day=first_paid[paid_claims], values=count[paid_claims])
+
+    table_of_file = np.array([lines.data.claims.index(file.given) for file in lines.files])
+    for name, paid in {"amount": amounts, "count": counts}.items():
+        findings.payments.add(
+            table=table_of_file[claims.file[paid.claim]],
+            peril=claims.peril[paid.claim],
+            served=claims.day[paid.claim],
+            paid=paid.day,
+            values={name: paid.values},
+        )
+    if lines.data.is_dated:
+        start = lines.data.year_starts
+        late = late_payments(claims.row, claims.peril, claims.day, amounts, counts, start)
+        findings.late_payments.append(late)
 
 
 def _book_lines(lines: ClaimLines, merged: Merged, claims: _Placed, repeats: Mask) -> None:

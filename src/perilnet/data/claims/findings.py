@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.calendar import month_of
@@ -79,6 +80,7 @@ class ClaimFindings:
             whole amount.
         months: By each peril's code, its claims by month of service.
         payments: The sums of the claims that have a date of payment.
+        late_payments: Each partition's part of `Portfolio.late`.
     """
 
     def __init__(self, lines: ClaimLines) -> None:
@@ -87,6 +89,7 @@ class ClaimFindings:
         self.is_repeated = np.array(rules, dtype=object) == "repeated"
         self.months: dict[int, Counter[int]] = defaultdict(Counter)
         self.payments = Payments()
+        self.late_payments: list[pl.DataFrame] = []
         # By file and peril, the claims of several lines that have one amount, and that have more.
         self._with_one_amount = np.zeros(self.is_repeated.shape, dtype=int)
         self._with_several_amounts = np.zeros(self.is_repeated.shape, dtype=int)

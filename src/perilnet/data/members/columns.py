@@ -28,7 +28,7 @@ def wanted_columns(data: DataSettings, splits: Iterable[Split]) -> list[str]:
     names += [data.births.get(name, name) for name in data.read_features]
     names += [column for peril in data.perils.values() for column in (peril.count, peril.amount)]
     names += [split.column for split in splits]
-    names += [name for table in data.claims for name in table.key]
+    names += [name for table in [*data.claims, *data.codes] for name in table.key]
     names += [name for lookup in data.lookups for name in lookup.key]
     return [name for name in names if name]
 

@@ -231,6 +231,8 @@ class Trend(Link):
             capped={peril: paid / factors[peril] for peril, paid in rows.capped.items()},
             claims=claims,
             dated=None,
+            late=None,
+            codes=None,
         )
 
     def _so_far(self, peril: str, measure: Measure, rows: Portfolio) -> Floats:
