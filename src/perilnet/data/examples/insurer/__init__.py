@@ -61,12 +61,13 @@ class Insurer(Switches):
         - `claimed`, what the member's claims then turn out to cost.
         """
         staying = self._staying
-        cost = self._expected_costs(months_later).sum(axis=0)
+        costs = self._expected_costs(months_later)
+        risks = np.array([self._process.risk(peril)[staying] for peril in PERILS.values()])
         claims = self.next_years_claims(months_later=months_later)
         return self._people[staying].select(
             member_id=_id("member"),
-            cost=cost,
-            cost_if_new=pl.Series(cost) / pl.col("risk"),
+            cost=costs.sum(axis=0),
+            cost_if_new=(costs / risks).sum(axis=0),
             claimed=np.bincount(claims["place"], claims["amount"], len(staying)),
         )
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, random_generator
 from perilnet.data.calendar import DAYS_IN_YEAR, completed_years, month_of, month_of_day
-from perilnet.data.examples.insurer.people import REGIONS
+from perilnet.data.examples.insurer.people import REGIONS, hospital_factors
 from perilnet.data.examples.insurer.switches import FIRST_DAY, Switches
 
 _REVERSED = 0.02  # the share of claims that are reversed and paid again
@@ -54,6 +54,13 @@ class ClaimProcess:
             for peril in PERILS.values()
         ]
         return np.array(costs) * self._level_of_counts(day)
+
+    def risk(self, peril: Peril) -> Floats:
+        """Each member's factor on the peril's frequency that no column of the extract shows."""
+        risk = self.people["risk"].to_numpy()
+        if peril == PERILS["hospital"]:
+            return risk * hospital_factors(self.people, self.switches)
+        return risk
 
     def draw_by_cost(
         self, name: str, member: Ints, day: Ints, random: np.random.Generator
@@ -108,7 +115,7 @@ class ClaimProcess:
         age = completed_years(self.people["birth"].to_numpy()[member], day)
         by_age = np.exp(peril.ageing * (age - 40))
         by_sex = np.where(self.people["sex"] == "F", 1.1, 0.9)[member]
-        return peril.frequency * by_age * by_sex * self.people["risk"].to_numpy()[member]
+        return peril.frequency * by_age * by_sex * self.risk(peril)[member]
 
     def _cost(self, peril: Peril, member: Ints, day: Ints) -> Floats:
         region = self.people["region"].replace_strict(REGIONS).to_numpy()[member]

@@ -18,6 +18,7 @@ _REJOINING = 0.3  # the share of those who leave that come back
 _DAYS_OF_LATE_JOINERS = 92
 _FOUNDING_A_FAMILY = 0.45  # the share of members who are subscribers
 _FAMILY_EFFECT = 0.1  # the variance of a family's factor on all frequencies
+_HOSPITALS_SHARE = 0.4  # of all costs, roughly
 
 
 class Condition(NamedTuple):
@@ -112,10 +113,19 @@ def _with_conditions(people: pl.DataFrame, switches: Switches) -> pl.DataFrame:
     shares.append(1 - sum(shares))
     factors = np.array([*(condition.factor for condition in CONDITIONS.values()), 1])
     drawn = random.choice(len(shares), len(people), p=shares)
-    return people.with_columns(
-        condition=pl.Series([*CONDITIONS, None]).gather(drawn),
-        risk=people["risk"] * factors[drawn] / (factors @ shares),
-    )
+    people = people.with_columns(condition=pl.Series([*CONDITIONS, None]).gather(drawn))
+    if switches.hospital_conditions:
+        return people
+    return people.with_columns(risk=people["risk"] * factors[drawn] / (factors @ shares))
+
+
+def hospital_factors(people: pl.DataFrame, switches: Switches) -> Floats:
+    """Give each member's further factor on the number of hospital claims. Its mean is 1."""
+    if not (switches.chronic and switches.hospital_conditions):
+        return np.ones(len(people))
+    excess = {code: (own.factor - 1) / _HOSPITALS_SHARE for code, own in CONDITIONS.items()}
+    mean = 1 + sum(own.share * excess[code] for code, own in CONDITIONS.items())
+    return (1 + people["condition"].replace_strict(excess, default=0.0).to_numpy()) / mean
 
 
 def _after_past_lapses(people: pl.DataFrame, start: Ints, switches: Switches) -> pl.DataFrame:

@@ -33,6 +33,8 @@ class Switches:
         employer_ages: Whether a third of the employers are young, and a third old.
         families: Whether members join and leave in households, which share a part of their risk.
         chronic: Whether some members have lasting conditions, whose codes are on their claims.
+        hospital_conditions: Whether those raise only the hospital claims, and these all the more.
+            Then a member's few past claims tell little of a condition, and its code much.
         heavy_tail: Whether hospital claims follow Pareto's distribution, in place of a lognormal.
         premiums: Whether the spans of cover carry a monthly premium, which goes by age alone.
     """
@@ -58,6 +60,7 @@ class Switches:
     chronic: bool = False
     heavy_tail: bool = False
     premiums: bool = False
+    hospital_conditions: bool = False
 
     @property
     def first_day(self) -> int:
