@@ -54,6 +54,7 @@ WORKED = Account(
 )
 MORE_TARIFFS = {
     "rooted": PLAIN | {"history": "group", "full_credibility": 2000},
+    "scored": PLAIN | {"history": "claims", "history_seeds": 1},
     "filed": {"follows": "manual", "perils": "together", "max_ratio": {"age": 2}},
 }
 
@@ -103,6 +104,7 @@ def test_an_exhibit_leads_from_the_paid_claims_to_the_tables_premium(folder, nam
     rows = renewal.table(details=True).rows(named=True)
     for account, row in zip(accounts_of(renewal), rows, strict=True):
         sheet = exhibit_of(account)
+        assert account.name in exhibit_page(account, sheet)
         _heading, first, *_ = sheet.lines
         own = claims.filter(firm=account.name)
         assert first.label == "Paid claims"
@@ -114,7 +116,7 @@ def test_an_exhibit_leads_from_the_paid_claims_to_the_tables_premium(folder, nam
         if point := account.pooling_point:
             years = own.group_by("id", pl.col("day").dt.year()).agg(pl.sum("paid"))
             assert sheet.value_of(f"Claimants above {point:,.0f}") == (years["paid"] > point).sum()
-        if name in ("group", "rooted"):  # then nothing is left to adjust
+        if name in ("group", "rooted", "scored"):  # then nothing is left to adjust
             assert list(account.adjustments.values()) == pytest.approx([1])
             assert account.rating_factor == pytest.approx(1)
 

@@ -54,7 +54,8 @@ def check(
         typer.echo(f"\n{aligned(table)}")
     typer.echo()
     if output:
-        write_table(output, prepared.as_table(settings.data))
+        with_claims = bool(settings.data.codes or settings.claims_readers)
+        write_table(output, prepared.as_table(settings.data, with_claims=with_claims))
         typer.echo(f"Wrote the portfolio to {output}.")
     sizes = {"row": len(portfolio), "peril": len(portfolio.counts), "model": len(settings.models)}
     listed = ", ".join(plural(size, noun) for noun, size in sizes.items())

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from perilnet.data.codes.table import CODES_COLUMN, codes_as_text
 from perilnet.data.cover.window import LinesByDay
+from perilnet.data.monthly_amounts import MONTH_COLUMNS, monthly_amounts
 from perilnet.data.portfolio import Portfolio
 from perilnet.reading import Table
 from perilnet.reading.sources import with_rows_of
@@ -36,11 +38,12 @@ class Prepared:
     dated: dict[str, LinesByDay]
     completion: Tables
 
-    def as_table(self, data: DataSettings) -> pl.DataFrame:
+    def as_table(self, data: DataSettings, *, with_claims: bool = False) -> pl.DataFrame:
         """The portfolio as one table for people, which `check --output` writes.
 
         It has the labels, period, exposure and features, and each peril's count and amount. Rows
         with a period also have their first and last day, and each peril's shares paid and known.
+        `with_claims` adds what `history: claims` reads: the amounts by month, and the codes.
         """
         portfolio = self.portfolio
         columns: dict[str, Any] = self.labels.to_dict()
@@ -55,11 +58,24 @@ class Prepared:
                 columns[f"{peril}_amount"] = portfolio.amounts[peril].round(9)
         for name, values in self._months_columns().items():
             columns.setdefault(name, values)
+        if with_claims:
+            columns |= self._claims_columns(data)
         return pl.DataFrame(columns)
 
-    def as_history(self, data: DataSettings) -> Table:
+    def as_history(self, data: DataSettings, *, with_claims: bool = False) -> Table:
         """The same table for a tariff to read. Its rows have their numbers in the members file."""
-        return with_rows_of(data.name, self.as_table(data), self.portfolio.row_numbers)
+        table = self.as_table(data, with_claims=with_claims)
+        return with_rows_of(data.name, table, self.portfolio.row_numbers)
+
+    def _claims_columns(self, data: DataSettings) -> dict[str, Any]:
+        rows = self.portfolio
+        columns: dict[str, Any] = {}
+        if rows.dated is not None and rows.period is not None:
+            amounts = monthly_amounts(rows, rows.dated, data.year_starts).round(9)
+            columns |= dict(zip(MONTH_COLUMNS, amounts.T, strict=True))
+        if rows.codes is not None:
+            columns[CODES_COLUMN] = codes_as_text(rows.codes, rows.row)
+        return columns
 
     def _months_columns(self) -> dict[str, Any]:
         portfolio = self.portfolio

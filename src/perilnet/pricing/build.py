@@ -1,6 +1,6 @@
 """The one place where the price chain is fitted, for scoring and for sale alike."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -15,7 +15,8 @@ from perilnet.data.rates.table import read_rate_table
 from perilnet.models.model import Fitted, Model
 from perilnet.models.spline_glm import fit_spline_glm
 from perilnet.pricing.baseline import Baseline
-from perilnet.pricing.history.fit import fit_history
+from perilnet.pricing.history.claims.credibility import ClaimsCredibility
+from perilnet.pricing.history.fit import fit_history, fit_scorer
 from perilnet.pricing.manual.fit import fit_manual_rate
 from perilnet.pricing.manual.rate import ManualRate
 from perilnet.pricing.manual.variance import fit_variance_scales
@@ -59,6 +60,7 @@ def build_tariff(
     trend: Trend | None,
     *,
     upto: Stage = "sale",
+    scorer: ClaimsCredibility | None = None,
 ) -> Built:
     """Fit the tariff `name` on the rows `train`, and price all rows of `portfolio` with it.
 
@@ -72,9 +74,11 @@ def build_tariff(
             rate with the trend, and "price" has every link. "plans" adds any cost basis and the
             distribution of costs, and "sale" the standard deviations, the rate table and
             `Built.tables`.
+        scorer: That of `build_scorer`, with all its seeds. If `history: claims` needs one and none
+            is given, it is trained here.
     """
     rows = portfolio if train.all() else portfolio.take(train)
-    fold = _Fold(study, portfolio, train, rows, trend)
+    fold = _Fold(study, portfolio, train, rows, trend, scorer)
     settings = study.all_tariffs[name]
     rate, base = fold.manual_rate(name, models)
     tariff, priced = fold.chain(settings, rate, base, upto)
@@ -82,6 +86,9 @@ def build_tariff(
         return Built(tariff, priced, {})
 
     if settings.departs_from_cost:
+        # A scorer corrects one manual rate, so a basis with another trains its own.
+        shared = None if settings.follows or settings.table else tariff.experience
+        fold = replace(fold, scorer=shared.scorer if shared else None)
         basis, basis_priced = fold.cost_basis(name, models, upto)
         tariff = replace(tariff, cost_basis=basis)
         priced = replace(priced, basis=basis_priced)
@@ -99,6 +106,25 @@ def build_tariff(
     return Built(replace(tariff, rate_table=rate_table), priced, tables)
 
 
+def build_scorer(
+    study: Study,
+    name: str,
+    models: Mapping[str, Model],
+    rows: Portfolio,
+    trend: Trend | None,
+    *,
+    stream: tuple[str, int],
+    seeds: Sequence[int],
+) -> ClaimsCredibility:
+    """Train some `seeds` for a tariff with `history: claims`, on its training `rows`.
+
+    `stream` is the split and the fold, and the other arguments are those of `build_tariff`.
+    """
+    fold = _Fold(study, rows, np.ones(len(rows), dtype=bool), rows, trend)
+    rate, base = fold.manual_rate(name, models)
+    return fit_scorer(rate, fold.training(study.all_tariffs[name], Priced(base)), stream, seeds)
+
+
 @dataclass(frozen=True)
 class _Fold:
     """A portfolio, of which the `rows` marked by `train` are fitted, with their `trend`."""
@@ -108,6 +134,7 @@ class _Fold:
     train: Mask
     rows: Portfolio
     trend: Trend | None
+    scorer: ClaimsCredibility | None = None
 
     def manual_rate(
         self, name: str, models: Mapping[str, Model]
@@ -189,6 +216,7 @@ class _Fold:
             expected_cost=_of_rows(priced.expected_cost, self.train),
             charged=_of_rows(priced.charged, self.train),
             has_past=priced.has_past[self.train],
+            trained=self.scorer,
         )
 
     def _joined(

@@ -66,6 +66,11 @@ class Chain(ManualRate):
         """Whether it rates each group on its own claims."""
         return self.experience is not None and self.experience.by == "group"
 
+    @property
+    def reads_claims(self) -> bool:
+        """Whether it reads the months and the codes of each member's past claims."""
+        return self.experience is not None and self.experience.scorer is not None
+
     def reader(self, format: FormatSource | None, lookups: Paths | None) -> CensusReader:
         """Reads tables as the study did, but for what the user's `format` and `lookups` change."""
         return with_options(self._reader_of(self.rules), format, lookups)
@@ -113,6 +118,7 @@ class Chain(ManualRate):
             eligibility=self.eligibility,
             full_year=self._full_year,
             rated_by=self.experience.by if self.experience else None,
+            reads_claims=self.reads_claims,
             missing=self.missing,
             format=FileFormat(),
             lookups=None,

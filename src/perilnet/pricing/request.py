@@ -54,7 +54,8 @@ class Request:
             return census, reader.totals(self.experience, census, perils)
         if self.history is None:
             return census, None
-        table, notes = history_table(self.history, reader.reader.intake.amounts)
+        amounts = reader.reader.intake.amounts
+        table, notes = history_table(self.history, amounts, with_claims=reader.reads_claims)
         past = reader.past(table, census, perils)
         return census, replace(past, notes=[*notes, *past.notes])
 

@@ -1,14 +1,14 @@
 """A price as a base and a list of steps, and the links of the chain that give those steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from perilnet.arrays import Floats, Mask
+from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.census.history import Past
 from perilnet.data.census.members import Census
 from perilnet.data.portfolio import Portfolio
@@ -29,6 +29,8 @@ class Step:
         notes: What a user may not expect of this step.
         has_past: The rows that were rated on claims of their own, if the link looks at any.
         group_past: If those claims are its group's, each row's credibility and years of past.
+        scores: The part of `factors` that is each member's own, if a group's factor acts on those.
+        by_code: Gives each of some rows the part of `factors` that is owed to each of its codes.
         factor_column: Its column in `--details`, if that is not `<name>_factor`.
         details: Further columns for `--details`.
         count_factors: For a step of the cost level, the part of `factors` that lies in the number
@@ -42,6 +44,8 @@ class Step:
     notes: list[str] = field(default_factory=list)
     has_past: Mask | None = None
     group_past: tuple[Floats, Floats] | None = None
+    scores: dict[str, Floats] = field(default_factory=dict)
+    by_code: Callable[[Ints], list[dict[str, Floats]]] | None = None
     factor_column: str | None = None
     details: dict[str, Floats] = field(default_factory=dict)
     count_factors: dict[str, Floats] = field(default_factory=dict)

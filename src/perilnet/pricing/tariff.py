@@ -15,6 +15,7 @@ from perilnet.errors import PerilnetError, PerilnetWarning
 from perilnet.pricing import display
 from perilnet.pricing.chain import Chain
 from perilnet.pricing.extracts import StudySource
+from perilnet.pricing.large_years import large_year_columns
 from perilnet.pricing.manual.rate import ManualRate
 from perilnet.pricing.monitoring.monitoring import Monitoring
 from perilnet.pricing.monthly_premiums import monthly_premiums
@@ -107,7 +108,9 @@ class Tariff(Chain):
               at the manual rate, if the tariff has models of both;
             - `std`, the standard deviation of the member's claims before any plan;
             - `manual` and `experience_factor`, if the tariff rates on history;
-            - `actual`, `expected` and `credibility`, of the past of a group that is rated on it.
+            - `actual`, `expected` and `credibility`, of the past of a group that is rated on it;
+            - under `history: claims`, `large_year_chance`, that the member's claims in a year pass
+              `large_year`, and `group_factor`, the part of `experience_factor` that is its group's.
         """
         request = Request(members, period, start, history, format, lookups, experience=experience)
         terms = None
@@ -120,6 +123,7 @@ class Tariff(Chain):
         columns = price_columns(priced, under_plan, details=details)
         if details:
             columns |= detail_columns(self, self.cost_rate(priced), census, priced)
+            columns |= large_year_columns(self, census, priced)
             notes += notes_on_std(self, columns["std"])
         if under_plan:
             notes += under_plan.notes(with_stop_loss=False)

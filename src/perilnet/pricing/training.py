@@ -18,6 +18,7 @@ class Training:
         rows: As the data has them: at their own cost level, and perhaps not fully paid.
         trend: That of these rows, if the study has periods.
         manual, expected_cost, charged, has_past: As in `Priced`, after the earlier links.
+        trained: What earlier jobs have trained on these rows for a link, if any have.
     """
 
     study: Study
@@ -28,6 +29,7 @@ class Training:
     expected_cost: dict[str, Floats]
     charged: dict[str, Floats]
     has_past: Mask
+    trained: object = None
 
     def rows_on_level(self) -> Portfolio:
         """The rows as the models saw them: completed, and at one cost level."""

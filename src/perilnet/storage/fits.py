@@ -10,14 +10,15 @@ import safetensors.numpy
 
 from perilnet.files import write_file
 from perilnet.models.model import Model
+from perilnet.pricing.history.claims.credibility import ClaimsCredibility
 from perilnet.pricing.trend.trend import Trend
 from perilnet.storage.flattening import flatten, restore
 from perilnet.storage.kinds import FORMAT_VERSION
 from perilnet.storage.migrations import migrated
 
 
-def write_fits(path: str | Path, by_fold: Mapping[int, Model | Trend]) -> None:
-    """Write one model or trend for each fold, which count from 1."""
+def write_fits(path: str | Path, by_fold: Mapping[int, Model | Trend | ClaimsCredibility]) -> None:
+    """Write one model, trend or reader of claims for each fold, which count from 1."""
     arrays: dict[str, np.ndarray] = {}
     text = json.dumps(flatten(dict(by_fold), arrays))
     arrays |= {"json": np.frombuffer(text.encode(), "u1"), "format": np.array([FORMAT_VERSION])}

@@ -24,6 +24,15 @@ from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Curve, Term
 from perilnet.pricing.baseline import Baseline, FeatureBaseline, PerilBaseline
+from perilnet.pricing.history.claims.conditions import Conditions
+from perilnet.pricing.history.claims.credibility import ClaimsCredibility, Preparation, Seed
+from perilnet.pricing.history.claims.groups import GroupResidual
+from perilnet.pricing.history.claims.inputs import Reader, Scale
+from perilnet.pricing.history.claims.network import ClaimsNetwork
+from perilnet.pricing.history.claims.profiles import Profiles
+from perilnet.pricing.history.claims.trees import ClaimsTrees
+from perilnet.pricing.history.claims.usual_codes import UsualCodes
+from perilnet.pricing.history.claims.vocabulary import Vocabulary
 from perilnet.pricing.history.expected_claims import ExpectedClaims
 from perilnet.pricing.history.experience import Experience
 from perilnet.pricing.history.group import GroupCredibility
@@ -92,7 +101,7 @@ KINDS = {
     "Experience": Kind(
         Experience,
         "by yardstick credibility limit shifts paid_shares known_shares middles longest_past "
-        "longer_shifts",
+        "longer_shifts groups large_year",
         {"yardstick": "expected_claims"},
     ),
     "Yardstick": Kind(ExpectedClaims, "trend counts costs factors"),
@@ -108,6 +117,20 @@ KINDS = {
         {"pooled": "pooling_charge"},
     ),
     "ExcessCurve": Kind(ExcessCurve, "usual_rate full_cover rate_power cover_power"),
+    "ClaimsCredibility": Kind(
+        ClaimsCredibility, "reader year_starts preparation seeds usual_codes"
+    ),
+    "ClaimsReader": Kind(Reader, "member vocabulary parts"),
+    "Vocabulary": Kind(Vocabulary, "names"),
+    "ClaimsScale": Kind(Scale, "low high mean spread"),
+    "ClaimsPreparation": Kind(Preparation, "profiles scale conditions"),
+    "CodeProfiles": Kind(Profiles, "severity persistence"),
+    "UsualCodes": Kind(UsualCodes, "known_share yearly conditions"),
+    "Conditions": Kind(Conditions, "places effects intercepts"),
+    "ClaimsSeed": Kind(Seed, "learners offsets deviances highest"),
+    "ClaimsNetwork": Kind(ClaimsNetwork, "embeddings hidden output curve"),
+    "ClaimsTrees": Kind(ClaimsTrees, "text"),
+    "GroupResidual": Kind(GroupResidual, "credibility level"),
     # Plans
     "YearlyCosts": Kind(
         YearlyCosts,

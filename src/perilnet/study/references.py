@@ -250,7 +250,7 @@ def _time_problems(study: Study) -> Iterator[str]:
         if split.rolling and not data.is_dated:
             yield f"splits.{name}: `rolling` needs each row's period. {remedy}."
     for name, tariff in study.tariffs.items():
-        key = "id" if tariff.history == "member" else "group"
+        key = "id" if tariff.rated_by == "member" else "group"
         if tariff.history and not data.is_dated:
             yield f"tariffs.{name}: `history` needs each row's period. {remedy}."
         if tariff.history and not getattr(data, key):

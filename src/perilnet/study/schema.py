@@ -100,6 +100,11 @@ class Study(Settings):
         return [name for name, tariff in self.all_tariffs.items() if not tariff.saved]
 
     @property
+    def claims_readers(self) -> list[str]:
+        """The tariffs with `history: claims`, which train seeds of their own."""
+        return [name for name, tariff in self.tariffs.items() if tariff.reads_claims]
+
+    @property
     def contestants(self) -> list[str]:
         """Everything that is scored: models, tariffs and the current premium."""
         current = [variants.CURRENT] if self.data.premium else []
@@ -142,6 +147,10 @@ class Study(Settings):
         if name in self.all_tariffs:
             return list(self.all_tariffs[self.leaders(name)[-1]].models.values())
         return [name] if name in self.all_models else []
+
+    def trained_for(self, name: str) -> list[str]:
+        """Its `models_of`, and a tariff itself if it trains seeds for its history."""
+        return [*self.models_of(name), *({name} & set(self.claims_readers))]
 
     def is_regression(self, name: str) -> bool:
         """Whether it is made of regressions alone, whose terms and coefficients can be read."""

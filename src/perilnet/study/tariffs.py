@@ -13,7 +13,20 @@ from perilnet.study.models import Monotone
 from perilnet.study.settings import Settings
 
 MOST_BANDS = 200
+HISTORY_SEEDS = 5
+_MOST_SEEDS = 100
 PREMIUM_KEYS = ("follows", "table", "quantile", "limit", "full_credibility")
+_HISTORY_PREDICTORS = {
+    "network": ["network"],
+    "trees": ["boosting"],
+    "blend": ["network", "boosting"],
+}
+_KEYS_OF_A_HISTORY = {
+    "pooling_point": ["group", "claims"],
+    "full_credibility": ["group"],
+    "history_model": ["claims"],
+    "history_seeds": ["claims"],
+}
 
 Ratio = Annotated[float, Field(ge=1)]
 Relativities = Annotated[dict[str, PositiveFloat], Field(min_length=2)]
@@ -135,7 +148,9 @@ class TariffSettings(TableLimits):
     weight: Share = 0.1
     floor: bool = True
     pro_rata: bool = True
-    history: Literal["member", "group"] | None = None
+    history: Literal["member", "group", "claims"] | None = None
+    history_model: Literal["network", "trees", "blend"] | None = None
+    history_seeds: Annotated[int, Field(ge=1, le=_MOST_SEEDS)] | None = None
     limit: tuple[Annotated[float, Field(ge=0, lt=1)], Annotated[float, Field(gt=1)]] | None = None
     pooling_point: Annotated[PositiveFloat, NoThousandsPoint] | None = None
     full_credibility: Annotated[PositiveFloat, NoThousandsPoint] | None = None
@@ -178,10 +193,31 @@ class TariffSettings(TableLimits):
             raise ValueError("`level`, `weight` and `floor` need a `quantile` model.")
         if self.limit and not self.history:
             raise ValueError("`limit` bounds the factor of a `history`. Add that, or remove it.")
-        for key in ("pooling_point", "full_credibility"):
-            if getattr(self, key) and self.history != "group":
-                raise ValueError(f"`{key}` needs `history: group`.")
+        for key, histories in _KEYS_OF_A_HISTORY.items():
+            if getattr(self, key) and self.history not in histories:
+                choices = " or ".join(f"`history: {history}`" for history in histories)
+                raise ValueError(f"`{key}` needs {choices}.")
         return self
+
+    @property
+    def reads_claims(self) -> bool:
+        """Whether a network or trees read each member's past claims."""
+        return self.history == "claims"
+
+    @property
+    def rated_by(self) -> str | None:
+        """Whose past it rates a member on, if on any: that of the `member` or of the `group`."""
+        return "member" if self.reads_claims else self.history
+
+    @property
+    def history_predictors(self) -> list[str]:
+        """What reads the claims, named as a model's `predictor` is."""
+        return _HISTORY_PREDICTORS[self.history_model or "network"] if self.reads_claims else []
+
+    @property
+    def seed_count(self) -> int:
+        """The seeds that are trained for its history."""
+        return (self.history_seeds or HISTORY_SEEDS) if self.reads_claims else 0
 
     @property
     def departs_from_cost(self) -> bool:

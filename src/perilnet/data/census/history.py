@@ -11,6 +11,7 @@ from perilnet.data.calendar import in_years
 from perilnet.data.census.intake import Intake
 from perilnet.data.census.members import Census, MemberReader, Paths, as_sentence
 from perilnet.data.census.notes import rules_worth_a_note, with_rules_noted
+from perilnet.data.census.past_claims import further_columns, with_claims_read, with_groups
 from perilnet.data.census.past_rules import check_exposure, rows_that_count, settled_claims
 from perilnet.data.census.repeats import has_twin, overfills_period
 from perilnet.data.census.table import has_written_days
@@ -44,6 +45,8 @@ class Past:
         notes: Which rules were applied to the past rows.
         totals: It is given if only each group's sums are true, and not each member's claims. It
             says whether those are "whole", or "pooled" and so without any member's excess.
+        group: For each priced row, the code of its group in `rows`, or NOBODY. It is given if the
+            history is a member's claims, and both tables have the groups.
     """
 
     rows: Portfolio
@@ -51,6 +54,7 @@ class Past:
     seen_from: Floats
     notes: list[str]
     totals: Literal["whole", "pooled"] | None = None
+    group: Ints | None = None
 
 
 class _PerilColumns(NamedTuple):
@@ -72,6 +76,7 @@ def read_past(
     rules: Mapping[str, Numeric | Categorical],
     eligibility: Mapping[str, Eligibility],
     full_year: float | None,
+    reads_claims: bool = False,
 ) -> Past:
     """Read the history of the `priced` members, `by` member or by group.
 
@@ -81,6 +86,8 @@ def read_past(
     intake = reader.intake
     extra_columns = [*reader.extra_columns, *_claim_columns(intake, perils)]
     extra_columns += [f"{peril}_{kind}_share" for peril in perils for kind in ("paid", "known")]
+    if reads_claims:
+        extra_columns += further_columns(intake)
     past_reader = replace(reader, extra_columns=extra_columns, is_past=True)
     noted = rules_worth_a_note(rules, intake)
     past = with_rules_noted(past_reader.read(source, format, lookups), noted)
@@ -131,8 +138,14 @@ def read_past(
         known_share=paid_share | known_share,
     )
     holder = index.find(priced.table, [key])
+    group = None
+    if reads_claims:
+        rows = with_claims_read(rows, table, intake)
+        rows, group = with_groups(rows, table, priced.table, intake.group)
     if priced.contract_start is not None:
         _refuse_later_days(past, index.first, holder, priced.contract_start)
+        if group is not None and not table.findings.problems:
+            _refuse_later_days(past, rows.holder("group"), group, priced.contract_start)
     _refuse_repeated_periods(past, rows, reader)
     _refuse_unmatched_ids(table, priced.table, key, index, holder)
     if not table.kept.any():
@@ -146,9 +159,10 @@ def read_past(
         _report_idle_groups(table, key, rows)
     holder[~np.isin(holder, rows.holder(by))] = NOBODY
     notes = [*past.notes, *map(as_sentence, table.findings.found)]
-    return Past(
-        rows, holder, seen_from, [f"In the history: {note}" for note in dict.fromkeys(notes)]
-    )
+    notes = [f"In the history: {note}" for note in dict.fromkeys(notes)]
+    if group is not None:
+        group[~np.isin(group, rows.holder("group"))] = NOBODY
+    return Past(rows, holder, seen_from, notes, group=group)
 
 
 def _require_column(table: Inspector, column: str) -> None:

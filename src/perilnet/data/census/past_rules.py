@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from perilnet.arrays import Floats, Mask
 from perilnet.data.census.intake import Intake
@@ -96,8 +97,18 @@ def rows_that_count(rows: Portfolio, past: Census, year_starts: str) -> Portfoli
             for peril, values in by_peril.items()
         }
 
+    taken = rows.take(np.isin(rows.row, once.years.source))
+
+    def handed_over(lines: pl.DataFrame | None) -> pl.DataFrame | None:
+        if lines is None:
+            return None
+        place = row_of[lines["row"].to_numpy()]
+        return lines.filter(place != NOWHERE).with_columns(row=taken.row[place[place != NOWHERE]])
+
     return replace(
-        rows.take(np.isin(rows.row, once.years.source)),
+        taken,
+        dated=handed_over(rows.dated),
+        codes=handed_over(rows.codes),
         exposure=once.exposure,
         counts=summed(rows.counts),
         amounts=summed(rows.amounts),

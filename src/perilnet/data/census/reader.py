@@ -24,6 +24,7 @@ class CensusReader:
         eligibility: Who is covered, for each peril that is not open to all.
         full_year: The exposure of a whole year, unless nothing tells it.
         rated_by: `member` or `group`, if the tariff rates on history.
+        reads_claims: Whether it reads the months and codes of a past, and rates groups too.
         missing: The study's `format.missing`.
     """
 
@@ -35,6 +36,7 @@ class CensusReader:
     missing: list[str] | None
     format: FileFormat
     lookups: Paths | None
+    reads_claims: bool = False
 
     def members(
         self,
@@ -72,6 +74,7 @@ class CensusReader:
             rules=self.rules,
             eligibility=self.eligibility,
             full_year=self.full_year,
+            reads_claims=self.reads_claims,
         )
 
     def totals(self, source: Source, members: Census, perils: list[str]) -> Past:
@@ -83,7 +86,7 @@ class CensusReader:
     def _reader_with_group(self) -> MemberReader:
         """A reader that asks for the group's column, if the tariff rates on a group's history."""
         group = self.reader.intake.group
-        extra_columns = [group] if group and self.rated_by == "group" else []
+        extra_columns = [group] if group and (self.rated_by == "group" or self.reads_claims) else []
         return replace(self.reader, extra_columns=extra_columns)
 
     def _with_study_defaults(self, format: FileFormat) -> FileFormat:

@@ -91,7 +91,7 @@ def _trend_problems(study: Study, portfolio: Portfolio) -> Iterator[str]:
 
 def _history_problems(study: Study, portfolio: Portfolio) -> Iterator[str]:
     for name, tariff in study.tariffs.items():
-        if tariff.history == "member" and not portfolio.has_past("member").any():
+        if tariff.rated_by == "member" and not portfolio.has_past("member").any():
             yield f"tariffs.{name}: no member has rows in two periods, so history cannot be fitted."
 
 

@@ -31,15 +31,17 @@ class ExpectedClaims:
 
     def record(self, rows: Portfolio, by: str) -> Record:
         """The rows' claims beside those expected. `by` is "member" or "group"."""
+
+        def row_by_peril(values: Mapping[str, Floats]) -> Floats:
+            return np.array([values[peril] for peril in rows.amounts]).T
+
         counts, costs = self.at_base_level(rows)
+        base_costs = row_by_peril(costs)
         for peril in counts:
             slopes = self.trend.slopes[peril]
             counts[peril] *= self.trend.of_counts(peril, rows) * slopes.count_factor
         for peril in rows.amounts:
             costs[peril] *= self.trend.of_costs(peril, rows)
-
-        def row_by_peril(values: Mapping[str, Floats]) -> Floats:
-            return np.array([values[peril] for peril in rows.amounts]).T
 
         return Record(
             holder=rows.holder(by),
@@ -50,6 +52,8 @@ class ExpectedClaims:
             expected_counts=row_by_peril(counts or rows.counts),
             costs=row_by_peril(rows.amounts),
             expected_costs=row_by_peril(costs),
+            base_costs=base_costs,
+            rows=rows,
         )
 
     def at_base_level(self, rows: Portfolio) -> tuple[dict[str, Floats], dict[str, Floats]]:

@@ -11,6 +11,9 @@ from perilnet.data.census.members import Census
 from perilnet.data.portfolio import Portfolio
 from perilnet.errors import plural
 from perilnet.pricing.history.assumed_completion import completed_by_month, completed_by_period
+from perilnet.pricing.history.claims.code_effects import factors_by_code
+from perilnet.pricing.history.claims.credibility import ClaimsCredibility
+from perilnet.pricing.history.claims.groups import GroupResidual, ScoredPast
 from perilnet.pricing.history.expected_claims import ExpectedClaims
 from perilnet.pricing.history.group import GroupCredibility
 from perilnet.pricing.history.member import MemberCredibility
@@ -37,13 +40,15 @@ class Experience(Link):
             first. A history without shares of its own is taken to be as complete.
         middles: Only in a tariff of release 1.3, whose shares are those of whole periods. It says
             how far into each of those the middle of its data lay.
+        groups: Under `history: claims`, what rates a group beyond its members' scores.
+        large_year: Under `history: claims`, the cost above which `--details` calls a year large.
     """
 
     name = "history"
 
     by: str
     expected_claims: ExpectedClaims
-    credibility: MemberCredibility | GroupCredibility
+    credibility: MemberCredibility | GroupCredibility | ClaimsCredibility
     limit: list[float] | None
     shifts: Floats
     paid_shares: dict[str, Floats]
@@ -51,14 +56,25 @@ class Experience(Link):
     middles: Floats | None = None
     longest_past: int = 0
     longer_shifts: Floats | None = None
+    groups: GroupResidual | None = None
+    large_year: float | None = None
+
+    @property
+    def scorer(self) -> ClaimsCredibility | None:
+        """Its credibility, if that reads the claims."""
+        return self.credibility if isinstance(self.credibility, ClaimsCredibility) else None
 
     def step_for_portfolio(self, rows: Portfolio, priced: Priced) -> Step:
         record = self.expected_claims.record(rows, self.by)
         step = self._step(list(rows.amounts), record, record.holder, record.period)
+        if rows.named_group is not None:
+            step = self._with_groups(step, record, rows.named_group, record.period)
         # In the first period, nobody can be told from a newcomer.
         is_rated = record.is_after_first_period
         factors = {peril: np.where(is_rated, own, 1.0) for peril, own in step.factors.items()}
-        return replace(step, factors=factors)
+        return replace(
+            step, factors=factors, notes=list(self.scorer.notes_on(rows)) if self.scorer else []
+        )
 
     def step_for_census(self, census: Census, past: Past | None, priced: Priced) -> Step:
         if past is None:
@@ -67,20 +83,35 @@ class Experience(Link):
                 "are manual rates. Name the past rows with --history, or `history=` in Python."
             )
             return Step(self.name, {}, notes=[note], factor_column=_FACTOR_COLUMN)
-        record = self.expected_claims.record(self._with_completion(past.rows), self.by)
+        record = self.record_of(past)
         link = self
         if past.totals:
             assert isinstance(self.credibility, GroupCredibility)
             credibility = self.credibility.for_totals(are_pooled=past.totals == "pooled")
             link = replace(self, credibility=credibility)
         step = link._step(list(past.rows.amounts), record, past.holder, past.seen_from)
+        if past.group is not None:
+            step = self._with_groups(step, record, past.group, past.seen_from)
+        if scorer := self.scorer:
+            step = replace(
+                step,
+                by_code=lambda rows: factors_by_code(
+                    scorer, record, past.holder[rows], past.seen_from[rows]
+                ),
+            )
         return replace(step, notes=[*past.notes, *self._notes_on(past, record)])
 
     def facts(self) -> dict[str, str]:
+        if self.scorer:
+            return {
+                self.name: "each member's claims" + (", and each group's" if self.groups else "")
+            }
         return {self.name: f"each {self.by}'s own"}
 
     def assumptions(self) -> list[Assumption]:
         found = self.credibility.assumptions()
+        if self.groups:
+            found += self.groups.credibility.assumptions()
         name = f"Factor for a {self.by}'s past"
         if self.limit is None:
             return [*found, Assumption("Limits", name, "No limit", "default")]
@@ -92,7 +123,32 @@ class Experience(Link):
 
         A row is shifted in proportion to the `weight` of its past, so one without any is not.
         """
-        factors = factors * np.exp(np.outer(weight, shifts))
+        return self._limited(factors * np.exp(np.outer(weight, shifts)))
+
+    def record_of(self, past: Past) -> Record:
+        """Gives a history's claims beside those expected."""
+        return self.expected_claims.record(self._with_completion(past.rows), self.by)
+
+    def scored(self, record: Record) -> ScoredPast:
+        """Gives a `record` with the factors that members get on it."""
+
+        def scores(holder: Ints, start: Floats) -> Floats:
+            rated = self.credibility.factors(record, holder, start)
+            return self.shifted(*rated[:2], record.periods_before(holder, start))
+
+        return ScoredPast(record, scores, self.expected_claims.trend.year_starts)
+
+    def shifted(self, factors: Floats, weight: Floats, looks_back: Floats) -> Floats:
+        """As `bounded`, with the shifts that suit the periods that each row `looks_back` over."""
+        rated = self.bounded(factors, weight, self.shifts)
+        if self.longer_shifts is not None:
+            is_longer = looks_back > self.longest_past
+            rated[is_longer] = self.bounded(
+                factors[is_longer], weight[is_longer], self.longer_shifts
+            )
+        return rated
+
+    def _limited(self, factors: Floats) -> Floats:
         if self.limit is None:
             return factors
         lowest, highest = self.limit
@@ -102,19 +158,28 @@ class Experience(Link):
         """The step for rows of these holders, which look back on the `record` from `start`."""
         factors, weight, details = self.credibility.factors(record, holder, start)
         looks_back = record.periods_before(holder, start)
-        rated = self.bounded(factors, weight, self.shifts)
-        if self.longer_shifts is not None:
-            is_longer = looks_back > self.longest_past
-            rated[is_longer] = self.bounded(
-                factors[is_longer], weight[is_longer], self.longer_shifts
-            )
         return Step(
             self.name,
-            dict(zip(perils, rated.T, strict=True)),
+            dict(zip(perils, self.shifted(factors, weight, looks_back).T, strict=True)),
             has_past=looks_back > 0,
             group_past=(weight, looks_back) if self.by == "group" else None,
             factor_column=_FACTOR_COLUMN,
             details=details,
+        )
+
+    def _with_groups(self, step: Step, record: Record, group: Ints, start: Floats) -> Step:
+        """The `step` of the members' scores, times the factor of each row's `group`."""
+        if self.groups is None:
+            return step
+        past = self.scored(record)
+        factor, details = self.groups.factors(past, group, start)
+        looks_back = replace(record, holder=past.group).periods_before(group, start)
+        return replace(
+            step,
+            factors={peril: self._limited(own * factor) for peril, own in step.factors.items()},
+            scores=step.factors,
+            group_past=(details["credibility"], looks_back),
+            details={"group_factor": factor} | details,
         )
 
     def _with_completion(self, rows: Portfolio) -> Portfolio:
@@ -134,6 +199,13 @@ class Experience(Link):
             yield (
                 "The history does not say how much of its claims is paid, so its end is taken to "
                 "be as complete as that of the study. `perilnet check --output` writes the shares."
+            )
+        if self.scorer:
+            yield from self.scorer.notes_on(past.rows)
+        if self.groups and self.groups.credibility.between and past.group is None:
+            yield (
+                "The members or their history lack the column of the groups, so no group is rated "
+                "on what its members' scores leave unexplained."
             )
         if past.totals == "whole":
             assert isinstance(self.credibility, GroupCredibility)

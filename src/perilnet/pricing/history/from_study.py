@@ -13,16 +13,18 @@ from perilnet.study.schema import Study
 from perilnet.study.study_file import is_study_file, load_for_extracts
 
 
-def history_table(history: Any, amounts: str | None) -> tuple[Any, list[str]]:
+def history_table(history: Any, amounts: str | None, *, with_claims: bool) -> tuple[Any, list[str]]:
     """Gives the table of `check --output` and its warnings for a study file, and else `history`.
 
-    `amounts` says whether the tariff's were allowed or paid, if that is known.
+    `amounts` says whether the tariff's were allowed or paid, if that is known. `with_claims` is
+    as in `Prepared.as_table`.
     """
     if not is_study_file(history):
         return history, []
     study = load_for_extracts(history)
     prepared, warnings = checked_extracts(study, amounts, name=str(history))
-    return prepared.as_history(study.data), [f"In the history: {text}" for text in warnings]
+    table = prepared.as_history(study.data, with_claims=with_claims)
+    return table, [f"In the history: {text}" for text in warnings]
 
 
 def checked_extracts(

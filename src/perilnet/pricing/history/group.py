@@ -168,7 +168,7 @@ class GroupCredibility:
     def fit(cls, record: Record, pooling_point: float | None) -> Self:
         """Estimates the parameters from a record, and the pooling point too if none is given."""
         years = PooledYears.of_members(record)
-        pooling_point = pooling_point or _default_pooling_point(years.paid)
+        pooling_point = pooling_point or default_pooling_point(years.paid)
         excess = (years.paid - pooling_point).clip(0)
         curve = ExcessCurve.fit(excess, years.expected, years.exposure)
         charge = excess.sum() / (years.expected @ curve.factors(years.expected, years.exposure))
@@ -260,6 +260,6 @@ def _variances(of_members: PooledYears) -> tuple[float, float]:
     return estimates.within, between
 
 
-def _default_pooling_point(paid: Floats) -> float:
+def default_pooling_point(paid: Floats) -> float:
     """Gives a high quantile of the members' yearly costs, or a higher one if that is 0."""
     return anonymous_quantile(paid, 1 - _POOLED_SHARE) or anonymous_quantile(paid, 1)

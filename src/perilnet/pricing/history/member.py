@@ -116,13 +116,17 @@ class MemberCredibility:
             to 1; and the columns for `--details`, which are none.
         """
         look_back = LookBack.of(holder, start, past_holder=record.holder, past_period=record.period)
-        has_past = look_back.has_past
+        signals = self.signals(look_back, self.columns(record))
+        weight = np.where(look_back.has_past, signals[:, _LENGTH_SIGNAL], 0.0)
+        return self.factors_of(signals, look_back, record), weight, {}
+
+    def factors_of(self, signals: Floats, look_back: LookBack, record: Record) -> Floats:
+        """Gives the factors of the rows that have these `signals`, as row × peril."""
         lowest, highest = self.bounds
-        signals = self._signals(look_back, self._columns(record)).clip(lowest, highest)
-        factors = np.ones((len(holder), self._peril_count))
-        np.exp(signals @ self.weights, where=has_past[:, None], out=factors)
-        factors *= self._as_newcomers(look_back, record)[:, None]
-        return factors, np.where(has_past, signals[:, _LENGTH_SIGNAL], 0.0), {}
+        factors = np.ones((len(signals), self._peril_count))
+        logs = signals.clip(lowest, highest) @ self.weights
+        np.exp(logs, where=look_back.has_past[:, None], out=factors)
+        return factors * self._as_newcomers(look_back, record)[:, None]
 
     @property
     def _peril_count(self) -> int:
@@ -133,7 +137,7 @@ class MemberCredibility:
         past = look_back.sums(record.exposure) / self.usual_exposure
         return self.newcomer_factor ** (1 - past).clip(0)
 
-    def _columns(self, record: Record) -> Floats:
+    def columns(self, record: Record) -> Floats:
         """Gives what is summed over a member's past, as past row × column.
 
         The columns are each peril's actual counts, actual costs, expected counts and expected
@@ -155,7 +159,7 @@ class MemberCredibility:
             np.concatenate(parts, axis=1, out=columns[rows])
         return columns
 
-    def _signals(self, look_back: LookBack, columns: Floats) -> Floats:
+    def signals(self, look_back: LookBack, columns: Floats) -> Floats:
         """Gives priced row × signal. Every signal fades to 0 as the past gets shorter."""
         sums = look_back.sums(columns, self.decay)
         actual, expected = np.hsplit(sums[:, :-1], 2)
@@ -202,7 +206,7 @@ class _Trial:
 
     Attributes:
         record: All the rows.
-        columns: What `MemberCredibility._columns` gives for them.
+        columns: What `MemberCredibility.columns` gives for them.
         rows: The rows whose costs are to be predicted.
         look_back: The past of each of those.
     """
@@ -219,12 +223,12 @@ class _Trial:
         """Takes the rows that have a past, or an even sample of them."""
         rows = np.flatnonzero(look_back.has_past)
         sample = rows[:: 1 + len(rows) // most_rows]
-        return cls(record, model._columns(record), sample, look_back.take(sample))
+        return cls(record, model.columns(record), sample, look_back.take(sample))
 
     def fit_weights(self, model: MemberCredibility) -> _Candidate:
         """Fits the weights and the bounds that go with the model's priors and decay."""
         record = self.record
-        signals = model._signals(self.look_back, self.columns)
+        signals = model.signals(self.look_back, self.columns)
         as_newcomers = model._as_newcomers(self.look_back, record)
         weights = np.zeros_like(model.weights)
         signal_count, peril_count = weights.shape

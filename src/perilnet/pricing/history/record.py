@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from perilnet.arrays import Floats, Ints, Mask, ranges
+from perilnet.data.portfolio import Portfolio
 
 _KEYS_PER_HOLDER = 10_000  # above any period, so that a holder and a period make one sortable key
 
@@ -24,6 +25,8 @@ class Record:
         expected_counts: Row × peril: the number that was to be expected without any history.
         costs: Row × peril: the actual cost of the claims.
         expected_costs: Row × peril: the cost that was to be expected without any history.
+        base_costs: Row × peril: the same at the models' cost level, once all is paid.
+        rows: The rows themselves, for a credibility that reads their months and codes.
     """
 
     holder: Ints
@@ -34,6 +37,8 @@ class Record:
     expected_counts: Floats
     costs: Floats
     expected_costs: Floats
+    base_costs: Floats | None = None
+    rows: Portfolio | None = None
 
     @property
     def is_after_first_period(self) -> Mask:
@@ -48,6 +53,11 @@ class Record:
         first_period = np.full(max(holder.max(), self.holder.max()) + 1, np.inf)
         np.minimum.at(first_period, self.holder, self.period)
         return np.where(holder >= 0, np.ceil(start - first_period[holder]).clip(0), 0)
+
+    def take(self, keep: Mask) -> Self:
+        """Selects some rows, without `base_costs` and `rows`."""
+        own = vars(self).keys() - {"base_costs", "rows"}
+        return type(self)(**{name: getattr(self, name)[keep] for name in own})
 
     def of_perils(self, places: Ints) -> Self:
         """Selects some of the perils."""

@@ -161,6 +161,7 @@ class WatchedBook:
     def _notes(self, first_day: int) -> Iterator[str]:
         rows, tariff = self.scope.portfolio, self.tariff
         inside = self.scope.rows
+        yield from self.priced.notes
         if rows.features.width:
             features = rows.features.filter(inside)
             rules = rules_worth_a_note(tariff.rules, tariff.intake)

@@ -124,6 +124,16 @@ class YearlyCosts:
                     doublings = unscaled * (band_risk[band] + length - own_size)
                     yield Neighbour(near, band, length_weight[near] * weight, doublings)
 
+    def variation(self, years: PlanYears) -> Floats:
+        """Gives the standard deviation of each year's cost, as a multiple of its mean."""
+        totals = [(band.chances, band.costs.sum(axis=0)) for band in self.bands]
+        squares = np.array([p @ cost**2 / max((p @ cost) ** 2, 1e-300) for p, cost in totals])
+        mean, square = np.zeros((2, len(years)))
+        for own in self.neighbours(years):
+            mean[own.years] += own.weight * 2**own.doublings
+            square[own.years] += own.weight * 4**own.doublings * squares[own.band]
+        return np.sqrt((square / mean**2 - 1).clip(0) / years.pieces)
+
     def nearest_band(self, years: PlanYears) -> Ints:
         """Gives each year the one band that weighs most in its mixture."""
         nearest = np.zeros(len(years), int)

@@ -64,7 +64,7 @@ def fit_shared_risk(training: Training, *, has_renewals: bool) -> SharedRisk:
             largest_group=int(np.bincount(manual.group_year).max()),
             half_credible=groups.half_credible,
         )
-        if training.settings.history == "member" and rated.shows_groups:
+        if training.settings.rated_by == "member" and rated.shows_groups:
             share_left = min(rated.groups().in_a_year / in_sample, 1)
             risk = replace(risk, after_history=share_left * groups.in_a_year)
     return replace(risk, family=max(manual.family_variance() - in_sample, 0.0))

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Ints
 from perilnet.data.calendar import in_years
 from perilnet.data.census.history import Past
 from perilnet.pricing.history.expected_claims import ExpectedClaims
 from perilnet.pricing.history.group import GroupCredibility
+from perilnet.pricing.history.record import Record
 from perilnet.pricing.renewal.priced_book import PricedBook
 from perilnet.pricing.renewal.reasons import ratio
 from perilnet.pricing.renewal.renewal import Renewal
@@ -59,6 +60,7 @@ class Account:
 
     Attributes:
         manual_rate: That of today's members, before the plan.
+        has_scores: Whether that, and each period's `members_factor`, has the members' risk scores.
         plan_factor: The share of the claims that the plan pays.
         pooling_point: None, unless the tariff rates groups on their claims.
         full_credibility: The member months that give it, if the tariff has such a standard.
@@ -74,6 +76,7 @@ class Account:
     periods: list[PastPeriod]
     manual_rate: float
     current_rate: float
+    has_scores: bool = False
     plan_factor: float = 1.0
     plan_changes: bool = False
     has_allowed_amounts: bool = False
@@ -100,7 +103,7 @@ def accounts_of(renewal: Renewal) -> Iterator[Account]:
 
     months = 12 * np.bincount(book.unit)
     paid = book.sums(total(book.charges.paid))
-    manual_rate = book.sums(total(book.priced.manual)) / months
+    manual_rate = book.sums(total(_scored(book, book.priced.manual))) / months
     plan_factor = ratio(paid, book.sums(total(book.priced.charged)))
     rating_factor = ratio(renewal.indicated, book.expenses.premium(paid, months / 12))
     full_credibility = None
@@ -118,6 +121,7 @@ def accounts_of(renewal: Renewal) -> Iterator[Account]:
             periods=periods.get(unit, []),
             manual_rate=manual_rate[unit],
             current_rate=book.current[unit] / months[unit],
+            has_scores=_has_scores(book),
             plan_factor=plan_factor[unit],
             plan_changes=_benefits_of(terms.plan) != _benefits_of(terms.current_plan),
             has_allowed_amounts=book.tariff.intake.amounts == "allowed",
@@ -139,7 +143,41 @@ def _benefits_of(plan: Benefits | None) -> dict[str, object]:
 
 def _credibility_of(book: PricedBook) -> GroupCredibility | None:
     link = book.tariff.experience
+    if link and link.groups and _has_scores(book):
+        return link.groups.credibility
     return link.credibility if link and isinstance(link.credibility, GroupCredibility) else None
+
+
+def _has_scores(book: PricedBook) -> bool:
+    return any(step.scores for step in book.priced.steps)
+
+
+def _scored(book: PricedBook, rates: dict[str, Floats]) -> dict[str, Floats]:
+    """Under `history: claims`, a group's manual rate is that of its members with their scores."""
+    for step in book.priced.steps:
+        rates = {peril: own * step.scores.get(peril, 1) for peril, own in rates.items()}
+    return rates
+
+
+def _record_of_groups(book: PricedBook) -> tuple[Record, Ints, dict[str, Floats]]:
+    """Gives the groups' record, each member's group in it, and its costs at the models' level."""
+    tariff, link = book.tariff, book.tariff.experience
+    assert tariff.trend
+    scores: Floats | float = 1.0
+    if link and link.groups and _has_scores(book):
+        past = tariff.reader(None, None).past(book.book.past, book.census, tariff.perils)
+        group = np.asarray(past.group)
+        record, scores = link.groups.record(
+            link.scored(link.record_of(past)), group, past.seen_from
+        )
+    else:
+        past = _past_by_group(book)
+        expected_claims = ExpectedClaims(tariff.trend, None, tariff)
+        if link and tariff.rates_groups:
+            expected_claims = link.expected_claims
+        record, group = expected_claims.record(past.rows, "group"), past.holder
+    at_level = np.asarray(record.base_costs) * scores
+    return record, group, dict(zip(past.rows.amounts, at_level.T, strict=True))
 
 
 def _past_by_group(book: PricedBook) -> Past:
@@ -157,18 +195,14 @@ def _past_sums(book: PricedBook, parameters: GroupCredibility) -> pl.DataFrame:
     Those are the expected cost at the models' `level` and when `complete`, the `time` and the
     trend's `slope` that it weighs, and the first and the last day.
     """
-    tariff, trend = book.tariff, book.tariff.trend
+    record, group, at_level = _record_of_groups(book)
+    trend, rows = book.tariff.trend, record.rows
     assert trend
-    past = _past_by_group(book)
-    rows, days = past.rows, past.rows.days
+    assert rows is not None
+    days = rows.days
     assert days is not None
-    expected_claims = ExpectedClaims(trend, None, tariff)
-    if tariff.experience and tariff.rates_groups:
-        expected_claims = tariff.experience.expected_claims
-    record = expected_claims.record(rows, "group")
     pooled = pl.DataFrame(parameters.years_of_groups(record)._asdict())
 
-    _, at_level = expected_claims.at_base_level(rows)
     complete = {peril: cost * trend.worth(peril, "costs", days) for peril, cost in at_level.items()}
     middle = in_years((days.first_day + days.last_day + 1) / 2, trend.year_starts)
     by_row = {
@@ -181,7 +215,7 @@ def _past_sums(book: PricedBook, parameters: GroupCredibility) -> pl.DataFrame:
     }
     keys = {"holder": record.holder, "period": record.period}
     further = pl.DataFrame(keys | by_row).group_by(*keys).agg(_TOGETHER)
-    units = pl.DataFrame({"holder": past.holder[book.first]}).with_row_index("unit")
+    units = pl.DataFrame({"holder": group[book.first]}).with_row_index("unit")
     sums = pooled.join(further, list(keys)).join(units, "holder")
 
     oldest = pl.col("period").top_k(_MOST_PERIODS).min().over("unit")
@@ -195,8 +229,8 @@ def _periods(book: PricedBook, sums: pl.DataFrame) -> dict[int, list[PastPeriod]
     of = {column.name: column.to_numpy() for column in sums}
     unit = of["unit"]
     months_now = 12 * np.bincount(book.unit)[unit]
-    level_now = book.sums(total(book.priced.base))[unit]
-    manual_now = book.sums(total(book.priced.manual))[unit]
+    level_now = book.sums(total(_scored(book, book.priced.base)))[unit]
+    manual_now = book.sums(total(_scored(book, book.priced.manual)))[unit]
     middle_now = in_years(book.book.start, book.tariff.trend.year_starts)[book.first][unit] + 0.5
 
     months = 12 * of["exposure"] / book.census.full_year
@@ -231,7 +265,8 @@ def _steps(book: PricedBook, sums: pl.DataFrame) -> tuple[Floats, dict[str, Floa
     credibility = np.zeros(units)
     adjustments = {}
     for step, before, after in book.priced.adjustments():
-        factor = ratio(book.sums(total(after)), book.sums(total(before)))
+        scored = _scored(book, before) if step.scores else before
+        factor = ratio(book.sums(total(after)), book.sums(total(scored)))
         if step.group_past is None:
             adjustments[f"Adjustment for {step.name}"] = factor
             continue

@@ -51,7 +51,7 @@ class Book:
         prepared, notes = todays_extracts(tariff, source, study, list(problems))
 
         labels = _labels(tariff, data)
-        past = _past(prepared, data, labels)
+        past = _past(prepared, data, labels, with_claims=tariff.reads_claims)
         day_column = asked.column if asked else None
         roster = Roster.read(data, prepared.portfolio, [day_column] if day_column else [])
         in_force = InForce.of(roster, data, asked)
@@ -96,12 +96,14 @@ def _labels(tariff: Chain, data: DataSettings) -> dict[str, str]:
     return {tariffs or studys: studys for tariffs, studys in pairs if studys}
 
 
-def _past(prepared: Prepared, data: DataSettings, labels: Mapping[str, str]) -> Table:
+def _past(
+    prepared: Prepared, data: DataSettings, labels: Mapping[str, str], *, with_claims: bool
+) -> Table:
     keys = prepared.labels
     if data.group and data.family:
         keys = keys.with_columns(groups_of_relatives(keys[data.family], keys[data.group]))
     renamed = pl.DataFrame({name: keys[column] for name, column in labels.items()})
-    return replace(prepared, labels=renamed).as_history(data)
+    return replace(prepared, labels=renamed).as_history(data, with_claims=with_claims)
 
 
 def _census(in_force: InForce, data: DataSettings, labels: Mapping[str, str]) -> Table:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from perilnet.data.census.past_claims import further_columns
 from perilnet.errors import PerilnetError, show
 from perilnet.pricing.chain import Chain
 from perilnet.reading.headers import name_key
@@ -47,6 +48,8 @@ def _read_marks(marks: pd.Series) -> pd.Series:
 def _columns_that_may_be_empty(tariff: Chain, given: list[str]) -> set[str]:
     """Those in which a gap is a missing value. Any other empty column is the other part's."""
     names = [tariff.id, tariff.intake.group, tariff.intake.family, *tariff.rules]
+    if tariff.reads_claims:
+        names += further_columns(tariff.intake)
     for feature, date in tariff.intake.births.items():
         if name_key(feature) not in given:
             names.append(date)

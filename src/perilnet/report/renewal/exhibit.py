@@ -80,14 +80,21 @@ def _add_pooled_claims(sheet: Sheet, account: Account) -> list[Figure]:
     return line("Claims after pooling", "amount", map(Figure.__sub__, claims, excess), summed=True)
 
 
+def manual_label(account: Account) -> str:
+    """Gives the label of the line with the manual rate."""
+    return "Manual rate with risk scores" if account.has_scores else "Manual rate"
+
+
 def _add_blend(sheet: Sheet, account: Account, experience: _Experience | None) -> Figure:
     """Gives the claims that the tariff rates the group at."""
     if experience is None:
         plan = sheet.single(_PLAN, "factor", account.plan_factor)
-        rate = sheet.single("Manual rate", "rate", plan * account.manual_rate)
+        rate = sheet.single(manual_label(account), "rate", plan * account.manual_rate)
     else:
         own = sheet.single("Experience rate", "rate", experience.rate)
-        manual = sheet.single("Manual rate", "rate", experience.plan_factor * account.manual_rate)
+        manual = sheet.single(
+            manual_label(account), "rate", experience.plan_factor * account.manual_rate
+        )
         share = Figure(account.credibility)
         if account.full_credibility:
             full = sheet.single("Months for full credibility", "amount", account.full_credibility)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from perilnet.pricing.renewal.accounts import Account
-from perilnet.report.renewal.exhibit import CLAIMS, RATE, REASONS
+from perilnet.report.renewal.exhibit import CLAIMS, RATE, REASONS, manual_label
 from perilnet.report.renewal.sheet import Form, Line, Sheet
 from perilnet.report.templates import template
 
@@ -114,7 +114,7 @@ def _words(account: Account, sheet: Sheet) -> dict[str, str]:
 
 def _parts_of_experience(account: Account, sheet: Sheet) -> tuple[_Reason, _Reason]:
     """Tells what the group's claims do from how the rate in force stands."""
-    manual = sheet.value_of("Manual rate")
+    manual = sheet.value_of(manual_label(account))
     rated = math.prod(account.adjustments.values())
     text = "The group has no past yet."
     if account.periods:
