@@ -155,7 +155,8 @@ def run_here(study, table, *, report=True):
     prepare.prepare(job)
     for split in [*study.splits, "all"] if study.data.has_periods else []:
         trend.trend(job, split)
-    for name, model in study.all_models.items():
+    readers = {name: study.tariffs[name] for name in study.claims_readers}
+    for name, model in (study.all_models | readers).items():
         for split in [*study.splits, *(["all"] if report else [])]:
             for folds in job.graph.fold_blocks(split):
                 for seeds in blocks(model.seed_count, study.compute.seeds_per_job):

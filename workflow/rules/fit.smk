@@ -20,7 +20,7 @@ rule trend:
 
 
 rule fit:
-    """Fit one model on a block of folds, for a block of seeds."""
+    """Fit one model, or what reads the claims for a tariff, on a block of folds, for a block of seeds."""
     input:
         portfolio=layout.portfolio,
         builds_on=graph.prerequisites,

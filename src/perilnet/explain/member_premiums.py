@@ -22,6 +22,7 @@ from perilnet.tables.bundle import labelled
 
 BASELINE = "(baseline)"
 PREMIUM = "(premium)"
+CONDITION = "(code)"
 _BACKGROUND_ROWS = 200
 
 
@@ -41,7 +42,9 @@ def explain_members(
     """For each member: the baseline, each feature's Shapley value, each step, and their sum.
 
     The baseline and the features add up to the manual rate. Each later step of the chain, such as
-    the history, has a row of its own. A saved tariff holds no member's row, so the baseline is the
+    the history, has a row of its own, and so has each code that moves the price.
+
+    A saved tariff holds no member's row, so the baseline is the
     typical member's premium at the same exposure, unless a `background` table is given.
     """
     subject = Subject(tariff)
@@ -63,8 +66,11 @@ def explain_members(
             raise PerilnetError("The background has no rows. Give some members, or leave it out.")
         others = others.sample(min(len(others), _BACKGROUND_ROWS), seed=0)
     periods = census.labels.drop(tariff.id or "", strict=False)
+    chosen = chosen[:limit]
+    by_code = next((step.by_code for step in priced.steps if step.by_code), None)
+    codes = by_code(np.array(chosen)) if by_code else [{}] * len(chosen)
     tables = []
-    for row in chosen[:limit]:
+    for row, own_codes in zip(chosen, codes, strict=True):
         own = census.features[row]
         probe = partial(subject.predict, exposure=census.exposure[row])
         values, baseline = shapley_values(probe, own, others, np.random.default_rng(0))
@@ -72,7 +78,7 @@ def explain_members(
         by_peril = dict(zip(tariff.perils, parts, strict=False))  # the last row is their total
         when = periods.row(row, named=True) if periods.width else {}
         who = {"row": row, "member": str(ids[row])} | when
-        tables.append(labelled(_explanation(own, by_peril, priced, row), **who))
+        tables.append(labelled(_explanation(own, by_peril, priced, row, own_codes), **who))
     return pl.concat(tables)
 
 
@@ -90,7 +96,11 @@ def _rows_of(member: str | None, ids: pl.Series) -> list[int]:
 
 
 def _explanation(
-    features: pl.DataFrame, parts: dict[str, Floats], priced: Priced, row: int
+    features: pl.DataFrame,
+    parts: dict[str, Floats],
+    priced: Priced,
+    row: int,
+    codes: dict[str, Floats],
 ) -> pl.DataFrame:
     """One row's lines. `parts` has each peril's baseline, Shapley values and their sum."""
     for step in priced.steps_of("cost level"):
@@ -102,13 +112,17 @@ def _explanation(
     for step in priced.steps_of("cost", "premium"):
         if not step.factors:  # as when no history was given
             continue
-        before = sum(premium.values())
-        for peril in parts:
-            change = premium[peril] * (step.factor(peril, row) - 1)
-            lines[peril].append(change)
-            premium[peril] += change
-        factor = sum(premium.values()) / before if before else 1
-        labels.append((_label_of(step.name), f"a factor of {factor:.2f}"))
+        factors = np.array([step.factor(peril, row) for peril in parts])
+        named = codes if step.by_code else {}
+        changes = [(_label_of(step.name), "", factors / np.prod(list(named.values()), axis=0))]
+        changes += [(CONDITION, f"{code}, ", own) for code, own in named.items()]
+        for label, prefix, by_peril in changes:
+            before = sum(premium.values())
+            for peril, factor in zip(parts, by_peril, strict=True):
+                lines[peril].append(premium[peril] * (factor - 1))
+                premium[peril] += lines[peril][-1]
+            in_all = sum(premium.values()) / before if before else 1
+            labels.append((label, f"{prefix}a factor of {in_all:.2f}"))
 
     amounts = {peril: np.array([*lines[peril], premium[peril]]) for peril in parts}
     table = pl.DataFrame([*labels, (PREMIUM, "")], ["feature", "value"], orient="row")
@@ -121,7 +135,7 @@ def _label_of(step: str) -> str:
 
 def as_text(explanations: pl.DataFrame, tariff: Tariff) -> str:
     """The table of `explain_members` for the terminal, with the largest features first."""
-    step_of_label = {_label_of(link.name): link.name for link in tariff.links}
+    step_of_label = {_label_of(link.name): link.name for link in tariff.links} | {CONDITION: "code"}
     lines = []
     for table in explanations.partition_by("row"):
         baseline, *changes, premium = table.select("feature", "value", "total").to_dicts()

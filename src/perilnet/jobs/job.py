@@ -9,7 +9,7 @@ import numpy as np
 
 from perilnet.arrays import Ints, Mask
 from perilnet.data.folds import ALWAYS_TRAINS, assign_folds, training_rows
-from perilnet.data.portfolio import Portfolio
+from perilnet.data.portfolio import DETAILS, Portfolio
 from perilnet.study.job_graph import JobGraph, numbers
 from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.schema import Study
@@ -18,6 +18,7 @@ from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
     from perilnet.models.model import Model
+    from perilnet.pricing.history.claims.credibility import ClaimsCredibility
     from perilnet.pricing.saved.tariff import SavedTariff
     from perilnet.pricing.trend.trend import Trend
 
@@ -56,8 +57,8 @@ class Job:
 
     @cached_property
     def portfolio(self) -> Portfolio:
-        """Without the single claims and their months, which are large and which few jobs need."""
-        return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=["claims", "dated"]))
+        """Without its `DETAILS`, which are large and which few jobs need."""
+        return Portfolio.from_tables(read_bundle(self.layout.portfolio, skip=DETAILS))
 
     def portfolio_for(self, models: Iterable[str]) -> Portfolio:
         """With the single claims, if any of these models is fitted on them."""
@@ -80,12 +81,27 @@ class Job:
             return portfolio
         return replace(portfolio, claims=read_bundle(self.layout.portfolio, "claims").get("claims"))
 
+    def with_past_claims(self, rows: Portfolio, name: str) -> Portfolio:
+        """Adds the months, late payments and codes to all `rows`, if that tariff reads them."""
+        return replace(rows, **self._past_claims) if name in self.study.claims_readers else rows
+
+    @cached_property
+    def _past_claims(self) -> dict[str, Any]:
+        tables = read_bundle(self.layout.portfolio, "late", "codes")
+        return tables | {"dated": self.dated_portfolio.dated}
+
     @cached_property
     def saved(self) -> dict[str, "SavedTariff"]:
         """The tariffs that the study names as `saved`, once they are known to suit its data."""
         from perilnet.storage.named_tariffs import open_saved
 
-        return open_saved(self.study, self.portfolio)
+        opened = open_saved(self.study, self.portfolio)
+        for name, saved in opened.items():
+            if saved.tariff.reads_claims:
+                opened[name] = replace(
+                    saved, portfolio=replace(self.portfolio, **self._past_claims)
+                )
+        return opened
 
     def folds(self, split: str) -> Ints:
         if split == ALL_ROWS:
@@ -111,13 +127,14 @@ class Job:
 
     def models(self, name: str, split: str, folds: str | None = None) -> dict[int, "Model"]:
         """By fold, with the blocks of seeds nagged into one ensemble."""
-        from perilnet.storage.fits import read_fits  # late, since `prepare` needs no SciPy
+        return self._joined_fits(name, split, folds)
 
-        models: dict[int, Model] = {}
-        for path in self.graph.fits(name, split, folds):
-            for fold, block in read_fits(path).items():
-                models[fold] = models[fold].joined(block) if fold in models else block
-        return models
+    def scorer(self, name: str, split: str, fold: int) -> "ClaimsCredibility | None":
+        """What a tariff with `history: claims` has trained for one fold, with all its seeds."""
+        if name not in self.study.claims_readers:
+            return None
+        block = next(own for own in self.graph.fold_blocks(split) if fold in numbers(own))
+        return self._joined_fits(name, split, block)[fold]
 
     def fold_models(self, name: str, split: str) -> Iterator[tuple[int, dict[str, "Model"]]]:
         """Fold by fold, the models that `name` is made of. One block is in memory at a time."""
@@ -125,3 +142,12 @@ class Job:
             models = {own: self.models(own, split, block) for own in self.study.models_of(name)}
             for fold in numbers(block):
                 yield fold, {own: by_fold.pop(fold) for own, by_fold in models.items()}
+
+    def _joined_fits(self, name: str, split: str, folds: str | None) -> dict[int, Any]:
+        from perilnet.storage.fits import read_fits  # late, since `prepare` needs no SciPy
+
+        fits: dict[int, Any] = {}
+        for path in self.graph.fits(name, split, folds):
+            for fold, block in read_fits(path).items():
+                fits[fold] = fits[fold].joined(block) if fold in fits else block
+        return fits

@@ -18,8 +18,8 @@ def prepare(job: Job) -> None:
         from perilnet.storage.named_tariffs import open_saved  # late, since it needs SciPy
 
         open_saved(job.study, portfolio)  # which refuses one that does not suit the data
-    claims = 0 if portfolio.claims is None else len(portfolio.claims)
-    size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims)
+    claims, codes = (0 if x is None else len(x) for x in (portfolio.claims, portfolio.codes))
+    size = Size(len(portfolio), portfolio.features.width, len(portfolio.counts), claims, codes)
     tables = {"data_quality": findings, "reconciliation": prepared.reconciliation}
     write_bundle(job.layout.portfolio, portfolio.to_tables() | tables | prepared.completion)
     write_file(job.layout.size, json.dumps(size._asdict()))

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from perilnet.data.calendar import month_in_words
+from perilnet.explain.codes import code_tables
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
 from perilnet.pricing.assumptions import assumptions_of
@@ -25,12 +26,13 @@ def save_tariff(job: Job, name: str) -> None:
 def _fit(job: Job, name: str) -> Tables:
     study = job.study
     claims = job.portfolio_for(study.models_of(name)).claims
-    portfolio = job.portfolio_with_claims
+    portfolio = job.with_past_claims(job.portfolio_with_claims, name)
     if claims is not None:
         portfolio = replace(portfolio, claims=claims)
     models = {model: job.models(model, ALL_ROWS)[1] for model in study.models_of(name)}
     everyone = job.training_rows(ALL_ROWS, 1)
-    built = build_tariff(study, name, models, portfolio, everyone, job.trend(ALL_ROWS, 1))
+    trend, scorer = job.trend(ALL_ROWS, 1), job.scorer(name, ALL_ROWS, 1)
+    built = build_tariff(study, name, models, portfolio, everyone, trend, scorer=scorer)
     lineage = {k: v for model in models for k, v in study.lineage(model).items()}
     about = {
         "study": study.study,
@@ -41,10 +43,14 @@ def _fit(job: Job, name: str) -> Tables:
         "models": {model: own.model_dump(exclude_unset=True) for model, own in lineage.items()},
     }
     saved_tariff.save_tariff(built.tariff, job.layout.tariff(name), about)
-    return built.tables | {
-        "assumptions": assumptions_of(built.tariff, study.all_tariffs[name]),
-        "next_year": next_years_premium(built.tariff, built.priced, portfolio),
-    }
+    return (
+        built.tables
+        | code_tables(built.tariff, portfolio)
+        | {
+            "assumptions": assumptions_of(built.tariff, study.all_tariffs[name]),
+            "next_year": next_years_premium(built.tariff, built.priced, portfolio),
+        }
+    )
 
 
 def _copy(job: Job, name: str) -> Tables:
@@ -61,7 +67,7 @@ def _copy(job: Job, name: str) -> Tables:
     tables = {
         "saved": pl.DataFrame([about], dict.fromkeys(about, pl.String)),
         "links": remarks_on_rates(tariff.links),
-        "next_year": next_years_premium(tariff, saved.priced(), job.portfolio),
+        "next_year": next_years_premium(tariff, saved.priced(), saved.portfolio),
     }
     if tariff.rate_table is not None:
         tables["rates"] = tariff.rates()

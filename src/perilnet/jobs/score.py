@@ -2,6 +2,7 @@
 
 from perilnet.evaluation.business import without_past
 from perilnet.evaluation.paired import PairedPremiums, StepScores
+from perilnet.evaluation.risk_scores import RiskScores
 from perilnet.evaluation.scorecard import Scorecard
 from perilnet.evaluation.scored_rows import ALL
 from perilnet.files import write_file
@@ -39,21 +40,26 @@ def _score_split(job: Job, name: str, split: str) -> Scorecard:
 
 def _score_tariff(card: Scorecard, job: Job, name: str, split: str) -> None:
     """Score what is charged, and what each step and any limits of its table gain or cost."""
-    study, portfolio = job.study, job.portfolio
+    study, portfolio = job.study, job.with_past_claims(job.portfolio, name)
     leader = study.all_tariffs[name].follows
     steps = StepScores(portfolio)
     limits = PairedPremiums(portfolio)
+    risk_scores = RiskScores(portfolio)
     for fold, models in job.fold_models(name, split):
         train = job.training_rows(split, fold)
         test = job.folds(split) == fold
         trend = job.trend(split, fold)
-        own = build_tariff(study, name, models, portfolio, train, trend, upto="price")
+        scorer = job.scorer(name, split, fold)
+        own = build_tariff(
+            study, name, models, portfolio, train, trend, upto="price", scorer=scorer
+        )
         card.add_premiums(fold, own.priced.charged, without_past(own.priced))
         steps.add(test, own.priced)
+        risk_scores.add(fold, test, own.tariff, own.priced)
         if leader:
             followed = build_tariff(study, leader, models, portfolio, train, trend, upto="manual")
             limits.add(test, followed.priced.manual, own.priced.manual)
-    tables = steps.tables()
+    tables = steps.tables() | risk_scores.tables()
     if leader:
         tables |= limits.of_limits()
     for kind, table in tables.items():

@@ -13,6 +13,7 @@ from perilnet.report.chapters import (
     next_year,
     plans,
     portfolio,
+    risk_scores,
 )
 from perilnet.report.results import Results
 from perilnet.report.templates import page
@@ -21,6 +22,7 @@ _CHAPTERS = {
     "Answer": answer.answer,
     "Comparison": comparison.comparison,
     "Next year": next_year.next_year,
+    "Risk scores": risk_scores.risk_scores,
     "Plans and groups": plans.plans,
     "Lift": lift.lift,
     "Calibration": calibration.calibration,

@@ -108,7 +108,7 @@ class Results:
     def histories(self) -> dict[str, str]:
         """Whose past each tariff with a history rates on: "member" or "group"."""
         saved = {row["tariff"]: row["history"] for row in self.table("saved").to_dicts()}
-        by_tariff = {name: own.history for name, own in self.study.tariffs.items()} | saved
+        by_tariff = {name: own.rated_by for name, own in self.study.tariffs.items()} | saved
         return {name: by for name, by in by_tariff.items() if by}
 
     def names(self, kind: str) -> list[str]:

@@ -91,7 +91,7 @@ class JobGraph:
 
     def fits(self, model: str, split: str, folds: str | None = None) -> list[Path]:
         """All the seeds' files, for one block of folds or for all."""
-        seeds = self.study.all_models[model].seed_count
+        seeds = (self.study.all_models.get(model) or self.study.all_tariffs[model]).seed_count
         return [
             self.layout.fits(model, split, fold_block, seed_block)
             for fold_block in ([folds] if folds else self.fold_blocks(split))
@@ -99,12 +99,15 @@ class JobGraph:
         ]
 
     def prerequisites(self, job: Any) -> list[Path]:
-        needs = self.study.all_models[job.name].needs
+        model = self.study.all_models.get(job.name)
+        needs = model.needs if model else self.study.models_of(job.name)
         trends = [self.layout.trends(job.split)] if self.study.data.has_periods else []
         return [*trends, *(path for x in needs for path in self.fits(x, job.split, job.folds))]
 
     def trained_by(self, name: str) -> list[Traits]:
         """The traits of each predictor that the fit of this model trains, in a fixed order."""
+        if name in self.study.claims_readers:
+            return [PREDICTORS[own].traits for own in self.study.tariffs[name].history_predictors]
         own = self.study.all_models[name]
         models = self.study.lineage(name).values() if own.traits.refits_its_parts else [own]
         trained = {model.predictor for model in models}
@@ -115,10 +118,10 @@ class JobGraph:
         return [traits.slow_import for traits in self.trained_by(job.name) if traits.slow_import]
 
     def scored_fits(self, job: Any) -> list[Path]:
-        return self._all_fits(self.study.models_of(job.name), list(self.study.splits))
+        return self._all_fits(self.study.trained_for(job.name), list(self.study.splits))
 
     def final_fits(self, job: Any) -> list[Path]:
-        return self._all_fits(self.study.models_of(job.name), [ALL_ROWS])
+        return self._all_fits(self.study.trained_for(job.name), [ALL_ROWS])
 
     def final_models(self) -> list[str]:
         """Those fitted on all rows: the regressions, and the models of the tariffs."""
@@ -129,7 +132,9 @@ class JobGraph:
         return self._all_fits(self.final_models(), [ALL_ROWS])
 
     def first_split_fits(self) -> list[Path]:
-        return self._all_fits(list(self.study.all_models), [self.study.first_split])
+        return self._all_fits(
+            [*self.study.all_models, *self.study.claims_readers], [self.study.first_split]
+        )
 
     def report_inputs(self) -> list[Path]:
         rates = [self.layout.rates(name) for name in self.study.all_tariffs]
@@ -158,8 +163,9 @@ class JobGraph:
         return json.dumps([__version__, self.sources_fingerprint, markers, self.settings("data")])
 
     def fit_settings(self, job: Any) -> str:
-        split, model = self.study.splits.get(job.split), self.study.all_models[job.name]
-        own = model.model_dump(exclude={"seeds"})  # the seeds are in the file's name
+        split, model = self.study.splits.get(job.split), self.study.all_models.get(job.name)
+        # A model's seeds are in the file's name.
+        own = model.model_dump(exclude={"seeds"}) if model else self.tariff_settings(job)
         return json.dumps([self.study.seed, split and split.model_dump(), own])
 
     def trend_settings(self, job: Any) -> str:

@@ -7,6 +7,7 @@ from perilnet.study.models import PREDICTORS
 
 SUFFIX = "_quick"
 _SIMULATED_ROWS = 40_000
+_HISTORY_SEEDS = 2
 
 
 def quickened(study: dict[str, Any]) -> dict[str, Any]:
@@ -26,7 +27,16 @@ def quickened(study: dict[str, Any]) -> dict[str, Any]:
         study["data"] = _capped({"size": _SIMULATED_ROWS} | data, {"size": _SIMULATED_ROWS})
     if isinstance(models := study.get("models"), dict):
         study["models"] = {name: _quick_model(model) for name, model in models.items()}
+    if isinstance(tariffs := study.get("tariffs"), dict):
+        study["tariffs"] = {name: _quick_tariff(tariff) for name, tariff in tariffs.items()}
     return study
+
+
+def _quick_tariff(tariff: Any) -> Any:
+    if not isinstance(tariff, dict) or tariff.get("history") != "claims":
+        return tariff
+    caps = {"history_seeds": _HISTORY_SEEDS}
+    return _capped(caps | tariff, caps)
 
 
 def _quick_model(model: Any) -> Any:

@@ -13,16 +13,19 @@ from perilnet.study.queries import Query, files_behind
 
 _BYTES_PER_ROW = 8  # of a well-compressed file, before its rows are known
 _ROWS_IN_A_DATABASE = 2_000_000  # before they have been read
+_CLAIMS_EFFORT = 200  # as in `_effort`, to read the past, and for each learner of `history: claims`
+_BYTES_PER_CODE = 150
 _LARGEST_EXAMPLE = 2_100_000
 
 
 class Size(NamedTuple):
-    """How large a portfolio is: its rows, features, perils and single claims."""
+    """How large a portfolio is: its rows, features, perils, single claims and codes."""
 
     rows: int
     columns: int = 20
     perils: int = 3
     claims: int = 0
+    codes: int = 0
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Resources:
         def megabytes(wildcards: Any, input: Any, attempt: int) -> int:
             size, seeds = self._size(rule), self._seeds(wildcards)
             per_row = 100 * size.columns + (150 + 20 * seeds) * size.perils + 20 * self._folds
-            data = 0 if rule in ("report", "track") else size.rows * per_row + 60 * size.claims
+            of_lines = 60 * size.claims + _BYTES_PER_CODE * size.codes
+            data = 0 if rule in ("report", "track") else size.rows * per_row + of_lines
             return (1500 + data // 2**20) * 2 ** (attempt - 1)
 
         return megabytes
@@ -74,6 +78,8 @@ class Resources:
 
     def _effort(self, name: str, seeds: int) -> float:
         """Microseconds per row and peril, for one fold."""
+        if name in self.graph.study.claims_readers:
+            return _CLAIMS_EFFORT * (1 + seeds * len(self.graph.trained_by(name)))
         model = self.graph.study.all_models[name]
         if isinstance(model, BlendSettings):
             return model.folds * sum(self._effort(part, model.trial_seeds) for part in model.parts)

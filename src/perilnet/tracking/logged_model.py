@@ -92,6 +92,8 @@ def _own_files(directory: Path, copy: Path) -> Path:
 def _requirements(tariff: Tariff) -> list[str]:
     predictors = (part.predictor for source in tariff.sources() for part in source.parts)
     has_trees = any(isinstance(predictor, Boosting) for predictor in predictors)
+    scorer = tariff.experience.scorer if tariff.experience else None
+    has_trees |= scorer is not None and scorer.has_trees
     return [f"{name}=={version(name)}" for name in _REQUIRED + ["lightgbm"] * has_trees]
 
 

@@ -62,7 +62,7 @@ def contestant_runs(graph: JobGraph, name: str) -> Iterator[Run]:
     """One run per split, with its folds nested under it."""
     study = graph.study
     tables = read_bundle(
-        graph.layout.scores(name), "metrics", "learning_curves", "deciles", "notes"
+        graph.layout.scores(name), "metrics", "learning_curves", "deciles", "notes", "risk_scores"
     )
     for split in study.splits:
         own = {key: table.filter(split=split) for key, table in tables.items()}
@@ -83,12 +83,12 @@ def contestant_runs(graph: JobGraph, name: str) -> Iterator[Run]:
             )
             for fold in study.splits[split].fold_numbers
         ]
-        fits = graph.fits(name, split) if name in study.all_models else []
+        fits = graph.fits(name, split) if name in study.trained_for(name) else []
         texts = {
             f"{key}.csv": csv_text(table) for key, table in for_tracking(own).items() if len(table)
         }
         files: list[tuple[str | None, Path]] = [("fits", path) for path in fits]
-        means = [*_metrics(own["metrics"]), *_group_errors(graph, name, split)]
+        means = [*_metrics(own["metrics"]), *_group_errors(graph, name, split), *_risk_scores(own)]
         yield Run(
             f"{split} / {name}",
             tags | {"level": "split"},
@@ -139,7 +139,7 @@ def _seconds(graph: JobGraph, name: str, split: str) -> dict[int, float]:
     """By fold, over all the seeds of all the models that `name` is made of."""
     seconds: dict[int, float] = defaultdict(float)
     for fits in (
-        path for model in graph.study.models_of(name) for path in graph.fits(model, split)
+        path for model in graph.study.trained_for(name) for path in graph.fits(model, split)
     ):
         if (path := graph.layout.durations(fits)).exists():
             for fold, own in json.loads(path.read_bytes()).items():
@@ -186,6 +186,12 @@ def _group_errors(graph: JobGraph, name: str, split: str) -> list[tuple[str, flo
         return []
     errors = scores.filter(split=split, by=GROUPS)["on", "value"]
     return [(f"test_group_error_{on}", error, 0) for on, error in errors.rows()]
+
+
+def _risk_scores(tables: Tables) -> list[tuple[str, float, int]]:
+    """The R² of a tariff that reads the claims, such as `test_r_squared_without_codes`."""
+    scores = tables.get("risk_scores", pl.DataFrame(schema=["price", "r_squared"]))
+    return [(f"test_r_squared_{price}", x, 0) for price, x in scores["price", "r_squared"].rows()]
 
 
 def _learning_curves(tables: Tables, fold: int) -> Iterator[tuple[str, float, int]]:

@@ -69,11 +69,14 @@ def _plans(split: FirstSplit) -> Parts:
     name = next((x for x in ranked if x in study.tariffs and x in study.fitted_tariffs), None)
     if name is None or job.portfolio.headcount is not None:
         return
-    portfolio = job.portfolio_with_claims
+    portfolio = job.with_past_claims(job.portfolio_with_claims, name)
     backtest = PlanBacktest.of(portfolio, random_generator(study.seed, "groups"))
     for fold, models in job.fold_models(name, split.name):
         train, trend = job.training_rows(split.name, fold), job.trend(split.name, fold)
-        built = build_tariff(study, name, models, portfolio, train, trend, upto="plans")
+        scorer = job.scorer(name, split.name, fold)
+        built = build_tariff(
+            study, name, models, portfolio, train, trend, upto="plans", scorer=scorer
+        )
         backtest.add(built.tariff, built.priced, portfolio, split.folds == fold)
     yield {"model": name}, backtest.tables()
 

@@ -30,6 +30,8 @@ _FEWEST_IN_GROUP = 200
 _IDEALS = {"log_score": LOWEST, "gini": HIGHEST, "abc": NEAREST_ZERO, "balance": NEAREST_ONE}
 _IDEALS |= dict.fromkeys(("mae", "rmse", "truth_mae"), LOWEST)
 
+_READERS = {None: "a network", "network": "a network", "trees": "trees", "blend": "a blend"}
+
 
 def comparison(results: Results) -> Iterator[Block]:
     yield Text(
@@ -83,7 +85,9 @@ def made_of(study: Study, name: str) -> str:
             steps = ["a given table"]
         if tariff.quantile:
             steps.append(f"loaded by {tariff.quantile}")
-        if tariff.history:
+        if tariff.reads_claims:
+            steps.append(f"with each member's claims, read by {_READERS[tariff.history_model]}")
+        elif tariff.history:
             steps.append(f"with each {tariff.history}'s history")
         return ", ".join(steps)
     model = study.all_models[name]
@@ -197,6 +201,7 @@ def _outcomes(tests: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def _training(results: Results) -> Iterator[Block]:
     leaders = pl.col("model").is_in([n for kind in results.kinds for n in results.leaders(kind, 9)])
+    of_models = pl.col("model").is_in(list(results.study.all_models))
     seeds, curves = (
         results.table("seeds", split=results.split),
         results.table("learning_curves", split=results.split, fold=1),
@@ -210,7 +215,7 @@ def _training(results: Results) -> Iterator[Block]:
             "the right, more seeds would help."
         )
         yield Chart.of("loss_by_seeds", figures.by_seeds(seeds, results.palette), caption)
-    if len(curves) and len(curves := curves.filter(leaders)):
+    if len(curves) and len(curves := curves.filter(leaders, of_models)):
         caption = (
             "One line per seed on the first fold. Each seed keeps the weights of its lowest "
             "point, which for a CANN may be its start."

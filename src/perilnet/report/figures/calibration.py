@@ -132,3 +132,15 @@ def correlations(table: pl.DataFrame, palette: Palette) -> Figure:
         )
     label_rows(axis, pairs, 44)
     return finish(figure, "Correlation between the two perils' counts")
+
+
+def predictive_ratios(deciles: pl.DataFrame) -> Figure:
+    """Predicted over actual in each decile of the price as charged, and for the manual rate."""
+    figure, (axis,) = panels(1, 1, 2.6)
+    axis.axhline(1, color=GREY, linewidth=0.8)
+    axis.plot(*deciles["decile", "manual"], "s", color=GREY, markersize=4, label="manual rate")
+    axis.vlines(*deciles["decile", "low", "high"], color=INK, lw=1)
+    axis.plot(*deciles["decile", "charged"], "o", color=INK, markersize=4, label="as charged")
+    axis.set_xticks(deciles["decile"])
+    axis.set_ylim(0, min(axis.get_ylim()[1], 2 * _WIDEST))
+    return finish(figure, "Decile of the price", "Predicted over actual")
