@@ -156,3 +156,19 @@ def test_what_a_study_ignores_gets_a_warning_with_its_key(save):
     perils = {"p": {"count": "n"}}
     assert not warnings(months, perils=perils)
     assert "`data.period: month`" in warnings(pl.concat([months, months[:9]]), perils=perils)
+
+
+def test_codes_are_found_in_the_claims_and_in_a_table_of_their_own(draft):
+    files = Insurer(600, chronic=True).extract()
+    fills = files["pharmacy"].select("member_id", "filled")
+    drugs = fills.with_columns(
+        ndc=(pl.int_range(pl.len()) % 40 + 10**9).cast(str), drug_type=pl.lit("x")
+    )
+    found = draft(**files, prescriptions=drugs)
+    in_claims, of_their_own = data().codes
+    assert (in_claims.path, in_claims.columns) == ("in/medical_*.csv", ["diagnosis"])
+    assert (of_their_own.columns, of_their_own.system) == (["ndc"], "drug")
+    assert [table.path for table in data().claims] == ["in/medical_*.csv", "in/pharmacy.csv"]
+    assert any("`codes` takes 'diagnosis', 'ndc'" in guess for guess in found.guesses)
+    codes = prepare_portfolio(data(), {}, 1).portfolio.codes["code"]
+    assert {"E119", "drug:1000000007"} <= set(codes)

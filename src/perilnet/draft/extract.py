@@ -10,6 +10,7 @@ import polars as pl
 
 from perilnet.draft import vocabulary as says
 from perilnet.draft.claim_columns import ClaimColumns
+from perilnet.draft.code_columns import code_columns
 from perilnet.draft.columns import Column
 from perilnet.draft.date_columns import birth_column, cover_columns
 from perilnet.draft.details import detail_of
@@ -50,9 +51,12 @@ class ClaimsFiles:
 
 @dataclass
 class Extract:
+    """`codes` are the tables that have diagnoses, procedures or drugs, and no amount."""
+
     members: Sample
     roles: Roles
     claims: list[ClaimsFiles]
+    codes: list[ClaimsFiles] = field(default_factory=list)
 
 
 def sort_out(paths: Sequence[Path], format: FileFormat) -> Extract:
@@ -80,14 +84,17 @@ def sort_out(paths: Sequence[Path], format: FileFormat) -> Extract:
     rest = _add_lookups(members, [sample for sample in others if sample not in lines], roles)
     linker = Linker(members, list(roles.free))
     claims: list[ClaimsFiles] = []
+    codes: list[ClaimsFiles] = []
     for series in in_series([*lines, *rest]):
         if found := _as_claims(series, linker):
             claims.append(found)
+        elif found := _as_codes(series, linker):
+            codes.append(found)
         else:
             roles.guesses += [
                 f"{x.path} is left out: {_why_not(x, parts[0], linker)}." for x in series
             ]
-    return Extract(members, roles, _without_repeated_money(claims, roles))
+    return Extract(members, roles, _without_repeated_money(claims, roles), codes)
 
 
 def _stacked(members: Sample, samples: list[Sample]) -> tuple[Sample, list[Sample]]:
@@ -184,6 +191,15 @@ def _as_claims(series: list[Sample], linker: Linker) -> ClaimsFiles | None:
     if not columns.amounts:
         return None
     return _without_term_dates(ClaimsFiles(series, keys, columns, sums=sums), linker)
+
+
+def _as_codes(series: list[Sample], linker: Linker) -> ClaimsFiles | None:
+    sample = max(series, key=lambda own: len(own.table))
+    if sample.table.header == linker.members.table.header or not (keys := linker.to_claims(sample)):
+        return None
+    columns = ClaimColumns([x for x in sample.columns if x is not keys[0].theirs], keys[0].theirs)
+    has_codes = columns.service_date and code_columns(columns.free, sample.words)
+    return ClaimsFiles(series, keys, columns) if has_codes else None
 
 
 def _without_term_dates(files: ClaimsFiles, linker: Linker) -> ClaimsFiles:

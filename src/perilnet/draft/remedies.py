@@ -149,5 +149,5 @@ def add_time(roles: Roles, portfolio: Portfolio) -> None:
     if portfolio.amounts and portfolio.has_past("member").any():
         roles.guesses.append(
             "Members stay for several periods. Where the law allows it, a tariff with "
-            "`history: member` or `history: group` prices on their past claims too."
+            "`history: member`, `group` or `claims` prices on their past claims too."
         )

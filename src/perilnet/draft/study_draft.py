@@ -13,6 +13,7 @@ from perilnet.draft.amounts import guess_amounts
 from perilnet.draft.benefits import cover_by_any_benefit, narrow_benefits, set_benefit_aside
 from perilnet.draft.choices import likeliest
 from perilnet.draft.claims_section import guess_claims
+from perilnet.draft.codes_section import guess_codes, say_what_is_read
 from perilnet.draft.extract import Extract, find_persons, sort_out
 from perilnet.draft.premium import guess_premium, guess_premium_unit
 from perilnet.draft.remedies import (
@@ -87,6 +88,7 @@ def draft_study(*paths: str | os.PathLike[str], format: FileFormat = DETECT) -> 
     add_remedies(roles, data, prepared.portfolio)
     add_time(roles, prepared.portfolio)
     add_doubts(roles, prepared)
+    _add_codes(study, extract, data)
     text = write_study(study, roles.guesses, roles.withheld)
     return Draft(text, roles.guesses, likeliest(study) != study)
 
@@ -120,6 +122,26 @@ def _guess_own_perils(extract: Extract) -> None:
             + "".join(f" {guess}" for guess in roles.guesses if "left out:" in guess.lower())
         )
     guess.leave_out_shares(roles, columns)
+
+
+def _add_codes(study: dict[str, Any], extract: Extract, data: DataSettings) -> None:
+    """Last, so that codes which cannot be read cost the draft nothing else."""
+    roles, sections = extract.roles, guess_codes(extract)
+    if sections and data.id and data.is_dated:
+        roles.data["codes"] = sections
+        try:
+            _load(study)
+        except PerilnetError as error:
+            del roles.data["codes"]
+            roles.guesses.append(f"There are no `codes`, since they could not be read: {error}")
+        else:
+            roles.guesses.append(say_what_is_read(sections))
+        return
+    roles.guesses += [
+        f"{sample.path} is left out: its codes need members with an id and dates."
+        for files in extract.codes
+        for sample in files.series
+    ]
 
 
 def _models_and_tariffs(roles: Roles, *, has_costs: bool) -> dict[str, Any]:

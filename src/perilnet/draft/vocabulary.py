@@ -75,6 +75,16 @@ CODE = _words(
     "code cd zip postcode site plan region zone area class type group category state county"
 )
 LABEL = ID | _words("code cd zip postcode county npi no nr num number line seq flag ind status")
+CODES = _words("code codes cd")
+DIAGNOSIS = _words("dx diag diagnosis diagnoses diagnose dgns icd condition conditions")
+PROCEDURE = _words("px proc procedure procedures prcdr cpt hcpcs ops")
+DRUG = _words("drug drugs medication medications ndc atc rxnorm pzn")
+CASE_GROUP = _words("drg")
+# With one of these, a column says something of a code, and is none.
+ABOUT_CODES = _words(
+    "type kind system version vrsn poa flag ind description desc text modifier mod pointer count "
+    "cnt n seq rank position qty quantity units days supply strength form"
+)
 PERIL = _words("peril type category benefit kind class setting cat art tos")
 SERVICE = _words("claim clm service svc srvc benefit care encounter treatment of")
 MEMBERS = _words(
