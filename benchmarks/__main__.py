@@ -14,6 +14,7 @@ CASES = [
     "features",
     "pricing",
     "renewal",
+    "claims_history",
     "whole_book",
     "proving_ground",
     "plans",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from benchmarks import releases
 from benchmarks.harness import THREADS
-from benchmarks.proving_ground import monitoring, renewals, risk
+from benchmarks.proving_ground import conditions, monitoring, renewals, risk
 from benchmarks.proving_ground.books import ALL_ON, SWITCHES
 from benchmarks.proving_ground.trial import summary, try_books
 
@@ -77,10 +77,17 @@ def each_kind_monitored() -> None:
         show(name, monitoring.summary(books))
 
 
+def each_kind_with_codes() -> None:
+    for name in conditions.KINDS:
+        members = conditions.try_books(conditions.books_of(name), processes=THREADS)
+        show(name, conditions.summary(members))
+
+
 def main() -> None:
     each_kind()
     each_kind_of_risk()
     each_kind_of_renewal()
     each_kind_monitored()
+    each_kind_with_codes()
     cost_of_the_prior()
     each_kind_in_release_1_3()
