@@ -77,7 +77,7 @@ def _codes_in(cell: str) -> list[str]:
     >>> _codes_in("E11.9, drug:0002|I10 N186"), _codes_in("Insulin, human"), _codes_in("E11 9")
     (['E11.9', 'drug:0002', 'I10', 'N186'], ['Insulin, human'], ['E11 9'])
     """
-    codes = []
+    codes: list[str] = []
     for text in cell.split("|"):
         words = re.split(r"[,\s]+", text.strip())
         are_codes = all(len(word) > 2 and _LIKE_A_CODE.fullmatch(word) for word in words)

@@ -85,6 +85,6 @@ class Timing:
         past = self.look_back.gaps.indices
         back = (self.end[self._priced] - self.first_month[past])[:, None] - _MONTH_BACK
         is_recent = back < MONTHS
-        cell = self._priced[:, None] * MONTHS + back.clip(0)
-        sums = np.bincount(cell[is_recent], monthly[past][is_recent], len(self.start) * MONTHS)
+        place = self._priced[:, None] * MONTHS + back.clip(0)
+        sums = np.bincount(place[is_recent], monthly[past][is_recent], len(self.start) * MONTHS)
         return sums.reshape(-1, MONTHS).clip(0)
