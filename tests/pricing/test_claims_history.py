@@ -207,7 +207,8 @@ def test_a_past_that_is_short_or_long_ago_moves_a_price_less(book, tariffs, hist
         return np.std(np.log(np.divide(*prices)))
 
     claims = pl.col("^.*_(count|amount)$", *MONTH_COLUMNS)
-    assert spread(last.with_columns(claims * 0, exposure=0.01)) < 0.3 * spread(last)
+    idle = last.with_columns(CODES.str.replace_all("N186;|E119;", ""))
+    assert spread(idle.with_columns(claims * 0, exposure=0.01)) < 0.3 * spread(idle)
     assert spread(last, 2030) < 0.4 * spread(last)
 
 

@@ -60,7 +60,8 @@ class Conditions:
     def applied_to(self, inputs: Inputs, vocabulary: Vocabulary) -> Inputs:
         """Gives the `inputs` their `conditions`."""
         added = vocabulary.having(inputs.codes, self.places) @ self.effects
-        conditions = np.log1p(added / np.exp(inputs.base)) + self.intercepts
+        conditions = np.log1p(added * _per_multiple(inputs))
+        conditions += np.outer(inputs.reach, self.intercepts)
         return replace(inputs, conditions=conditions.astype("f4"))
 
     def holders(self, inputs: Inputs, vocabulary: Vocabulary) -> sparse.csc_array:
@@ -71,6 +72,14 @@ class Conditions:
         having = vocabulary.having(inputs.codes, self.places)
         kinds = np.column_stack([~inputs.lacks_codes, inputs.lacks_codes]).astype("f4")
         return sparse.hstack([having, kinds], format="csc")
+
+
+def _per_multiple(inputs: Inputs) -> Floats:
+    """Gives row × peril: the share by which one more manual rate raises the price.
+
+    A short past shows a condition as surely as a long one, so only its age counts.
+    """
+    return inputs.fading[:, None] / np.exp(inputs.base)
 
 
 def neutral_offsets(lesson: Lesson, corrections: Floats, holders: sparse.csc_array) -> Floats:
@@ -105,7 +114,7 @@ class _Search:
         self.vocabulary = vocabulary
         self.codes = lesson.inputs.codes
         self.reach = lesson.inputs.reach
-        self.factor = np.exp(lesson.inputs.base[:, peril])
+        self.per_multiple = _per_multiple(lesson.inputs)[:, peril]
         self.actual = lesson.costs[:, peril].astype(float)
         self.before = lesson.expected_costs[:, peril].astype(float)
         self.threshold = np.log(
@@ -182,8 +191,8 @@ class _Search:
         self.intercept += np.log(self.before.sum() / self._expected(slice(None)).sum())
 
     def _expected(self, rows: Ints | slice, more: Floats | float = 0.0) -> Floats:
-        effects = np.log1p((self.added[rows] + more) / self.factor[rows])
-        return self.before[rows] * np.exp(self.reach[rows] * (effects + self.intercept))
+        effects = np.log1p((self.added[rows] + more) * self.per_multiple[rows])
+        return self.before[rows] * np.exp(effects + self.reach[rows] * self.intercept)
 
 
 @dataclass(frozen=True)

@@ -173,7 +173,7 @@ class ClaimsCredibility:
             return np.exp(inputs.base, dtype=float)
         vocabulary = self.reader.vocabulary
         inputs = self.preparation.applied_to(inputs, vocabulary)
-        corrections = inputs.conditions.astype(float)
+        corrections = np.zeros(inputs.base.shape)
         holders = self.preparation.conditions.holders(inputs, vocabulary)
         for seed in self.seeds:
             for place in np.flatnonzero(self.weights):
@@ -181,5 +181,5 @@ class ClaimsCredibility:
                 own = own + holders @ seed.offsets[place]
                 corrections += self.weights[place] / len(self.seeds) * own
         highest = np.mean([seed.highest for seed in self.seeds], axis=0)
-        corrected = inputs.base + inputs.reach[:, None] * corrections
+        corrected = inputs.base + inputs.conditions + inputs.reach[:, None] * corrections
         return np.exp(np.minimum(corrected, np.maximum(highest, inputs.base)))

@@ -144,7 +144,7 @@ def _tried(
     unseen, of_unseen = lesson.take(held_out), [own[held_out] for own in corrections]
     trials = weights_to_try(len(learners))
     deviances = [unseen.deviance(np.tensordot(weights, of_unseen, 1)) for weights in trials]
-    logs = inputs.base + np.log(lesson.by_conditions) + np.mean(corrections, axis=0).clip(0)
+    logs = inputs.base + inputs.conditions + np.mean(corrections, axis=0).clip(0)
     highest = np.partition(logs, -FEWEST, axis=0)[-FEWEST]
     return Seed(learners, offsets, np.array(deviances), highest)
 

@@ -47,15 +47,17 @@ class Inputs:
         codes: Row × name of the vocabulary: 1 if it is of the last year, and less if it is older.
         lacks: Row × part: which of the `PARTS` are not known.
         length: The weight of the past by its length, from 0 to 1, as the credibility has it.
-        reach: How far the learners are heeded: less than 1 if the past is short or long ago.
+        fading: Less than 1 if the past is long ago.
+        reach: How far the learners are heeded: that, and less if the past is short.
         base: Row × peril: the logarithm of the credibility's factor, which they correct.
-        conditions: Row × peril: what `Conditions` add to that, before the `reach`.
+        conditions: Row × peril: what `Conditions` add to that.
     """
 
     numbers: Floats
     codes: sparse.csr_array
     lacks: Mask
     length: Floats
+    fading: Floats
     reach: Floats
     base: Floats
     conditions: Floats
@@ -64,7 +66,7 @@ class Inputs:
     def joined(cls, parts: list[Self]) -> Self:
         arrays = {
             name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("numbers", "lacks", "length", "reach", "base", "conditions")
+            for name in ("numbers", "lacks", "length", "fading", "reach", "base", "conditions")
         }
         return cls(codes=sparse.vstack([part.codes for part in parts], format="csr"), **arrays)
 
@@ -180,6 +182,7 @@ class _PastRows:
             codes=codes,
             lacks=np.tile([not has for has in self._has.values()], (len(start), 1)),
             length=signals[:, -1].astype("f4"),
+            fading=fading.astype("f4"),
             reach=(np.sqrt(paid_years.clip(0, 1)) * fading).astype("f4"),
             base=np.log(member.factors_of(signals, look_back, record)).astype("f4"),
             conditions=np.zeros((len(start), len(member.mean_cost)), "f4"),

@@ -50,7 +50,7 @@ class Lesson:
     @property
     def by_conditions(self) -> Floats:
         """Row × peril: the factor of the conditions on what is expected."""
-        return np.exp(self.inputs.reach[:, None] * self.inputs.conditions)
+        return np.exp(self.inputs.conditions)
 
     def deviance(self, corrections: Floats) -> float:
         """Gives the Tweedie deviance of the rows' total costs, under these `corrections`."""
