@@ -10,11 +10,12 @@ import polars as pl
 import pytest
 
 import perilnet
-from benchmarks.proving_ground import monitoring, renewals, risk
+from benchmarks.proving_ground import conditions, monitoring, renewals, risk
 from benchmarks.proving_ground.books import ALL_ON, SWITCHES, study_of, write_book
 from benchmarks.proving_ground.deliveries import write_untidy
 from benchmarks.proving_ground.trial import summary, try_books
 from perilnet.data.examples.insurer import Insurer
+from perilnet.data.examples.insurer.people import CONDITIONS
 
 
 def test_the_simulated_claims_cost_what_the_truth_says():
@@ -115,3 +116,14 @@ def test_a_monitored_book_is_quiet_until_one_peril_rises():
     found = monitoring.summary(pl.DataFrame(map(monitoring.try_book, books)))
     assert found["alarms"] == 0
     assert found["office_named"] > 60
+
+
+@pytest.mark.slow
+def test_conditions_that_past_costs_miss_are_priced_from_their_codes():
+    book = conditions.books_of("Conditions in hospital")[0]
+    found = conditions.summary(conditions.try_book(book))
+    for code in CONDITIONS:
+        assert found[f"{code} by member"] < -20
+        assert abs(found[code]) < 15
+    assert found["deviance"] < -3
+    assert abs(found["level"]) < 3
