@@ -212,6 +212,17 @@ def test_a_past_that_is_short_or_long_ago_moves_a_price_less(book, tariffs, hist
     assert spread(last, 2030) < 0.4 * spread(last)
 
 
+def test_a_short_past_shows_a_condition_as_surely_as_a_long_one(book, tariffs, history):
+    last = history.filter(period=2024).drop("first_day", "last_day")
+    claims = pl.col("^.*_(count|amount)$", *MONTH_COLUMNS)
+    short = last.with_columns(claims * 0, exposure=0.01)
+    prices = book.census.with_columns(
+        **{name: totals(tariffs[name], book, short) for name in ("claims", "member")}
+    )
+    ill = prices.filter(condition=KIDNEY)
+    assert ill["claims"].sum() > 3 * ill["member"].sum()
+
+
 def test_a_saved_tariff_prices_without_torch_and_has_no_rare_code(book, tariffs, history, tmp_path):
     save_tariff(tariffs["claims"], tmp_path / "tariff")
     text = (tmp_path / "tariff" / "tariff.json").read_text()
