@@ -66,7 +66,8 @@ class Inputs:
     def joined(cls, parts: list[Self]) -> Self:
         arrays = {
             name: np.concatenate([getattr(part, name) for part in parts])
-            for name in ("numbers", "lacks", "length", "fading", "reach", "base", "conditions")
+            for name in vars(parts[0])
+            if name != "codes"
         }
         return cls(codes=sparse.vstack([part.codes for part in parts], format="csr"), **arrays)
 
