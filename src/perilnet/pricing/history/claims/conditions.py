@@ -46,7 +46,10 @@ class Conditions:
     def fit(cls, lesson: Lesson, vocabulary: Vocabulary) -> Self:
         """Finds them one by one, so that a code is not credited with what another explains."""
         perils = lesson.costs.shape[1]
-        searches = [_Search(lesson, vocabulary, peril) for peril in range(perils)]
+        per_multiple = _per_multiple(lesson.inputs)
+        searches = [
+            _Search(lesson, vocabulary, peril, per_multiple[:, peril]) for peril in range(perils)
+        ]
         for search in searches:
             search.run()
         places = sorted({place for search in searches for place in search.effects})
@@ -87,7 +90,7 @@ def neutral_offsets(lesson: Lesson, corrections: Floats, holders: sparse.csc_arr
 
     With them, it moves prices among a condition's members, and leaves their total as it is.
     """
-    before = lesson.expected_costs * lesson.by_conditions
+    before = lesson.loaded_costs
     reach = lesson.inputs.reach[:, None]
     after = before * np.exp(reach * corrections)
     offsets = np.zeros((holders.shape[1], before.shape[1]))
@@ -110,11 +113,13 @@ class _Search:
         added: For each row, the sum of its effects.
     """
 
-    def __init__(self, lesson: Lesson, vocabulary: Vocabulary, peril: int) -> None:
+    def __init__(
+        self, lesson: Lesson, vocabulary: Vocabulary, peril: int, per_multiple: Floats
+    ) -> None:
         self.vocabulary = vocabulary
         self.codes = lesson.inputs.codes
         self.reach = lesson.inputs.reach
-        self.per_multiple = _per_multiple(lesson.inputs)[:, peril]
+        self.per_multiple = per_multiple
         self.actual = lesson.costs[:, peril].astype(float)
         self.before = lesson.expected_costs[:, peril].astype(float)
         self.threshold = np.log(

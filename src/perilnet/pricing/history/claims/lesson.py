@@ -38,7 +38,7 @@ class Lesson:
     def without_outliers(self) -> Self:
         """Trims the dearest surprises, which would teach a learner little but their own luck."""
         total = self.costs.sum(axis=1)
-        most = (self.expected_costs * self.by_conditions).sum(axis=1) + np.quantile(total, _HELD_AT)
+        most = self.loaded_costs.sum(axis=1) + np.quantile(total, _HELD_AT)
         kept = (most / total.clip(1e-12)).clip(max=1).astype("f4")
         return replace(self, costs=self.costs * kept[:, None])
 
@@ -52,11 +52,14 @@ class Lesson:
         """Row × peril: the factor of the conditions on what is expected."""
         return np.exp(self.inputs.conditions)
 
+    @property
+    def loaded_costs(self) -> Floats:
+        """Row × peril: the expected costs with the conditions, which the learners correct."""
+        return self.expected_costs * self.by_conditions
+
     def deviance(self, corrections: Floats) -> float:
         """Gives the Tweedie deviance of the rows' total costs, under these `corrections`."""
-        expected = (self.expected_costs * self.by_conditions * np.exp(corrections)).sum(
-            axis=1, dtype=float
-        )
+        expected = (self.loaded_costs * np.exp(corrections)).sum(axis=1, dtype=float)
         return float(self.weight @ tweedie_deviance(self.costs.sum(axis=1), expected))
 
 

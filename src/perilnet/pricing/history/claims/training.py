@@ -99,15 +99,14 @@ class _Batches:
         codes = pooled(own.inputs.codes)
         codes.data *= (self.generator.random(codes.nnz) > _CODE_DROPOUT) / (1 - _CODE_DROPOUT)
         codes.eliminate_zeros()
-        factors = own.by_conditions
         return _Batch(
             codes=_Bags.of(codes),
             dense=torch.from_numpy(own.inputs.dense),
             reach=torch.from_numpy(own.inputs.reach),
             counts=torch.from_numpy(own.counts),
             costs=torch.from_numpy(own.costs),
-            expected_counts=torch.from_numpy(own.expected_counts * factors),
-            expected_costs=torch.from_numpy(own.expected_costs * factors),
+            expected_counts=torch.from_numpy(own.expected_counts * own.by_conditions),
+            expected_costs=torch.from_numpy(own.loaded_costs),
             weight=torch.from_numpy(own.weight),
         )
 

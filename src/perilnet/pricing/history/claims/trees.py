@@ -62,7 +62,7 @@ def grow_trees(
     for chunk in chunks(len(rows)):
         own = lesson.take(rows[chunk]).partly_hidden(generator)
         matrices.append(_matrix(own.inputs, vocabulary))
-        parts.append((own.expected_costs * own.by_conditions).sum(axis=1))
+        parts.append(own.loaded_costs.sum(axis=1))
     expected = np.concatenate(parts).clip(1e-12)
     table = lightgbm.Dataset(
         sparse.vstack(matrices, format="csr"),
