@@ -1,5 +1,6 @@
 """A checked portfolio: what every fit and every score starts from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -13,6 +14,8 @@ from perilnet.tables.bundle import Tables
 from perilnet.tables.grouping import RowGroups
 
 Measure = Literal["counts", "costs"]
+TOTAL = "total"
+"""The name of all perils taken as one. No peril of a study may have it."""
 
 # The fields that hold an array for each of several names, and those that are one array.
 _BY_NAME = ("counts", "amounts", "capped", "truth", "covered", "paid_share", "known_share")
@@ -117,6 +120,22 @@ class Portfolio:
     def block(self, rows: slice) -> Self:
         """Some consecutive rows for scoring: views, and without the single claims."""
         return type(self)(features=self.features[rows], **self._arrays(rows))
+
+    def as_one_peril(self) -> Self:
+        """The same rows with the single peril TOTAL, which covers whom any peril covers."""
+        is_open_to_all = any(peril not in self.covered for peril in self.amounts)
+        return replace(
+            self,
+            counts={TOTAL: np.sum([self.counts[peril] for peril in self.amounts], axis=0)},
+            amounts={TOTAL: self.total_paid},
+            capped={TOTAL: np.sum(list(self.capped.values()), axis=0)},
+            covered={} if is_open_to_all else {TOTAL: self.has_cover},
+            claims=None,
+        )
+
+    def seen_by(self, perils: Sequence[str]) -> Self:
+        """These rows as a model of those `perils` sees them: as they are, or `as_one_peril`."""
+        return self.as_one_peril() if TOTAL in perils else self
 
     def _arrays(self, rows: Mask | slice) -> dict[str, Any]:
         """The fields that hold arrays, for these `rows` alone."""

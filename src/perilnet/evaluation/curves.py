@@ -26,7 +26,8 @@ def curve_tables(model: Model, portfolio: Portfolio, shown: Portfolio | None = N
     for that, the exposures are those of the same rows as `shown`.
     """
     own, curves, terms = next(model.sources()), [], []
-    shown = portfolio if shown is None else shown
+    portfolio = portfolio.seen_by(model.perils)
+    shown = portfolio if shown is None else shown.seen_by(model.perils)
     portfolio = replace(portfolio, features=with_exposure(portfolio.features, portfolio.exposure))
     encoded = own.encoder.encode(portfolio.features, len(portfolio))
     for part in own.parts:

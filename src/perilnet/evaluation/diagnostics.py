@@ -62,6 +62,7 @@ def regression_tables(model: Model, portfolio: Portfolio) -> Tables:
     fits, coefficients, tests = [], [], []
     own = next(model.sources())
     sources = [own, model.any_cost] if isinstance(model, TwoPart) else [own]
+    portfolio = portfolio.seen_by(model.perils)
     portfolio = replace(portfolio, features=with_exposure(portfolio.features, portfolio.exposure))
     for source, part in [(fitted, part) for fitted in sources for part in fitted.parts]:
         regression, equations = part.predictor, equations_of(source, part, portfolio)

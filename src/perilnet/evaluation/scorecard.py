@@ -9,7 +9,7 @@ import polars as pl
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.folds import training_rows
-from perilnet.data.portfolio import Portfolio
+from perilnet.data.portfolio import TOTAL, Portfolio
 from perilnet.evaluation import metrics
 from perilnet.evaluation.business import BusinessScores
 from perilnet.evaluation.diagnostics import describe_fit, loss_by_seeds
@@ -73,6 +73,9 @@ class Scorecard:
                 self._add(name, table, fold=fold)
         if trend and model.kind not in ("frequency", "probability"):
             factors = trend.of_amounts(self.portfolio)
+            trains = training_rows(self.folds, fold, self._split)
+            costs = [rows.amounts[peril][trains].sum() for peril in factors]
+            factors[TOTAL] = np.average(list(factors.values()), axis=0, weights=costs)
             self._keep(fold, {peril: x * factors[peril] for peril, x in predictions.items()})
 
     def add_table(self, name: str, table: pl.DataFrame) -> None:
@@ -149,6 +152,7 @@ class Scorecard:
 
     def _add_quantiles(self, fold: int, model: TwoPart, levelled: Portfolio) -> dict[str, Floats]:
         self._keep(fold, predictions := model.predict(levelled.features, levelled.exposure))
+        levelled = levelled.seen_by(model.perils)
         scores = score_quantiles(model, levelled)
         for sample, rows in self._samples(fold):
             index, everyone = np.flatnonzero(rows), np.ones(rows.sum())
@@ -156,7 +160,7 @@ class Scorecard:
                 found = {"cost_pinball": ratio(scored.cost_pinball[rows], everyone)}
                 for level, loss in scored.pinball.items():
                     found[f"pinball_{level:g}"] = ratio(loss[rows], 1.0 * scored.has_cost[rows])
-                covered, cluster = rows & self.portfolio.covers(peril), self.portfolio.cluster
+                covered, cluster = rows & levelled.covers(peril), levelled.cluster
                 place = {"fold": fold, "peril": peril, "sample": sample}
                 for level, exceeded in scored.exceeded.items():
                     found[f"exceedance_{level:g}"] = ratio(exceeded[rows], 1.0 * covered[rows])

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.data.encoding import TRANSFORMS
+from perilnet.data.portfolio import TOTAL
 from perilnet.study.data import Feature
 from perilnet.study.models import KNOTS, GlmSettings
 from perilnet.study.schema import Study
@@ -29,12 +30,18 @@ def suggested_terms(study: Study, tables: Tables) -> Tables:
         if regression and study.is_flexible(name):
             settings = study.models[regression]
             assert isinstance(settings, GlmSettings)
-            own = perils.filter(pl.col("peril").is_in(dependence["peril"].implode()))
-            weights = dict(zip(own["peril"], own["claims"] / own["claims"].sum(), strict=True))
+            weights = _shares_of_claims(perils, dependence["peril"])
             interactions = tables["interactions"].filter(model=name)
             terms = missing_terms(settings, dependence, interactions, study.data.features, weights)
             found.append(({"model": name, "regression": regression}, {"suggested_terms": terms}))
     return stack_tables(found)
+
+
+def _shares_of_claims(perils: pl.DataFrame, modelled: pl.Series) -> dict[str, float]:
+    if TOTAL in modelled:
+        return {TOTAL: 1.0}
+    own = perils.filter(pl.col("peril").is_in(modelled.implode()))
+    return dict(zip(own["peril"], own["claims"] / own["claims"].sum(), strict=True))
 
 
 def missing_terms(

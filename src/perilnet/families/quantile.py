@@ -14,7 +14,7 @@ from perilnet.families.special import Array, where
 from perilnet.study.model_settings import FamilyModel
 
 
-@declare("quantile", kind="quantile", keys=["levels", "level", "backtest"])
+@declare("quantile", kind="quantile", keys=["levels", "level", "backtest", "perils"])
 @dataclass(frozen=True)
 class Quantile(Family):
     """One link for each of the ascending `levels`: that quantile of the log cost."""

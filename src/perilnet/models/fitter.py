@@ -55,13 +55,7 @@ class Fitter:
         seeds = seeds or range(1, min(settings.seed_count, self.most_seeds) + 1)
         if settings.declaration.kind != "quantile":
             return self.fit_directly(settings, seeds)
-        features = with_exposure(self.portfolio.features, self.portfolio.exposure)
-        fitter = replace(self, portfolio=replace(self.portfolio, features=features))
-        varies = np.ptp(self.portfolio.exposure) > 1e-6 * self.portfolio.exposure.max()
-        more = {EXPOSURE: Feature(type="numeric", transform="log")} if varies else {}
-        positive = fitter.fit_directly(settings, seeds, more)
-        any_cost = fitter.fit_directly(self._logistic_part(settings), more_features=more)
-        return TwoPart(any_cost, positive, settings.level, settings.backtest, settings.is_monotone)
+        return self._two_part(settings, seeds)
 
     def get(self, name: str) -> Model:
         if name not in self.fitted:
@@ -117,6 +111,18 @@ class Fitter:
         )
         keeps_level = settings.balance == "none" or kind == "quantile"
         return model if keeps_level else balanced(model, portfolio)
+
+    def _two_part(self, settings: FamilyModel, seeds: Sequence[int]) -> TwoPart:
+        rows = self.portfolio.as_one_peril() if settings.perils == "together" else self.portfolio
+        features = with_exposure(rows.features, rows.exposure)
+        fitter = replace(self, portfolio=replace(rows, features=features))
+        varies = np.ptp(rows.exposure) > 1e-6 * rows.exposure.max()
+        more = {EXPOSURE: Feature(type="numeric", transform="log")} if varies else {}
+        positive = fitter.fit_directly(settings, seeds, more)
+        any_cost = fitter.fit_directly(self._logistic_part(settings), more_features=more)
+        if not rows.covered:  # a total is open to all as soon as one of its perils is
+            positive = replace(positive, eligible={})
+        return TwoPart(any_cost, positive, settings.level, settings.backtest, settings.is_monotone)
 
     def _directly_fitted(self, name: str) -> Fitted:
         return next(self.get(name).sources())

@@ -29,6 +29,7 @@ def mean_losses(
 ) -> dict[str, float]:
     """Per peril, the deviance that ranks the model's kind, or a quantile's pinball loss."""
     if isinstance(model, Model) and isinstance(two_part := sole_part(model), TwoPart):
+        rows = rows.seen_by(model.perils)
         means = within(rows.covered, means)
         return {p: pinball(rows.amounts[p], x, two_part.level).mean() for p, x in means.items()}
     losses = {}

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from perilnet.arrays import Floats
+from perilnet.arrays import Floats, Mask
 from perilnet.data.encoding import EXPOSURE
+from perilnet.data.portfolio import TOTAL
 from perilnet.families.quantile import Quantile
 from perilnet.models.forecast import Forecast
 from perilnet.models.model import Fitted, Model
@@ -44,7 +45,8 @@ class CostQuantiles:
 class TwoPart(Model):
     """Quantiles of a row's cost: the chance of `any_cost`, and quantiles where it is `positive`.
 
-    It predicts the quantile at `level`, and is tested at the `backtest` levels too.
+    It predicts the quantile at `level`, and is tested at the `backtest` levels too. Its perils
+    are those of the study, or TOTAL alone.
     """
 
     any_cost: Fitted
@@ -68,6 +70,12 @@ class TwoPart(Model):
     def sources(self) -> Iterator[Fitted]:
         yield from self.positive.sources()
         yield self.any_cost
+
+    def covered(self, features: pl.DataFrame) -> dict[str, Mask]:
+        by_peril = super().covered(features)
+        if by_peril and TOTAL in self.perils:
+            return {TOTAL: np.logical_or.reduce(list(by_peril.values()))}
+        return by_peril
 
     def quantiles(self, features: pl.DataFrame, exposure: Floats) -> dict[str, CostQuantiles]:
         """By peril, as if it covered every row."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from perilnet.data.portfolio import TOTAL
 from perilnet.evaluation import comparison
 from perilnet.evaluation.metrics import headline
 from perilnet.evaluation.scored_rows import ALL
@@ -83,6 +84,10 @@ class Results:
         table = self.tables["perils"]
         largest = table.top_k(_MOST_PERILS, by="paid" if "paid" in table.columns else "claims")
         return [peril for peril in self.perils if peril in largest["peril"]]
+
+    def shown_among(self, table: pl.DataFrame) -> list[str]:
+        """The perils of a table of models to draw: the `shown_perils`, or else their total."""
+        return [peril for peril in [*self.shown_perils, TOTAL] if peril in table["peril"]]
 
     @cached_property
     def kinds(self) -> list[str]:

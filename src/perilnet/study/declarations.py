@@ -19,7 +19,7 @@ Kind = Literal["frequency", "severity", "cost", "probability", "quantile"]
 
 FAMILY_KEYS = (
     *("groups", "zero", "zero_link", "trials", "dispersion", "count_dependent", "max_gamma"),
-    *("power", "levels", "level", "backtest", "exposure_offset"),
+    *("power", "levels", "level", "backtest", "exposure_offset", "perils"),
 )
 """The keys of a model that only some families take."""
 

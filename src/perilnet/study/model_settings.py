@@ -80,6 +80,7 @@ class FamilyModel(ModelSettings):
     levels: Shares = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
     level: Share = 0.95
     backtest: Shares = [0.7, 0.8, 0.9, 0.95]
+    perils: Literal["together"] | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -45,6 +45,7 @@ def broken_references(study: Study) -> list[str]:
         problems += [f"models.{name}: {problem}" for problem in found]
     if study.data.perils:
         problems += group_problems(study, list(study.data.perils))
+    problems += _unlike_quantiles(study)
     return [*problems, *_tariff_problems(study), *_time_problems(study)]
 
 
@@ -179,6 +180,21 @@ def _blend_problems(study: Study, blend: BlendSettings) -> Iterator[str]:
         yield "quantile models cannot be averaged. Set `weights: best`."
     elif kinds == {"quantile"} and len(levels) > 1:
         yield "a winner can only be picked among quantile models with the same `level`."
+
+
+def _unlike_quantiles(study: Study) -> Iterator[str]:
+    """The loss of a total's quantile cannot be held against the perils' summed losses."""
+    by_target = {
+        model.perils: name
+        for name, model in study.models.items()
+        if isinstance(model, FamilyModel) and model.declaration.kind == "quantile"
+    }
+    if len(by_target) > 1:
+        yield (
+            f"models.{by_target['together']} fits the total, and models.{by_target[None]} each "
+            "peril, so their losses cannot be compared. Give `perils: together` to all quantile "
+            "models of a study, or to none."
+        )
 
 
 def _tariff_problems(study: Study) -> Iterator[str]:

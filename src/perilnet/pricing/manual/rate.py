@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from perilnet.arrays import Floats, Mask, chunks
+from perilnet.data.portfolio import TOTAL
 from perilnet.errors import PerilnetError
 from perilnet.families.tweedie import Tweedie
 from perilnet.models.model import Fitted, Model, Predicting, within
@@ -18,10 +19,10 @@ _MOST_TILT = 100  # the factor by which count dependence may raise a premium
 
 @dataclass(frozen=True)
 class Loading:
-    """A risk loading, from a `model` of each peril's quantile.
+    """A risk loading, from a `model` of each peril's quantile, or of the total's.
 
     The premium is weight · quantile + (1 − weight) · expected cost, and with a `floor` at least
-    the expected cost.
+    the expected cost. The perils share a total's loading in proportion to their expected costs.
     """
 
     model: TwoPart
@@ -29,17 +30,24 @@ class Loading:
     floor: bool
 
     def added_to(
-        self, expected: dict[str, Floats], features: pl.DataFrame, exposure: Floats
+        self,
+        expected: dict[str, Floats],
+        covered: Mapping[str, Mask],
+        features: pl.DataFrame,
+        exposure: Floats,
     ) -> dict[str, Floats]:
-        """Each peril's premium, given its `expected` cost."""
+        """Each peril's premium, given its `expected` cost in the rows that are `covered` for it."""
         quantiles = self.model.predict(features, exposure)
-        premiums = {}
-        for peril, cost in expected.items():
-            margin = self.weight * (quantiles[peril] - cost)
-            if self.floor:
-                margin = margin.clip(0)
-            premiums[peril] = cost + margin
-        return premiums
+        if TOTAL not in quantiles:
+            return {peril: self._loaded(cost, quantiles[peril]) for peril, cost in expected.items()}
+        total = np.sum(list(within(covered, expected).values()), axis=0)
+        loaded = self._loaded(total, quantiles[TOTAL])
+        factor = np.divide(loaded, total, out=np.ones_like(total), where=total > 0)
+        return {peril: factor * cost for peril, cost in expected.items()}
+
+    def _loaded(self, cost: Floats, quantile: Floats) -> Floats:
+        margin = self.weight * (quantile - cost)
+        return cost + (margin.clip(0) if self.floor else margin)
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,7 +108,7 @@ class ManualRate(Predicting):
         expected = {peril: factor * means[peril] for peril, factor in self.factors.items()}
         if self.loading is None:
             return expected
-        return self.loading.added_to(expected, features, exposure)
+        return self.loading.added_to(expected, self.covered(features), features, exposure)
 
     def aggregate_loss(self, features: pl.DataFrame, exposure: Floats) -> AggregateLoss:
         """The moments of each row's claims, by the frequency and the severity model."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from perilnet.arrays import Floats
-from perilnet.data.portfolio import Portfolio
+from perilnet.data.portfolio import TOTAL, Portfolio
 from perilnet.families.tweedie import Tweedie
 from perilnet.models.fitter import Fitter
 from perilnet.models.model import Fitted
@@ -13,7 +13,6 @@ from perilnet.study.models import GamSettings
 from perilnet.study.schema import Study
 from perilnet.study.tariffs import TableLimits
 
-_TOTAL = "total"  # which no peril may be called
 _MOST_ROUNDS = 12
 _SETTLED = 1e-4  # the change in any row's share of the base rates, on the log scale
 
@@ -52,7 +51,7 @@ def _one_curve(study: Study, rows: Portfolio, settings: GamSettings, limits: Tab
     for _ in range(_MOST_ROUNDS):
         shares = _covered_shares(rows, base_rates)
         curve = Fitter(study, _as_one_peril(rows, shares)).fit_directly(settings, limits=limits)
-        base_rates = _base_rates(rows, curve.predict(rows.features, rows.exposure)[_TOTAL])
+        base_rates = _base_rates(rows, curve.predict(rows.features, rows.exposure)[TOTAL])
         if np.abs(np.log(_covered_shares(rows, base_rates) / shares)).max() < _SETTLED:
             break
     (part,) = curve.parts
@@ -80,11 +79,11 @@ def _covered_shares(rows: Portfolio, base_rates: dict[str, float]) -> Floats:
 def _as_one_peril(rows: Portfolio, shares: Floats) -> Portfolio:
     """Gives rows whose deviance at a rate is that of their totals at `shares` times that rate."""
     power = Tweedie().power
-    totals = {_TOTAL: rows.total_paid * shares ** (1 - power)}
+    totals = {TOTAL: rows.total_paid * shares ** (1 - power)}
     return replace(
         rows,
         exposure=rows.exposure * shares ** (2 - power),
         amounts=totals,
         capped=totals,
-        covered={_TOTAL: rows.has_cover},
+        covered={TOTAL: rows.has_cover},
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from perilnet.data.portfolio import TOTAL
 from perilnet.evaluation.metrics import HEADLINE
 from perilnet.evaluation.scored_rows import ALL
 from perilnet.report.blocks import (
@@ -129,8 +130,8 @@ def _kind(results: Results, kind: str) -> Iterator[Block]:
     headlines = {split: results.headline(kind, split) for split in results.study.splits}
     is_headline = pl.col("metric") == pl.col("split").replace_strict(headlines)
     rows = results.of_kind("comparison", kind).filter(is_headline)
-    if len(results.perils) > 1:
-        own = rows.filter(pl.col("peril") != ALL, split=results.split)
+    own = rows.filter(pl.col("peril") != ALL, split=results.split)
+    if len(results.perils) > 1 and TOTAL not in own["peril"]:
         by_peril = _by_peril(own)
         caption = f"Test {name} of each peril on {results.split}."
         yield Table.of(

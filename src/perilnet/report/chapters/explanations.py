@@ -35,7 +35,7 @@ def _effects(results: Results, kind: str, importance: pl.DataFrame) -> Iterator[
     overall = importance.filter(peril=ALL).group_by("feature").agg(pl.max("importance"))
     order = overall.sort("importance", "feature", descending=True)["feature"].to_list()
     palette, unit = results.palette, UNITS[kind]
-    perils = [peril for peril in results.shown_perils if peril in importance["peril"]]
+    perils = results.shown_among(importance)
 
     def by_peril(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
         parts = [part for part in table.partition_by("peril") if part["peril"][0] in [*perils, ALL]]

@@ -44,8 +44,10 @@ def additive_models(results: Results) -> Iterator[Block]:
     curves, terms = results.table("curves"), results.table("terms")
     if not len(curves):
         return
-    shown = curves.filter(pl.col("peril").is_in(results.shown_perils[:_MOST_PERILS]))
-    for (name,), own in shown.group_by("model", maintain_order=True):
+    for (name,), of_model in curves.group_by("model", maintain_order=True):
+        own = of_model.filter(pl.col("peril").is_in(results.shown_among(of_model)[:_MOST_PERILS]))
+        if not len(own):
+            continue
         yield Text(f"The curves of “{name}”", "h3")
         own = own.filter(part=own["part"][0])
         spread = own.group_by("feature").agg(size=pl.col("factor").log().abs().dot("exposure"))
