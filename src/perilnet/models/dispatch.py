@@ -99,7 +99,8 @@ def _gam(task: Task, settings: GamSettings, seeds: Sequence[int], context: Conte
 def _network(
     task: Task, settings: NetworkSettings, seeds: Sequence[int], context: Context
 ) -> Predictor:
-    from perilnet.predictors.network.training import Base, fit_network
+    from perilnet.predictors.network.start import Base
+    from perilnet.predictors.network.training import fit_network
 
     base_terms = context.base_terms() if settings.train_base else []
     changes = partial(context.base_changes, link_names(task.family, context.perils))

@@ -18,6 +18,7 @@ from perilnet.models.held_out import conditional_means
 from perilnet.models.model import Fitted, Model, Part, link_names
 from perilnet.models.tasks import task_of
 from perilnet.models.two_part import TwoPart, with_exposure
+from perilnet.predictors.listeners import Listeners, no_listeners
 from perilnet.study.data import DataSettings, Feature, Peril
 from perilnet.study.model_settings import FamilyModel
 from perilnet.study.models import BlendSettings, CopulaSettings, GlmSettings
@@ -36,6 +37,7 @@ class Fitter:
         stream: Names the fold, so that each has random numbers of its own.
         fitted: Models already fitted on these rows. What else is needed is fitted on the way.
         most_seeds: A cap on the size of ensembles, for trial fits.
+        listeners: To the learning curves of the fits on these rows, and not to those of trial fits.
     """
 
     study: Study
@@ -43,6 +45,7 @@ class Fitter:
     stream: tuple[int | str, ...] = ()
     fitted: dict[str, Model] = field(default_factory=dict)
     most_seeds: int = 10**6
+    listeners: Listeners = no_listeners
 
     def fit(self, name: str, seeds: Sequence[int] | None = None) -> Model:
         """The whole model, or only the given `seeds` of its ensemble, which count from 1."""
@@ -101,6 +104,7 @@ class Fitter:
                 base_constants=base.constants_of(family, group) if base else None,
                 fixed=self._given_dispersion(settings, group),
                 stream=(*self._key, *group),
+                listener=self.listeners(family.declaration.name, "+".join(group)),
             )
             context = dispatch.Context(portfolio, rows, group, base, self.study.compute, limits)
             predictor = dispatch.fit(task, settings, seeds, context)

@@ -11,6 +11,7 @@ from perilnet.arrays import Floats, Ints, random_generator
 from perilnet.data.encoding import Encoded
 from perilnet.data.folds import hold_out
 from perilnet.errors import PerilnetError
+from perilnet.predictors.listeners import Listener
 from perilnet.predictors.predictor import Predictor, Task, assemble
 from perilnet.predictors.rarity import Rarity
 from perilnet.predictors.regression.maximum_likelihood import fit_regression
@@ -19,6 +20,8 @@ from perilnet.study.models import BoostingSettings, GlmSettings
 
 if TYPE_CHECKING:
     import lightgbm
+
+_ROUNDS_TOLD = 10
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,16 @@ def fit_boosting(
             refitted = fit_constants(task.family, task.outcome, links, task.fixed)[1]
             fit = replace(fit, constants=refitted[None])
         fits.append(fit)
-    return reduce(Boosting.joined, fits)
+    boosting = reduce(Boosting.joined, fits)
+    _tell_some_rounds(task.listener, boosting.curves)
+    return boosting
+
+
+def _tell_some_rounds(listener: Listener, curves: list[Floats]) -> None:
+    """The seeds grow one after the other, so a round is only known for all of them at the end."""
+    if rounds := max(map(len, curves)):
+        for step in range(0, rounds, 1 + rounds // _ROUNDS_TOLD):
+            listener(step, np.array([curve[min(step, len(curve) - 1)] for curve in curves]))
 
 
 class _Grown(NamedTuple):

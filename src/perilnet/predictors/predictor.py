@@ -9,6 +9,7 @@ import numpy as np
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.data.encoding import Encoded, Encoder
 from perilnet.families.family import Family, Outcome
+from perilnet.predictors.listeners import Listener, nobody
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Task:
         fixed: Constant links that are given and not fitted, by their parameter's part.
         stream: Names the study's seed, the fold and the perils. With the number of one of an
             ensemble's seeds, it determines every random choice.
+        listener: Is told the losses while the fit goes on.
     """
 
     family: Family
@@ -36,6 +38,7 @@ class Task:
     base_constants: Floats | None = None
     fixed: dict[str, float] = field(default_factory=dict)
     stream: tuple[int | str, ...] = (0,)
+    listener: Listener = nobody
 
     def take(self, rows: Ints) -> Self:
         return replace(

@@ -14,6 +14,7 @@ from perilnet.data.rates.curves import limits_of
 from perilnet.data.rates.table import read_rate_table
 from perilnet.models.model import Fitted, Model
 from perilnet.models.spline_glm import fit_spline_glm
+from perilnet.predictors.listeners import Listeners, no_listeners
 from perilnet.pricing.baseline import Baseline
 from perilnet.pricing.history.claims.credibility import ClaimsCredibility
 from perilnet.pricing.history.fit import fit_history, fit_scorer
@@ -115,6 +116,7 @@ def build_scorer(
     *,
     stream: tuple[str, int],
     seeds: Sequence[int],
+    listeners: Listeners = no_listeners,
 ) -> ClaimsCredibility:
     """Train some `seeds` for a tariff with `history: claims`, on its training `rows`.
 
@@ -122,7 +124,8 @@ def build_scorer(
     """
     fold = _Fold(study, rows, np.ones(len(rows), dtype=bool), rows, trend)
     rate, base = fold.manual_rate(name, models)
-    return fit_scorer(rate, fold.training(study.all_tariffs[name], Priced(base)), stream, seeds)
+    training = fold.training(study.all_tariffs[name], Priced(base))
+    return fit_scorer(rate, replace(training, listeners=listeners), stream, seeds)
 
 
 @dataclass(frozen=True)

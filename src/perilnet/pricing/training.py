@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from perilnet.arrays import Floats, Mask
 from perilnet.data.portfolio import Portfolio
+from perilnet.predictors.listeners import Listeners, no_listeners
 from perilnet.pricing.trend.trend import Trend
 from perilnet.study.schema import Study
 from perilnet.study.tariffs import TariffSettings
@@ -19,6 +20,7 @@ class Training:
         trend: That of these rows, if the study has periods.
         manual, expected_cost, charged, has_past: As in `Priced`, after the earlier links.
         trained: What earlier jobs have trained on these rows for a link, if any have.
+        listeners: To the learning curves of what a link trains.
     """
 
     study: Study
@@ -30,6 +32,7 @@ class Training:
     charged: dict[str, Floats]
     has_past: Mask
     trained: object = None
+    listeners: Listeners = no_listeners
 
     def rows_on_level(self) -> Portfolio:
         """The rows as the models saw them: completed, and at one cost level."""

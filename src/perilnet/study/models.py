@@ -94,8 +94,36 @@ class GamSettings(FamilyModel):
         return [] if self.interactions == "auto" else self.interactions
 
 
+class TrainedSettings(FamilyModel):
+    """What all models share that are trained by epochs, whatever their architecture is."""
+
+    base: str | None = None
+    seeds: Seeds = 5
+    numeric: Literal["piecewise", "min_max", "standard"] = "piecewise"
+    bins: Annotated[int, Field(ge=1, le=256)] | None = None
+    learning_rate: PositiveFloat = 0.01
+    weight_decay: NonNegativeFloat = 0.03
+    averaging: bool = True
+    batch_size: Annotated[int, Field(ge=2)] | None = None
+    epochs: PositiveInt = 100
+    patience: PositiveInt = 5
+    validation: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    split_weight: Annotated[float, Field(gt=0, le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_split_to_weigh(self) -> Self:
+        if self.split_weight not in (None, 1) and not {"groups", "zero"} & {*self.declaration.keys}:
+            raise ValueError("`split_weight` is for a family that joins perils or has a zero part.")
+        return self
+
+    @property
+    def dropout_layers(self) -> list[tuple[int, float]]:
+        """The units and the rate of each layer whose dropout masks come with the batches."""
+        return []
+
+
 @register
-class NetworkSettings(FamilyModel):
+class NetworkSettings(TrainedSettings):
     """An ensemble of neural networks, or with a `base` a CANN."""
 
     traits = Traits(
@@ -108,33 +136,21 @@ class NetworkSettings(FamilyModel):
     )
 
     predictor: Literal["network"] = "network"
-    base: str | None = None
     train_base: bool = False
-    seeds: Seeds = 5
 
     hidden: Annotated[list[Annotated[int, Field(ge=1, le=4096)]], Field(min_length=1)] = [32, 16]
     activation: Literal["relu", "tanh", "elu", "silu"] = "relu"
-    numeric: Literal["piecewise", "min_max", "standard"] = "piecewise"
-    bins: Annotated[int, Field(ge=1, le=256)] | None = None
     categorical: Literal["one_hot", "embedding"] = "one_hot"
     embedding_size: PositiveInt = 2
     batch_norm: bool = False
 
     optimizer: Literal["adamw", "adam", "nadam", "amsgrad"] = "adamw"
-    learning_rate: PositiveFloat = 0.01
     schedule: Literal["constant", "one_cycle", "step", "plateau"] = "constant"
     decay: Share = 0.9
     decay_every: PositiveInt = 5
-    averaging: bool = True
-    batch_size: Annotated[int, Field(ge=2)] | None = None
-    epochs: PositiveInt = 100
-    patience: PositiveInt = 5
-    validation: Annotated[float, Field(ge=0, le=0.5)] = 0.2
     dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
     ridge: NonNegativeFloat = 0.0
-    weight_decay: NonNegativeFloat = 0.03
     lasso: Annotated[list[NonNegativeFloat], OneOrMore, Field(min_length=1)] = [0.0, 1.2]
-    split_weight: Annotated[float, Field(gt=0, le=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -146,13 +162,15 @@ class NetworkSettings(FamilyModel):
     def _can_be_trained(self) -> Self:
         if self.train_base and not self.base:
             raise ValueError("`train_base` needs a `base`.")
-        if self.split_weight not in (None, 1) and not {"groups", "zero"} & {*self.declaration.keys}:
-            raise ValueError("`split_weight` is for a family that joins perils or has a zero part.")
         if self.batch_norm and "lasso" in self.model_fields_set and any(self.lasso):
             raise ValueError("`batch_norm` would undo the `lasso`. Keep one.")
         if self.balance == "glm" and self.declaration.kind == "quantile":
             raise ValueError("quantiles are not balanced. Remove `balance`.")
         return self
+
+    @property
+    def dropout_layers(self) -> list[tuple[int, float]]:
+        return [(units, self.dropout) for units in self.hidden] if self.dropout else []
 
     @property
     def has_idle_plateau(self) -> bool:

@@ -9,6 +9,8 @@ The files, in the order in which to read them:
     network.py        the fitted ensemble, which predicts
     inputs.py         how features become input columns
     training.py       the fit, from a task to the fitted ensemble
+    start.py          the validation rows and the links from which the seeds start
+    restarts.py       a second try for seeds that diverge
     repeats.py        identical rows, merged
     batches.py        the shuffled rows
     module.py         the steps and the epochs
@@ -17,6 +19,7 @@ The files, in the order in which to read them:
     stack.py          the forward and the backward pass of all networks at once
     activations.py    the activation functions and their derivatives
     products.py       fast products of small matrices
+    autograd.py       the training of ordinary torch modules, such as a user's own
 
 A shape is written as its axes. In "network × unit × row", a row is one of the data.
 """

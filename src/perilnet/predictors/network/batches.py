@@ -17,7 +17,7 @@ from perilnet.arrays import Floats, Ints, Mask, random_generator
 from perilnet.predictors.network.inputs import Inputs
 from perilnet.predictors.network.repeats import Repeats
 from perilnet.predictors.regression.terms import Term, dense_matrix
-from perilnet.study.models import NetworkSettings
+from perilnet.study.models import TrainedSettings
 
 _WANTED_STEPS = 30  # in an epoch, at least, where there are rows enough
 _SMALLEST_BATCH = 64
@@ -72,7 +72,7 @@ class Batches:
     def __init__(
         self,
         repeats: Repeats,
-        settings: NetworkSettings,
+        settings: TrainedSettings,
         *,
         inputs: Inputs,
         base_terms: Sequence[Term],
@@ -134,17 +134,14 @@ class Batches:
 
     def _dropout_masks(self, rows: int) -> list[Tensor]:
         """A dropped unit gets 0, and a kept one the factor that leaves the mean at 1."""
-        rate = self.settings.dropout
-        if not rate:
-            return []
         masks = []
-        for units in self.settings.hidden:
+        for units, rate in self.settings.dropout_layers:
             is_kept = self._generator.random((units, rows), dtype=np.float32) >= rate
             masks.append(_tensor(is_kept) / (1 - rate))
         return masks
 
 
-def choose_batch_size(settings: NetworkSettings, rows: int) -> int:
+def choose_batch_size(settings: TrainedSettings, rows: int) -> int:
     """Give the number of rows in a mini-batch, out of that many `rows`.
 
     By default it is a power of two that gives an epoch some 30 to 60 steps, within limits.

@@ -17,6 +17,7 @@ from perilnet.predictors.network.batches import Batches, Chunk
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.network.parameter_row import Matrices
 from perilnet.predictors.network.stack import Stack
+from perilnet.predictors.network.start import Start
 from perilnet.predictors.network.stopping import Candidate, Watch
 from perilnet.predictors.predictor import assemble, varying_mask
 from perilnet.study.models import NetworkSettings
@@ -39,8 +40,7 @@ class Ensemble(lightning.LightningModule):
         stack: The untrained networks.
         batches: The training rows.
         watches: One for each seed. They hold the results when the training ends.
-        intercepts: Where each varying link starts, besides any offset.
-        constants: Where each constant link starts.
+        start: Where the links start.
 
     These attributes have an entry for each network that is still in the stack:
 
@@ -55,13 +55,7 @@ class Ensemble(lightning.LightningModule):
     """
 
     def __init__(
-        self,
-        stack: Stack,
-        batches: Batches,
-        watches: Sequence[Watch],
-        *,
-        intercepts: Floats,
-        constants: Floats,
+        self, stack: Stack, batches: Batches, watches: Sequence[Watch[Network]], start: Start
     ) -> None:
         super().__init__()
         self.automatic_optimization = False
@@ -85,20 +79,12 @@ class Ensemble(lightning.LightningModule):
         self.loss_counts: Tensor = nn.Buffer(torch.zeros(networks))
         self.step_shares: Tensor = nn.Buffer(torch.ones(networks, 1))
 
-        self.intercepts = _float32_buffer(intercepts[:, None])
+        self.intercepts = _float32_buffer(start.intercepts[:, None])
         self._varying_first = np.argsort(~varying_mask(self.family), kind="stable").tolist()
-        self._set_up_constants(constants)
-
-    def _set_up_constants(self, starts: Floats) -> None:
-        """A constant link is its start plus a learned multiple of its step size, 0 if fixed."""
-        task = self.batches.task
-        parameters = [parameter for parameter in self.family.parameters if not parameter.varies]
-        step_sizes = np.array(self.family.step_sizes(task.outcome))[~varying_mask(self.family)]
-        upper_bounds = np.array([parameter.upper for parameter in parameters])
-        is_fixed = [parameter.part in task.fixed for parameter in parameters]
-        self.constant_starts = _float32_buffer(starts)
-        self.constant_step_sizes = _float32_buffer(np.where(is_fixed, 0, step_sizes))
-        self.largest_multiples = _float32_buffer((upper_bounds - starts) / step_sizes)
+        step_sizes, largest_multiples = start.constant_steps()
+        self.constant_starts = _float32_buffer(start.constants)
+        self.constant_step_sizes = _float32_buffer(step_sizes)
+        self.largest_multiples = _float32_buffer(largest_multiples)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         """Give the optimiser. `_descend` sets its rate, and adds the weight decay of AdamW."""
@@ -111,7 +97,7 @@ class Ensemble(lightning.LightningModule):
     def on_train_start(self) -> None:
         """Make the buffers, and judge the untrained networks as epoch 0."""
         self.stack.allocate(self.batches.batch_size)
-        self.on_train_epoch_end()
+        self._end_epoch(0)
 
     @torch.no_grad()
     def training_step(self, chunk: Chunk) -> None:
@@ -140,8 +126,12 @@ class Ensemble(lightning.LightningModule):
             self._descend()
 
     def on_train_epoch_end(self) -> None:
+        self._end_epoch(self.current_epoch + 1)
+
+    def _end_epoch(self, epoch: int) -> None:
         """Have each network judged, and drop those that stop."""
         goes_on = self._judge()
+        self.batches.task.listener(epoch, np.array([watch.losses for watch in self.watches]))
         self.loss_sums.zero_()
         self.loss_counts.zero_()
         if self.settings.schedule == "plateau":
@@ -221,7 +211,7 @@ class Ensemble(lightning.LightningModule):
         """Show each watch its seed's rivals. Gives whether each network of the stack trains on."""
         networks = self._export()
         training_losses = (self.loss_sums / self.loss_counts).tolist()
-        by_seed: dict[int, dict[int, Candidate]] = {}
+        by_seed: dict[int, dict[int, Candidate[Network]]] = {}
         for place, (seed, rival) in enumerate(self._seeds_and_rivals()):
             rivals = by_seed.setdefault(seed, {})
             rivals[rival] = Candidate(networks.single(place), training_losses[place])

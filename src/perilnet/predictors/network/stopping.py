@@ -3,21 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from perilnet.arrays import Floats, Mask
-from perilnet.predictors.network.network import Network
-from perilnet.predictors.predictor import Task, assemble
+from perilnet.predictors.predictor import Predictor, Task, assemble
 
 _DIVERGENCE = 10  # a loss has diverged once it has risen by this many times its starting size
 
+P = TypeVar("P", bound=Predictor)
 
-class Candidate(NamedTuple):
+
+class Candidate(NamedTuple, Generic[P]):
     """One rival as it stands at the end of an epoch, with its mean training loss in that epoch."""
 
-    network: Network
+    network: P
     training_loss: float
 
 
@@ -30,7 +31,7 @@ class Epoch(NamedTuple):
 
 
 @dataclass
-class Watch:
+class Watch(Generic[P]):
     """Judges one seed's rivals after each epoch, and keeps the best network that it has seen.
 
     The rivals differ only in their penalty, and are judged on the same rows. A record is a
@@ -48,6 +49,7 @@ class Watch:
         best: The network that holds the record.
         winner: The rival that it came from.
         lowest_loss: Its validation loss.
+        latest: The last epoch of the rival that then led.
         diverged: Whether a rival's loss ran away, which stops them all.
     """
 
@@ -57,12 +59,13 @@ class Watch:
     grace: int
     curves: dict[int, list[Epoch]] = field(default_factory=dict)
     record_epochs: dict[int, int] = field(default_factory=dict)
-    best: Network | None = None
+    best: P | None = None
     winner: int = 0
     lowest_loss: float = np.inf
+    latest: Epoch | None = None
     diverged: bool = False
 
-    def judge(self, rivals: Mapping[int, Candidate]) -> list[bool]:
+    def judge(self, rivals: Mapping[int, Candidate[P]]) -> list[bool]:
         """Note an epoch of the `rivals` that still train, and say for each whether it goes on."""
         losses = self._losses_by_rival(rivals)
         for rival, candidate in rivals.items():
@@ -74,6 +77,7 @@ class Watch:
             self.curves.setdefault(rival, []).append(point)
 
         leader = min(losses, key=lambda rival: losses[rival])
+        self.latest = self.curves[leader][-1]
         starting_loss = self.curves[leader][0].validation_loss
         ceiling = starting_loss + _DIVERGENCE * max(abs(starting_loss), 1)
         if not all(loss <= ceiling for loss in losses.values()):  # a NaN fails this too
@@ -88,6 +92,12 @@ class Watch:
             self.record_epochs[leader] = epoch
         return [self._goes_on(rival, epoch) for rival in rivals]
 
+    @property
+    def losses(self) -> tuple[float, float]:
+        """The `latest` training and validation loss."""
+        assert self.latest is not None
+        return self.latest.training_loss, self.latest.validation_loss
+
     def plateaus(self, rival: int, epochs: int) -> int:
         """Count how often that many `epochs` in a row have brought the `rival` no lower loss."""
         losses = [point.validation_loss for point in self.curves[rival]]
@@ -96,7 +106,7 @@ class Watch:
         idle_epochs = np.diff(new_lows, append=len(losses)) - 1  # after each of the new lows
         return int((idle_epochs // epochs).sum())
 
-    def result(self) -> Network:
+    def result(self) -> P:
         """Give the best network, with the learning curve of the rival that it came from."""
         assert self.best is not None
         curve = [
@@ -115,15 +125,15 @@ class Watch:
         improves = epoch < 2 or curve[-1].validation_loss < curve[-2].validation_loss
         return improves and waited < min(self.grace, self.patience)
 
-    def _losses_by_rival(self, rivals: Mapping[int, Candidate]) -> dict[int, float]:
+    def _losses_by_rival(self, rivals: Mapping[int, Candidate[P]]) -> dict[int, float]:
         networks = [candidate.network for candidate in rivals.values()]
         if self.best is None:  # all rivals start alike, so one stands for them
             (loss,) = self._validation_losses(networks[0])
             return dict.fromkeys(rivals, loss)
-        losses = self._validation_losses(reduce(Network.joined, networks))
+        losses = self._validation_losses(reduce(type(networks[0]).joined, networks))
         return dict(zip(rivals, losses, strict=True))
 
-    def _validation_losses(self, networks: Network) -> list[float]:
+    def _validation_losses(self, networks: P) -> list[float]:
         """Give the mean loss of each of the `networks` on the validation rows."""
         rows = np.flatnonzero(self.validation_counts)
         task = self.task.take(rows)

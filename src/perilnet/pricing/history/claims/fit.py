@@ -52,15 +52,16 @@ def fit_claims(
     if len(np.unique(cluster)) < _FEWEST_CLUSTERS:
         cluster = rows.member[places]
 
-    trimmed = lesson.without_outliers()
-    fitted = []
+    draws = []
     for seed in seeds:
         deal, pile = divmod(seed - 1, _PILES)
         piles = random_folds(cluster, _PILES, random_generator(study.seed, *stream, "piles", deal))
-        generator = random_generator(study.seed, *stream, "claims", seed)
-        learners = _learners(trimmed, piles != pile, reader, training, generator)
-        held_out = np.flatnonzero(piles == pile)
-        fitted.append(_tried(learners, lesson, held_out, preparation.conditions, reader.vocabulary))
+        draws.append((piles != pile, random_generator(study.seed, *stream, "claims", seed)))
+    learners = _learners(lesson.without_outliers(), draws, reader.vocabulary, training)
+    fitted = [
+        _tried(own, lesson, np.flatnonzero(~trains), preparation.conditions, reader.vocabulary)
+        for own, (trains, _) in zip(learners, draws, strict=True)
+    ]
     usual_codes = UsualCodes.of(rows, reader.vocabulary, preparation.conditions.places)
     return replace(model, preparation=preparation, seeds=fitted, usual_codes=usual_codes)
 
@@ -108,17 +109,24 @@ def _lesson(inputs: Inputs, record: Record, places: Ints) -> Lesson:
 
 
 def _learners(
-    lesson: Lesson, trains: Mask, reader: Reader, training: Training, generator: np.random.Generator
-) -> list[Learner]:
+    lesson: Lesson,
+    draws: Sequence[tuple[Mask, np.random.Generator]],
+    vocabulary: Vocabulary,
+    training: Training,
+) -> list[list[Learner]]:
+    """Gives each seed's. `draws` has each seed's training rows and its random numbers."""
     predictors, compute = training.settings.history_predictors, training.study.compute
-    learners: list[Learner] = []
+    learners: list[list[Learner]] = [[] for _ in draws]
     if "network" in predictors:
-        from perilnet.pricing.history.claims.training import train_network  # late, for its torch
+        from perilnet.pricing.history.claims.training import train_networks  # late, for its torch
 
-        learners.append(train_network(lesson, trains, reader.vocabulary, generator, compute))
+        listener = training.listeners("history", "all")
+        networks = train_networks(lesson, draws, vocabulary, compute, listener)
+        learners = [[network] for network in networks]
     if "boosting" in predictors:
-        rows = np.flatnonzero(trains)
-        learners.append(grow_trees(lesson, rows, reader.vocabulary, generator, compute.threads))
+        for own, (trains, generator) in zip(learners, draws, strict=True):
+            rows = np.flatnonzero(trains)
+            own.append(grow_trees(lesson, rows, vocabulary, generator, compute.threads))
     return learners
 
 

@@ -1,18 +1,21 @@
-"""Training one network over the claims, with Lightning and ordinary autograd."""
+"""Training the networks over the claims, one for each seed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
-import lightning.pytorch as lightning
 import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.optim import Optimizer
+from torch.optim.lr_scheduler import OneCycleLR
 
 from perilnet.arrays import Floats, Ints, Mask
-from perilnet.predictors.network.trainer import quiet_trainer
+from perilnet.predictors.listeners import Listener
+from perilnet.predictors.network.autograd import Trainee, train_seeds
 from perilnet.pricing.history.claims.lesson import Lesson, tweedie_deviance
 from perilnet.pricing.history.claims.network import ClaimsNetwork, pooled
 from perilnet.pricing.history.claims.vocabulary import Vocabulary
@@ -111,7 +114,7 @@ class _Batches:
         )
 
 
-class _Module(lightning.LightningModule):
+class _Module(Trainee):
     """A `ClaimsNetwork` that starts at the credibility's factors, and also predicts the counts.
 
     Counts are far less noisy than costs, so they teach the hidden layer much of what it knows.
@@ -137,7 +140,10 @@ class _Module(lightning.LightningModule):
         hidden = functional.dropout(functional.silu(self.hidden(first)), _DROPOUT, self.training)
         return self.output(torch.cat([first, hidden], dim=1))
 
-    def training_step(self, batch: _Batch) -> Tensor:
+    def epoch(self) -> _Batches:
+        return self.batches
+
+    def loss(self, batch: _Batch) -> Tensor:
         outputs = self(batch.codes, batch.dense).clamp(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
         of_costs, of_counts = (batch.reach[:, None] * outputs).exp().split(self.perils, dim=1)
         costs, counts = batch.expected_costs * of_costs, batch.expected_counts * of_counts
@@ -149,7 +155,7 @@ class _Module(lightning.LightningModule):
         penalty = _PENALTY * torch.log1p(self.embeddings.square().sum(dim=1) / _SMALL_SQUARE).sum()
         return (batch.weight * deviances).mean() + penalty / len(self.batches.rows)
 
-    def configure_optimizers(self) -> Any:
+    def make_optimizer(self) -> Optimizer:
         layers = [*self.hidden.parameters(), *self.output.parameters()]
         groups: list[dict[str, Any]] = [
             {"params": layers},
@@ -157,13 +163,15 @@ class _Module(lightning.LightningModule):
         ]
         optimizer = torch.optim.AdamW(groups, weight_decay=_WEIGHT_DECAY, fused=True)
         steps = self.batches.epochs * len(self.batches)
-        cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, _LEARNING_RATE, total_steps=steps)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
+        self.cycle = OneCycleLR(optimizer, _LEARNING_RATE, total_steps=steps)
+        return optimizer
 
-    def on_train_start(self) -> None:
-        self.on_train_epoch_end()
+    def descend(self, optimizer: Optimizer) -> None:
+        nn.utils.clip_grad_norm_(self.parameters(), _LARGEST_GRADIENT)
+        optimizer.step()
+        self.cycle.step()
 
-    def on_train_epoch_end(self) -> None:
+    def end_epoch(self) -> list[float]:
         network = self.network()
         self.curve.append(
             [
@@ -174,9 +182,8 @@ class _Module(lightning.LightningModule):
                 for own in self.watched
             ]
         )
-
-    def on_after_backward(self) -> None:
-        nn.utils.clip_grad_norm_(self.parameters(), _LARGEST_GRADIENT)
+        self.is_done = len(self.curve) > self.batches.epochs
+        return self.curve[-1]
 
     def network(self) -> ClaimsNetwork:
         """The weights as they now are, without the outputs for the counts."""
@@ -194,23 +201,21 @@ def _array(values: Tensor) -> Floats:
     return values.detach().cpu().numpy().copy()
 
 
-def train_network(
+def train_networks(
     lesson: Lesson,
-    trains: Mask,
+    seeds: Sequence[tuple[Mask, np.random.Generator]],
     vocabulary: Vocabulary,
-    generator: np.random.Generator,
     compute: Compute,
-) -> ClaimsNetwork:
-    """Trains on the rows of the lesson that are marked. The others only give a learning curve.
+    listener: Listener,
+) -> list[ClaimsNetwork]:
+    """Trains each seed on the rows that its mask marks. The others only give a learning curve.
 
     It takes one thread of two, since its products are too small to gain from the other.
     """
-    batches = _Batches(lesson, np.flatnonzero(trains), generator)
-    with (
-        torch.random.fork_rng(devices=[]),
-        quiet_trainer(batches.epochs, compute, largest_product=0) as trainer,
-    ):
-        torch.manual_seed(int(generator.integers(2**31)))
-        module = _Module(batches, np.flatnonzero(~trains), vocabulary)
-        trainer.fit(module, batches)
-    return module.network()
+    makers = []
+    for trains, generator in seeds:
+        batches = _Batches(lesson, np.flatnonzero(trains), generator)
+        make = partial(_Module, batches, np.flatnonzero(~trains), vocabulary)
+        makers.append((int(generator.integers(2**31)), make))
+    modules = train_seeds(makers, compute, listener, largest_product=0)
+    return [module.network() for module in modules]
