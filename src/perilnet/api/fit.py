@@ -14,6 +14,7 @@ from perilnet.data.portfolio import Portfolio
 from perilnet.draft.check import checked
 from perilnet.errors import PerilnetError, PerilnetWarning, plural
 from perilnet.models.fitter import Fitter
+from perilnet.predictors.custom.checks import check_modules
 from perilnet.pricing.build import Built, Stage, build_tariff
 from perilnet.pricing.saved.findings import saved_findings
 from perilnet.pricing.tariff import Tariff
@@ -33,7 +34,8 @@ def fit(
 
     They are those that `perilnet run` would save. Nothing is cross-validated, and no file is
     written. The data gets the checks of `perilnet check`: odd data raises a `PerilnetWarning`, and
-    wrong data a `PerilnetError`. A tariff that the study names as `saved` comes back as it is.
+    wrong data a `PerilnetError`. A tariff that the study names as `saved` comes back as it is. One
+    with a custom module can price, but cannot be saved.
 
     Args:
         study: A study file, or its keys as a dict.
@@ -58,6 +60,7 @@ def fit(
         raise PerilnetError(
             "The study has no `tariffs`. Add one, or fit a single model with perilnet.Regressor."
         )
+    check_modules(settings)
     unsplit = settings.model_copy(update={"splits": {}})  # none is made, so none must suit the data
     prepared = checked(unsplit, frames)
     saved = open_saved(unsplit, prepared.portfolio)

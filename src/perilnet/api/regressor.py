@@ -43,7 +43,7 @@ class Regressor(RegressorMixin, BaseEstimator):
     Args:
         family: As in a study. It decides what `y` is: a count, a row's total cost, or for a
             severity family the average cost of a row's claims.
-        predictor: `glm`, `gam`, `network` or `boosting`.
+        predictor: `glm`, `gam`, `network`, `custom` or `boosting`.
         settings: The model's other keys. For a CANN, `base` holds the keys of its base model.
         random_state: The study's `seed`.
 

@@ -36,6 +36,10 @@ def check(
     settings = load_study(study)
     guard.protect_data(settings.data)
     guard.protect(settings.tariff_files)
+    if any(map(settings.runs_users_code, settings.models)):
+        from perilnet.predictors.custom.checks import check_modules
+
+        check_modules(settings)
     prepared = checked(settings)
     portfolio = prepared.portfolio
     in_splits = split_findings(portfolio, settings.data, settings.splits, settings.seed)

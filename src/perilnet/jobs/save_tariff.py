@@ -42,7 +42,10 @@ def _fit(job: Job, name: str) -> Tables:
         "tariff": study.all_tariffs[name].model_dump(exclude_none=True),
         "models": {model: own.model_dump(exclude_unset=True) for model, own in lineage.items()},
     }
-    saved_tariff.save_tariff(built.tariff, job.layout.tariff(name), about)
+    if study.runs_users_code(name):
+        saved_tariff.leave_unsaved(name, job.layout.tariff(name))
+    else:
+        saved_tariff.save_tariff(built.tariff, job.layout.tariff(name), about)
     return (
         built.tables
         | code_tables(built.tariff, portfolio)

@@ -26,7 +26,13 @@ from perilnet.predictors.regression.quantiles import fit_quantile_regression
 from perilnet.predictors.regression.regression import Regression
 from perilnet.predictors.regression.terms import Term
 from perilnet.study.model_settings import FamilyModel
-from perilnet.study.models import BoostingSettings, GamSettings, GlmSettings, NetworkSettings
+from perilnet.study.models import (
+    BoostingSettings,
+    CustomSettings,
+    GamSettings,
+    GlmSettings,
+    NetworkSettings,
+)
 from perilnet.study.schema import Compute
 from perilnet.study.tariffs import TableLimits
 
@@ -103,9 +109,23 @@ def _network(
     from perilnet.predictors.network.training import fit_network
 
     base_terms = context.base_terms() if settings.train_base else []
-    changes = partial(context.base_changes, link_names(task.family, context.perils))
-    base = Base(base_terms, changes) if context.base else Base()
+    base = Base(base_terms, _base_changes(task, context))
     return fit_network(task, settings, seeds, context.compute, base)
+
+
+def _custom(
+    task: Task, settings: CustomSettings, seeds: Sequence[int], context: Context
+) -> Predictor:
+    from perilnet.predictors.custom.training import fit_custom
+    from perilnet.predictors.network.start import Base
+
+    base = Base(changes=_base_changes(task, context))
+    return fit_custom(task, settings, seeds, context.compute, base)
+
+
+def _base_changes(task: Task, context: Context) -> Callable[[Mask], Floats] | None:
+    links = link_names(task.family, context.perils)
+    return partial(context.base_changes, links) if context.base else None
 
 
 def _boosting(
@@ -118,6 +138,7 @@ FITS: dict[str, Callable[[Task, Any, Sequence[int], Context], Predictor]] = {
     "glm": _glm,
     "gam": _gam,
     "network": _network,
+    "custom": _custom,
     "boosting": _boosting,
 }
 """Each predictor's fit, by its name in a study. It is given that predictor's own settings."""

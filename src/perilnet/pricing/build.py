@@ -31,7 +31,7 @@ from perilnet.pricing.tariff import Tariff
 from perilnet.pricing.training import Training
 from perilnet.pricing.trend.trend import Trend
 from perilnet.study.schema import Study
-from perilnet.study.tariffs import PREMIUM_KEYS, TariffSettings
+from perilnet.study.tariffs import PREMIUM_KEYS, TableLimits, TariffSettings
 from perilnet.tables.bundle import Tables, parquet_bytes
 
 CHAIN: list[Callable[[ManualRate, Training], Link | None]] = [
@@ -149,12 +149,7 @@ class _Fold:
             by_role["cost"] = self._given_table(name)
         if settings.follows:
             leader, _ = self.manual_rate(settings.follows, models)
-            rows = self._rows_on_level
-            premiums = leader.predict(rows.features, rows.exposure)
-            limits = limits_of(self.study, name)
-            by_role["cost"] = nearest_table(
-                self.study, rows, premiums, leader.feature_names, limits
-            )
+            by_role["cost"] = self._nearest_table(leader, limits_of(self.study, name))
             if self.study.is_loaded(name):  # balancing would undo the loading
                 settings = settings.model_copy(update={"balance": "none"})
         return self._joined(name, settings, by_role)
@@ -194,6 +189,7 @@ class _Fold:
         """The chain of a tariff without its table, its loading and the rules for its history.
 
         A given table may charge anything, so a spline regression of the claims takes its place.
+        A table that follows a custom module must do without it, and takes its nearest free table.
         """
         leader = self.study.leaders(name)[-1]
         of_leader = self.study.all_tariffs[leader]
@@ -207,6 +203,9 @@ class _Fold:
             uncapped = replace(rows, capped=rows.amounts)
             features = list(self.study.data.features)
             by_role["cost"] = fit_spline_glm(self.study, uncapped, "tweedie", features)
+        elif leader != name and any(map(self.study.runs_users_code, settings.models.values())):
+            custom, _ = self._joined(leader, settings, by_role)
+            by_role = {"cost": self._nearest_table(custom, TableLimits())}
         return self.chain(settings, *self._joined(leader, settings, by_role), upto)
 
     def training(self, settings: TariffSettings, priced: Priced) -> Training:
@@ -227,6 +226,11 @@ class _Fold:
     ) -> tuple[ManualRate, dict[str, Floats]]:
         cost_level = self.trend.of_all_costs(self.portfolio) if self.trend else {}
         return fit_manual_rate(name, settings, by_role, self.portfolio, self.train, cost_level)
+
+    def _nearest_table(self, rate: ManualRate, limits: TableLimits) -> Fitted:
+        rows = self._rows_on_level
+        premiums = rate.predict(rows.features, rows.exposure)
+        return nearest_table(self.study, rows, premiums, rate.feature_names, limits)
 
     def _given_table(self, name: str) -> Fitted:
         """A tariff's `table`, carried from the year after all the data to this fold's level."""

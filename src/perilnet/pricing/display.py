@@ -10,7 +10,7 @@ from perilnet.models.model import Model
 from perilnet.pricing.manual.rate import ManualRate
 from perilnet.pricing.steps import Link
 
-_PREDICTORS = {"Additive": "additive model", "Boosting": "trees"}
+_PREDICTORS = {"Additive": "additive model", "Boosting": "trees", "Custom": "custom network"}
 _MOST_RATES = 200
 
 

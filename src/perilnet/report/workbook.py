@@ -136,9 +136,11 @@ def _standing(results: Results, name: str) -> str:
             f", with R² = {fit['r_squared'][0]:.3f} on the log scale and "
             f"{fit['within_10_percent'][0]:.0%} of rows within 10%"
         )
+    advice = "Use `perilnet price` for the tariff's own premiums."
+    if results.study.runs_users_code(name):
+        advice = "The tariff itself has a custom module, and is not saved."
     return (
-        f"Tariff {name}{source}. This table is the nearest one to its premiums{how_near}. "
-        "Use `perilnet price` for the tariff's own premiums."
+        f"Tariff {name}{source}. This table is the nearest one to its premiums{how_near}. {advice}"
     )
 
 

@@ -59,6 +59,8 @@ class Session:
             settings, source = _settings(files, config, home / default_study)
             graph = JobGraph(parse_study(merge(_block_sizes(workflow), settings), source))
             _ = graph.sources_fingerprint, graph.tariff_fingerprints  # they refuse a missing file
+            if graph.module_fingerprints and workflow.is_main_process:
+                _check_modules(graph)
         except PerilnetError as error:
             _stop(error)
         if graph.layout.root.exists() and not os.access(graph.layout.root, os.W_OK):
@@ -188,6 +190,12 @@ def _stop_unwritable(folder: Path, cause: str | None) -> NoReturn:
         f"Cannot write to {folder}: {cause}. Free some space, mend the folder's permissions, "
         "or choose another with --directory."
     )
+
+
+def _check_modules(graph: JobGraph) -> None:
+    from perilnet.predictors.custom.checks import check_modules  # late, for its SciPy
+
+    check_modules(graph.study)
 
 
 def _say_when_read(graph: JobGraph) -> None:

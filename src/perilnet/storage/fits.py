@@ -13,14 +13,14 @@ from perilnet.models.model import Model
 from perilnet.pricing.history.claims.credibility import ClaimsCredibility
 from perilnet.pricing.trend.trend import Trend
 from perilnet.storage.flattening import flatten, restore
-from perilnet.storage.kinds import FORMAT_VERSION
+from perilnet.storage.kinds import FORMAT_VERSION, KINDS_OF_FITS
 from perilnet.storage.migrations import migrated
 
 
 def write_fits(path: str | Path, by_fold: Mapping[int, Model | Trend | ClaimsCredibility]) -> None:
     """Write one model, trend or reader of claims for each fold, which count from 1."""
     arrays: dict[str, np.ndarray] = {}
-    text = json.dumps(flatten(dict(by_fold), arrays))
+    text = json.dumps(flatten(dict(by_fold), arrays, KINDS_OF_FITS))
     arrays |= {"json": np.frombuffer(text.encode(), "u1"), "format": np.array([FORMAT_VERSION])}
     write_file(path, safetensors.numpy.save(arrays))
 
@@ -29,4 +29,5 @@ def read_fits(path: str | Path) -> dict[int, Any]:
     """The models by fold, also from the files that earlier releases logged to MLflow."""
     arrays = safetensors.numpy.load(Path(path).read_bytes())
     version = int(arrays["format"][0]) if "format" in arrays else 1
-    return restore(migrated(json.loads(arrays["json"].tobytes()), version), arrays)
+    stored = migrated(json.loads(arrays["json"].tobytes()), version)
+    return restore(stored, arrays, KINDS_OF_FITS)

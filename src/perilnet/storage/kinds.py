@@ -5,6 +5,7 @@ only the class. To rename a field, add it to its kind's `renamed`. To store anyt
 another meaning, raise FORMAT_VERSION and convert the older files in `migrations.py`.
 """
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from perilnet.models.two_part import TwoPart
 from perilnet.predictors.additive.axes import Axis
 from perilnet.predictors.additive.tables import Additive, Table
 from perilnet.predictors.boosting import Boosting
+from perilnet.predictors.custom.custom import Custom
 from perilnet.predictors.network.inputs import Inputs, Ramps
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.rarity import Rarity
@@ -173,6 +175,10 @@ KINDS = {
     "Boosting": Kind(Boosting, f"{_PREDICTOR} intercepts trees rarities"),
     "Rarity": Kind(Rarity, "values rows"),
 }
+
+_CUSTOM = Kind(Custom, f"{_PREDICTOR} module arguments inputs intercepts torch_seeds states")
+KINDS_OF_FITS = ChainMap({"Custom": _CUSTOM}, KINDS)
+"""What a job's fits may hold. A saved tariff keeps to `KINDS`, and so never runs foreign code."""
 
 _OF_COUNTS = "perils zero zero_link trials exposure_offset full_exposure"
 _OF_COSTS = "count_dependent max_gamma power loss_unit levels"

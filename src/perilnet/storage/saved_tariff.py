@@ -11,7 +11,8 @@ import numpy as np
 import safetensors.numpy
 
 from perilnet.errors import PerilnetError
-from perilnet.files import replacing
+from perilnet.files import replacing, write_file
+from perilnet.predictors.custom.custom import Custom
 from perilnet.pricing.tariff import Tariff
 from perilnet.storage.flattening import flatten, restore
 from perilnet.storage.kinds import FORMAT_VERSION
@@ -19,6 +20,8 @@ from perilnet.storage.migrations import migrated
 from perilnet.study.layout import TARIFF_DESCRIPTION as DESCRIPTION
 from perilnet.study.layout import TARIFF_WEIGHTS as WEIGHTS
 from perilnet.version import __version__
+
+_NOT_SAVED = "not_saved"
 
 
 def save_tariff(
@@ -33,6 +36,9 @@ def save_tariff(
             f"This is a {type(tariff).__name__}, and no tariff. Of those that `fit` gives, pick "
             "one by its name, as in tariffs['regression']."
         )
+    predictors = (part.predictor for model in tariff.sources() for part in model.parts)
+    if any(isinstance(predictor, Custom) for predictor in predictors):
+        raise PerilnetError(f"The tariff '{tariff.name}' cannot be saved. {_why_not(tariff.name)}")
     folder = _destination(Path(directory))
     others = [x for x in folder.glob("*") if x.name not in (DESCRIPTION, WEIGHTS)]
     if folder.is_file() or (others and not (folder / DESCRIPTION).exists()):
@@ -54,6 +60,13 @@ def save_tariff(
         (scratch / DESCRIPTION).write_text(json.dumps(description, indent=1), encoding="utf-8")
 
 
+def leave_unsaved(name: str, directory: Path) -> None:
+    """Write into its folder why the tariff `name` is not there. Any earlier one is replaced."""
+    description = {"format_version": FORMAT_VERSION, _NOT_SAVED: _why_not(name)}
+    write_file(directory / DESCRIPTION, json.dumps(description, indent=1))
+    write_file(directory / WEIGHTS, b"")
+
+
 def load_tariff(directory: str | PathLike[str]) -> Tariff:
     """Open the tariff in `directory`, whichever release saved it. A changed file is refused."""
     directory = Path(directory)
@@ -68,6 +81,8 @@ def load_tariff(directory: str | PathLike[str]) -> Tariff:
                 f"{directory} has format version {version}, and this perilnet reads up to "
                 f"{FORMAT_VERSION}. Upgrade perilnet to open this newer tariff."
             )
+        if reason := description.get(_NOT_SAVED):
+            raise PerilnetError(f"{directory} holds no tariff. {reason}")
         weights = (directory / WEIGHTS).read_bytes()
         if description["checksum"] != _checksum(description["tariff"], weights):
             raise ValueError(f"{DESCRIPTION} or {WEIGHTS} differs from what was saved")
@@ -78,6 +93,13 @@ def load_tariff(directory: str | PathLike[str]) -> Tariff:
             f"The tariff in {directory} is damaged ({cause}). "
             "Restore the folder from a copy, or delete it and run its study again."
         ) from None
+
+
+def _why_not(name: str) -> str:
+    return (
+        f"'{name}' prices with a custom module, and a saved tariff never runs foreign code. "
+        f"Add a tariff with `follows: {name}` to the study, and use that one's rate table."
+    )
 
 
 def _destination(directory: Path) -> Path:

@@ -13,7 +13,8 @@ from typing import Any
 from perilnet.errors import PerilnetError
 from perilnet.files import fingerprint
 from perilnet.study.layout import ALL_ROWS, Layout
-from perilnet.study.models import PREDICTORS
+from perilnet.study.models import PREDICTORS, CustomSettings
+from perilnet.study.own_code import Address
 from perilnet.study.schema import Study
 from perilnet.study.traits import Traits
 from perilnet.version import __version__
@@ -84,6 +85,18 @@ class JobGraph:
             for tariff in self.study.tariffs.values()
             for file in tariff.files
         }
+
+    @cached_property
+    def module_fingerprints(self) -> dict[str, str]:
+        """Of the user's code behind each custom model, by the model's name."""
+        fingerprints = {}
+        for name, model in self.study.models.items():
+            if isinstance(model, CustomSettings):
+                try:
+                    fingerprints[name] = Address.parse(model.module).find().fingerprint()
+                except (PerilnetError, OSError) as error:
+                    raise PerilnetError(f"models.{name}.module: {error}") from None
+        return fingerprints
 
     def fold_blocks(self, split: str) -> list[str]:
         folds = 1 if split == ALL_ROWS else len(self.study.splits[split].fold_numbers)
@@ -166,7 +179,8 @@ class JobGraph:
         split, model = self.study.splits.get(job.split), self.study.all_models.get(job.name)
         # A model's seeds are in the file's name.
         own = model.model_dump(exclude={"seeds"}) if model else self.tariff_settings(job)
-        return json.dumps([self.study.seed, split and split.model_dump(), own])
+        code = self.module_fingerprints.get(job.name)
+        return json.dumps([self.study.seed, split and split.model_dump(), own, code])
 
     def trend_settings(self, job: Any) -> str:
         split = self.study.splits.get(job.split)

@@ -1,24 +1,29 @@
 """The `models` section: the keys and the traits of each predictor."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    JsonValue,
     NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
 from perilnet.errors import suggest
 from perilnet.study.model_settings import PREDICTORS, FamilyModel, ModelSettings, Share, register
+from perilnet.study.own_code import Address
 from perilnet.study.settings import OneOrMore
 from perilnet.study.traits import Traits
 
 KNOTS = 7
 _TYPICAL_INPUTS = 100  # of a network's first layer
+_EFFORT_OF_A_MODULE = 50  # in one epoch. Its size is unknown, so this suits a large one.
 
 Monotone = dict[str, Literal["increasing", "decreasing"]]
 Seeds = Annotated[int, Field(ge=1, le=1000)]
@@ -189,6 +194,33 @@ class NetworkSettings(TrainedSettings):
         widths = [_TYPICAL_INPUTS, *self.hidden]
         weights = sum(inputs * outputs for inputs, outputs in pairwise(widths))
         return 200 + seeds * self.epochs * weights / 2000
+
+
+@register
+class CustomSettings(TrainedSettings):
+    """An ensemble of the user's own torch modules, or with a `base` a CANN of them."""
+
+    traits = replace(NetworkSettings.traits, noun="a custom network", runs_users_code=True)
+
+    predictor: Literal["custom"] = "custom"
+    module: str
+    arguments: dict[str, JsonValue] = {}
+    learning_rate: PositiveFloat = 0.002
+
+    @field_validator("module")
+    @classmethod
+    def _is_an_address(cls, module: str) -> str:
+        Address.parse(module)
+        return module
+
+    @model_validator(mode="after")
+    def _can_be_balanced(self) -> Self:
+        if self.balance == "glm":
+            raise ValueError("a custom module has no known output layer. Use `balance: scale`.")
+        return self
+
+    def effort(self, seeds: int) -> float:
+        return 200 + seeds * self.epochs * _EFFORT_OF_A_MODULE
 
 
 @register

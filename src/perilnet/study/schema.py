@@ -167,6 +167,12 @@ class Study(Settings):
         models = [m for own in self.models_of(name) for m in self.lineage(own).values()]
         return any(model.traits.is_flexible for model in models)
 
+    def runs_users_code(self, name: str) -> bool:
+        """Whether a model or tariff predicts by a custom module. One that `follows` never does."""
+        own = self.all_tariffs[name].models.values() if name in self.all_tariffs else [name]
+        models = [model for used in own for model in self.lineage(used).values()]
+        return any(model.traits.runs_users_code for model in models)
+
     def is_loaded(self, name: str) -> bool:
         """Whether a tariff adds a risk loading, and so is no estimate of the expected cost."""
         return name in self.tariffs and bool(self.all_tariffs[self.leaders(name)[-1]].quantile)

@@ -25,6 +25,8 @@ class Traits:
         shrinks_rare_levels: Whether it copes with rare levels itself. They are then not pooled
             beforehand, and a feature may have any number of levels.
         refits_its_parts: Whether its fit trains the models that it is built on again.
+        runs_users_code: Whether it predicts by code that is not perilnet's. No tariff with such a
+            model is saved.
         may_use_gpu: Whether its jobs ask for a GPU, if the study names one as its accelerator.
         slow_import: A module that its fit needs, and that is worth importing once for all jobs.
         quick_caps: The largest value of some of its keys under `quick: true`.
@@ -39,6 +41,7 @@ class Traits:
     memorises_rows: bool = False
     shrinks_rare_levels: bool = False
     refits_its_parts: bool = False
+    runs_users_code: bool = False
     may_use_gpu: bool = False
     slow_import: str | None = None
     quick_caps: Mapping[str, int] = field(default_factory=dict)

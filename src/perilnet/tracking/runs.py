@@ -114,7 +114,7 @@ def final_runs(graph: JobGraph) -> Iterator[Run]:
             tags,
             params | {"tested_on": graph.study.first_split},
             [*_metrics(tested), *_group_errors(graph, name, graph.study.first_split)],
-            tariff=layout.tariff(name),
+            tariff=None if graph.study.runs_users_code(name) else layout.tariff(name),
             seconds=_seconds(graph, name, ALL_ROWS)[1],
         )
     yield _report_run(graph)

@@ -23,6 +23,7 @@ _WANTED_STEPS = 30  # in an epoch, at least, where there are rows enough
 _SMALLEST_BATCH = 64
 _LARGEST_BATCH = 2048
 _CHUNK_ROWS = 16_384  # enough to spread Lightning's cost per step thinly
+_SHORTEST_AVERAGE = 10  # steps
 _SAMPLE_ROWS = 50_000  # enough to find the mean and the range of a column
 
 
@@ -112,6 +113,10 @@ class Batches:
         length = self._steps_per_chunk * self.batch_size
         for start in range(0, len(order), length):
             yield self._chunk(order[start : start + length])
+
+    def weight_in_average(self, step: int) -> float:
+        """Give that of the weights after `step` steps, in a moving average over about an epoch."""
+        return 1 / min(step, max(self.steps, _SHORTEST_AVERAGE))
 
     def _shuffled_pass(self) -> Ints:
         """The rows in a random order, less the remainder that would not fill a mini-batch."""

@@ -25,7 +25,6 @@ from perilnet.study.models import NetworkSettings
 log = logging.getLogger(__name__)
 _QUIET_SECONDS = 20  # between two reports of progress
 _LOSS_EVERY = 8  # steps: the training loss is only for the learning curve
-_SHORTEST_AVERAGE = 10  # steps
 _RISING_SHARE = 0.2  # of the epochs, in which the rate of `one_cycle` rises
 
 
@@ -201,8 +200,7 @@ class Ensemble(lightning.LightningModule):
 
         self.steps_taken += 1
         if settings.averaging:
-            window = max(self.batches.steps, _SHORTEST_AVERAGE)  # about the last epoch
-            self.average.lerp_(parameters, 1 / min(self.steps_taken, window))
+            self.average.lerp_(parameters, self.batches.weight_in_average(self.steps_taken))
 
     def _seeds_and_rivals(self) -> list[tuple[int, int]]:
         return list(zip(self.seed_of.tolist(), self.rival_of.tolist(), strict=True))

@@ -86,6 +86,10 @@ def warnings(results: Results) -> list[str]:
         found.append("This portfolio is simulated. Nothing here describes real members.")
     if study.quick:
         found.append("This is a quick run. Its networks and trees are not fully trained.")
+    if best in study.tariffs and study.runs_users_code(best):
+        found.append(
+            f"“{best}” has a custom module, and so is not saved. A tariff that `follows` it is."
+        )
     found += odd_levels(results)
     found += _money_left_out(results)
     serious = results.table("notes").filter(pl.col("note").str.contains(_SERIOUS_NOTES))

@@ -97,7 +97,9 @@ def made_of(study: Study, name: str) -> str:
     if isinstance(model, CopulaSettings):
         return f"copula over {model.base}"
     assert isinstance(model, FamilyModel)
-    predictor = "CANN" if model.base_name else model.traits.label
+    predictor = model.traits.label
+    if model.base_name:
+        predictor = predictor.replace("network", "CANN")
     return f"{model.family.replace('_', ' ')} {'constant' if model.features == [] else predictor}"
 
 
