@@ -21,6 +21,7 @@ CASES = [
     "shapley",
     "fremtpl2",
     "health",
+    "architectures",
     "additive",
     "overhead",
     "fork_server",
