@@ -1,6 +1,7 @@
-"""A training job's models in one safetensors file, whose JSON is stored as an array of bytes."""
+"""A training job's models in one safetensors file, with their JSON as an array of packed bytes."""
 
 import json
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ def write_fits(path: str | Path, by_fold: Mapping[int, Model | Trend | ClaimsCre
     """Write one model, trend or reader of claims for each fold, which count from 1."""
     arrays: dict[str, np.ndarray] = {}
     text = json.dumps(flatten(dict(by_fold), arrays, KINDS_OF_FITS))
-    arrays |= {"json": np.frombuffer(text.encode(), "u1"), "format": np.array([FORMAT_VERSION])}
+    packed = np.frombuffer(zlib.compress(text.encode(), level=1), "u1")
+    arrays |= {"packed json": packed, "format": np.array([FORMAT_VERSION])}
     write_file(path, safetensors.numpy.save(arrays))
 
 
@@ -29,5 +31,10 @@ def read_fits(path: str | Path) -> dict[int, Any]:
     """The models by fold, also from the files that earlier releases logged to MLflow."""
     arrays = safetensors.numpy.load(Path(path).read_bytes())
     version = int(arrays["format"][0]) if "format" in arrays else 1
-    stored = migrated(json.loads(arrays["json"].tobytes()), version)
+    text = (
+        arrays["json"].tobytes()
+        if "json" in arrays
+        else zlib.decompress(arrays["packed json"].data)
+    )
+    stored = migrated(json.loads(text), version)
     return restore(stored, arrays, KINDS_OF_FITS)

@@ -1,9 +1,12 @@
 """Logging a saved tariff as an MLflow model that brings its own code and requirements."""
 
+import io
+import os
 import shutil
 import tempfile
 import warnings
 import zipfile
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -21,11 +24,14 @@ from perilnet.storage.saved_tariff import load_tariff
 from perilnet.study.layout import TARIFF_FILES
 from perilnet.tables.export import as_pandas
 from perilnet.tracking import perilnet_loader
+from perilnet.tracking.relocation import path_of
 from perilnet.tracking.retirement import is_unknown_call
 
 # Not perilnet itself: an index may hold a stranger's package under that name.
 _REQUIRED = ["mlflow", "numpy", "pandas", "polars", "pyarrow", "pydantic", "safetensors", "scipy"]
 _REQUIRED += ["pyyaml", "threadpoolctl"]
+# A tariff imports none of these, since they come after `storage` in the order of the parts.
+_NOT_FOR_PRICING = {"evaluation", "explain", "report", "jobs", "runner", "cli", "api", "bundled"}
 
 
 def log_tariff(
@@ -38,25 +44,40 @@ def log_tariff(
         client.log_artifacts(run_id, saved, "model")
         try:
             name = tariff.name.replace(".", "_")
-            model_id = client.create_logged_model(experiment, name, run_id, params=params).model_id
+            model = client.create_logged_model(experiment, name, run_id, params=params)
         except MlflowException as error:
             if is_unknown_call(error):
                 return None
             raise
-        client.log_model_artifacts(model_id, saved)
-    client.finalize_logged_model(model_id, "READY")
-    client.log_outputs(run_id, [LoggedModelOutput(model_id, step=0)])
-    return model_id
+        of_run = f"{client.get_run(run_id).info.artifact_uri}/model"
+        if not _link_files(of_run, model.artifact_location):
+            client.log_model_artifacts(model.model_id, saved)
+    client.finalize_logged_model(model.model_id, "READY")
+    client.log_outputs(run_id, [LoggedModelOutput(model.model_id, step=0)])
+    return model.model_id
+
+
+def _link_files(source: str, target: str) -> bool:
+    """In a local store, a second copy can be hard links, which take no space. Gives if it is."""
+    if not (source.startswith("file:") and target.startswith("file:")):
+        return False
+    try:
+        shutil.copytree(path_of(source), path_of(target), copy_function=os.link, dirs_exist_ok=True)
+    except OSError:
+        return False
+    return True
 
 
 def _save_model(tariff: Tariff, directory: Path, scratch: Path) -> str:
     loader, saved = Path(perilnet_loader.__file__), str(scratch / "model")
+    package = scratch / perilnet_loader.PACKAGE
+    package.write_bytes(_zipped_package())
     with warnings.catch_warnings(action="ignore"):
         mlflow.pyfunc.save_model(
             saved,
             loader_module=loader.stem,
             data_path=str(_own_files(directory, scratch / "data" / directory.name)),
-            code_paths=[str(loader), str(_zip_package(scratch / perilnet_loader.PACKAGE))],
+            code_paths=[str(loader), str(package)],
             signature=_signature(tariff),
             input_example=as_pandas(example_member(tariff)),
             metadata={
@@ -97,10 +118,11 @@ def _requirements(tariff: Tariff) -> list[str]:
     return [f"{name}=={version(name)}" for name in _REQUIRED + ["lightgbm"] * has_trees]
 
 
-def _zip_package(path: Path) -> Path:
-    package = Path(__file__).parents[1]
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+@cache
+def _zipped_package() -> bytes:
+    package, content = Path(__file__).parents[1], io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for file in sorted(package.rglob("*.py")):
-            if not file.is_relative_to(package / "bundled"):
+            if file.relative_to(package).parts[0] not in _NOT_FOR_PRICING:
                 archive.write(file, file.relative_to(package.parent))
-    return path
+    return content.getvalue()

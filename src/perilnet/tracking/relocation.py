@@ -38,8 +38,8 @@ def relocate(store: Store) -> None:
             new = artifact_folder(store.file, name)
             if (
                 old.startswith("file:")
-                and _path(old) != new
-                and _path(old).parts[-2:] == new.parts[-2:]
+                and path_of(old) != new
+                and path_of(old).parts[-2:] == new.parts[-2:]
             ):
                 for table in tables & _ADDRESSES.keys():
                     for column in _ADDRESSES[table]:
@@ -50,9 +50,10 @@ def _readdress(database: sqlite3.Connection, table: str, column: str, old: str, 
     query = f"SELECT rowid, {column} FROM {table} WHERE instr({column} || '/', ?) = 1"
     for row, before in database.execute(query, [f"{old}/"]).fetchall():
         after = new + before.removeprefix(old)
-        if _path(after).exists() or not _path(before).exists():
+        if path_of(after).exists() or not path_of(before).exists():
             database.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", [after, row])
 
 
-def _path(address: str) -> Path:
+def path_of(address: str) -> Path:
+    """The file or folder at an `address` that begins with `file:`."""
     return Path(url2pathname(urlsplit(address).path))
