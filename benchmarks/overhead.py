@@ -23,7 +23,7 @@ def default_study() -> Figures:
     # Imports outside the jobs, and those of the tracking job, count twice: that errs against us.
     imports = sum(map(int, re.findall(r"import time: +(\d+) \|", output))) / 1e6
     snakemake = total - sum(seconds for seconds, _ in jobs.values())
-    tracking = jobs["track_scores"][0] + jobs["track"][0]
+    tracking = jobs["track_live"][0] + jobs["track"][0]
     explaining = sum(
         x for job, (x, _) in jobs.items() if job.startswith(("explain", "describe", "report"))
     )

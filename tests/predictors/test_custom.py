@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import sys
 from pathlib import Path
 
@@ -9,12 +10,14 @@ import numpy as np
 import polars as pl
 import pytest
 import safetensors.numpy
+import yaml
 from numpy.testing import assert_allclose
 
 import perilnet
 from perilnet.errors import PerilnetError
 from perilnet.models.fitter import Fitter
 from perilnet.predictors.custom.checks import check_modules
+from perilnet.runner.command import workflow_home
 from perilnet.storage import saved_tariff
 from perilnet.storage.fits import read_fits, write_fits
 from perilnet.storage.flattening import flatten
@@ -136,6 +139,16 @@ def test_a_cann_whose_module_only_harms_remains_its_base():
     cann = fitted({"glm": GLM, "m": custom("Noise", base="glm", patience=2)})
     assert len(cann.parts[0].predictor.curves[0]) == 3
     assert_allclose(predict(cann, ROWS)["a"], predict(fit(ROWS, "poisson"), ROWS)["a"], rtol=1e-6)
+
+
+def test_the_docs_tabm_finds_what_a_regression_lacks():
+    page = (workflow_home() / "docs/custom.md").read_text(encoding="utf-8")
+    Path("my_networks.py").write_text("".join(re.findall(r"(?s)```python\n(.*?)```", page)))
+    models = yaml.safe_load(re.findall(r"(?s)```yaml\n(.*?)```", page)[-1])
+
+    truth, glm = ROWS.truth["frequency/a"], predict(fit(ROWS, "poisson"), ROWS)["a"]
+    tabm = predict(fitted(models), ROWS)["a"]
+    assert np.abs(tabm - truth).mean() < 0.6 * np.abs(glm - truth).mean()
 
 
 def test_a_module_that_diverges_is_restarted():

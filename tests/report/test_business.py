@@ -78,7 +78,7 @@ def test_the_answer_goes_by_employers_totals_and_warns_of_members_history(result
 def test_mlflow_has_the_errors(job, results):
     (run,) = contestant_runs(job.graph, "group")
     error = results.table("business", on="renewals", by="groups", model="group")["value"].item()
-    assert ("test_group_error_renewals", error, 0) in run.metrics
+    assert run.metrics["test_group_error_renewals"] == error
 
 
 @pytest.mark.parametrize("is_clear", [False, True])

@@ -7,7 +7,7 @@ from perilnet.study.layout import Layout
 from perilnet.tracking.connection import connect
 from perilnet.tracking.interruption import close_open_runs, delivering
 from perilnet.tracking.ownership import owner_in
-from perilnet.tracking.runs import OWNER
+from perilnet.tracking.run import OWNER
 from perilnet.tracking.store import Store
 from tests.pricing.tariffs import FIXTURES
 

@@ -11,7 +11,7 @@ import perilnet
 from perilnet.study.layout import Layout
 from perilnet.tracking.local_server import leaderboards
 from perilnet.tracking.ownership import note_inheritance
-from perilnet.tracking.runs import OWNER
+from perilnet.tracking.run import OWNER
 from perilnet.tracking.store import Receipt
 from tests.workflow import runs
 from tests.workflow.runs import client, members, tracked
@@ -124,13 +124,16 @@ def test_a_failure_that_will_not_pass_gets_its_cause(new_folder, deliver, uri, c
 
 def test_runs_carry_their_data_their_version_and_their_fits_duration(new_folder, deliver):
     folder = new_folder("timed")
-    (folder / "results/tiny/work/durations/glm/cv/folds_1-2.seeds_1-1.json").write_text(
-        '{"1": 70, "2": 30}'
-    )
+    for fold, (started, ended) in {1: (1000, 71_000), 2: (71_000, 101_000)}.items():
+        (folder / Layout.of("tiny").journal("glm", "cv", fold, "1-1")).write_text(
+            f'{{"started": {started}}}\n{{"ended": {ended}, "status": "FINISHED"}}\n'
+        )
     assert deliver(folder) is None
     found = {run.info.run_name: run for run in runs.tracked(folder)}
     info, saved = found["cv / glm"].info, found["all / t"]
-    assert info.end_time - info.start_time == 100_000
+    assert (info.start_time, info.end_time) == (1000, 101_000)
+    tariff = found["cv / t"].info
+    assert tariff.end_time - tariff.start_time == pytest.approx(100_000, abs=10_000)
     assert saved.data.tags["perilnet.version"] == perilnet.__version__
     assert saved.inputs.dataset_inputs[0].dataset.name == "members.csv"
     (model,) = runs.client(folder).search_logged_models([info.experiment_id], "name = 't'")

@@ -126,6 +126,21 @@ def tracked(where, study="tiny", **options):
     return mlflow.search_runs([mlflow.get_experiment_by_name(study).experiment_id], **options)
 
 
+def statuses(where):
+    return {run.info.run_name: run.info.status for run in tracked(where)}
+
+
+def curve(where, run_name, metric="learning_curve/poisson/a/validation"):
+    """Its points so far, which are none before the store, the experiment or the run exists."""
+    if not isinstance(where, str) and not (where / "results/mlflow.db").exists():
+        return []
+    if not (mlflow := client(where)).get_experiment_by_name("tiny"):
+        return []
+    found = tracked(where, filter_string=f"run_name = '{run_name}'")
+    points = mlflow.get_metric_history(found[0].info.run_id, metric) if found else []
+    return sorted(points, key=lambda point: point.step)
+
+
 def assert_mirrored(where, folder, study="tiny"):
     """One finished run per split, model and fold, with the deviance that the tables hold."""
     rows = table(folder, study=study).filter(peril="all", sample="test", metric="poisson_deviance")

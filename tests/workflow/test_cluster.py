@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from perilnet.tracking.run import TRAINED
 from tests.workflow import runs
 from tests.workflow.runs import GLM, NETWORK, finish, run, set_up, start, wait_for
 
@@ -58,7 +59,7 @@ def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(
     monkeypatch.setattr(runs, "PERILNET", runs.installed_in(tmp_path / "my tools"))
     tmp_path /= "my study"
     before = {job.split()[0] for job in slurm_jobs()}
-    set_up(tmp_path, models=MODELS, tracking={"live": True})
+    set_up(tmp_path, models=MODELS)
     output = run(tmp_path, *flags_for(profile), "--config", "seed=1")
     assert "fold 1 took" not in output  # or a job has trained outside its allocation
 
@@ -70,9 +71,11 @@ def test_a_study_runs_as_separate_jobs_and_gives_the_local_metrics(
     assert len(list(tmp_path.glob("results/tiny/work/fits/network/cv/*"))) == 4
     runs.assert_same_metrics(tmp_path, local)
     runs.assert_mirrored(tmp_path, tmp_path)
-    # No node wrote to SQLite, or a run would have ended with its model's job.
-    compared = (tmp_path / "results/tiny/logs/compare.log").stat().st_mtime
-    assert min(run.info.end_time for run in runs.tracked(tmp_path)) / 1000 > compared
+    for seeds in ("1-5", "6-6"):  # each job of a fold has its own curve
+        metric = f"learning_curve/poisson/a/seeds_{seeds}/validation"
+        assert len(runs.curve(tmp_path, "cv / network / fold 2", metric)) == 4
+    (live,) = runs.tracked(tmp_path, filter_string="run_name = 'cv / network / fold 2'")
+    assert TRAINED in live.data.tags  # which only a run has that was logged while it trained
 
 
 @pytest.mark.parametrize("profile", FLAGS)

@@ -37,9 +37,10 @@ def test_a_killed_study_resumes_to_the_tables_of_an_undisturbed_one(tmp_path):
     assert not any("cann" in path.parts for path in finished)
 
     kill_when(
-        start(killed, "run", "study.yaml"), lambda: any(killed.glob("results/mlartifacts/*/*"))
+        start(killed, "run", "study.yaml"), lambda: any(killed.glob("results/*/work/scores/cann*"))
     )
-    assert any(run.info.status == "RUNNING" for run in runs.tracked(killed))
+    assert "fold 1 is kept from an earlier try" in log.read_text()
+    assert "fold 1 took" not in log.read_text()
     run(killed)
     assert finished.items() <= stamps(killed).items()
     for path in (calm / "results/tiny/tables").iterdir():
@@ -48,7 +49,7 @@ def test_a_killed_study_resumes_to_the_tables_of_an_undisturbed_one(tmp_path):
 
 
 def train_without_end(folder):
-    """A run, and the process in it that trains a network."""
+    """A run, and the process in it that trains a network, once MLflow shows its curve."""
     endless = NETWORK | {"epochs": 10**6, "validation": 0}
     process = start(set_up(folder, models={"endless": endless}), "run", "study.yaml")
     log = str(folder.resolve() / "results/tiny/logs/fit/endless/cv.folds_1-2.seeds_1-2.log")
@@ -61,13 +62,32 @@ def train_without_end(folder):
         return None
 
     wait_for(trainer)
+    wait_for(lambda: runs.curve(folder, "cv / endless / fold 1"))
     return process, trainer()
+
+
+def assert_shown_as_killed(folder):
+    statuses = runs.statuses(folder)
+    assert statuses["cv / endless"] == statuses["cv / endless / fold 1"] == "KILLED"
+    assert "RUNNING" not in statuses.values()
+
+
+def test_a_curve_grows_in_mlflow_and_ends_as_killed_even_with_the_whole_run(tmp_path):
+    process, _ = train_without_end(tmp_path)
+    so_far = len(runs.curve(tmp_path, "cv / endless / fold 1"))
+    wait_for(lambda: len(runs.curve(tmp_path, "cv / endless / fold 1")) > so_far)
+    assert runs.statuses(tmp_path)["cv / endless"] == "RUNNING"
+
+    kill_when(process, lambda: True)
+    wait_for(lambda: "RUNNING" not in runs.statuses(tmp_path).values())
+    assert_shown_as_killed(tmp_path)
 
 
 def test_a_job_that_the_system_kills_is_named_with_a_remedy(tmp_path):
     process, trainer = train_without_end(tmp_path)
     trainer.kill()
     assert "Error: fit endless cv 1-2 1-2 was killed" in finish(process, succeeds=False)
+    assert_shown_as_killed(tmp_path)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -80,6 +100,7 @@ def test_a_signal_ends_the_run_as_a_stop_and_not_as_a_failure(tmp_path, number):
     assert not any(word in output for word in ("failed", "killed", "Error")), output
     assert not any(tmp_path.glob("results/tiny/work/this_run/failures/*"))
     assert not runs.is_running(trainer.pid)
+    assert_shown_as_killed(tmp_path)
 
 
 def test_a_stop_leaves_no_open_run_in_mlflow(tmp_path):

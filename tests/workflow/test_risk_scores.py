@@ -57,9 +57,9 @@ def test_the_report_and_the_runs_say_what_the_codes_are_worth(finished):
     assert "The codes make the deviance of “claims”" in report
     assert "N186" in report
     (run,) = finished.runs
-    assert "test_r_squared_without_codes" in {name for name, _, _ in run.metrics}
+    assert "test_r_squared_without_codes" in run.metrics
     assert len([path for folder, path in run.files if folder == "fits"]) >= 2
-    curve = [x for name, x, _ in run.children[0].metrics if name == "learning_curve_train"]
+    curve = [x.value for x in run.children[0].curves if x.name.endswith("1/train")]
     assert curve[-1] < curve[0]
 
 

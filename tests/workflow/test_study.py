@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 
 import openpyxl
 import polars as pl
@@ -116,7 +117,14 @@ def test_mlflow_mirrors_the_results_without_any_members_row(folder, results):
     by_name = {run.info.run_name: run for run in runs.tracked(folder, NAME)}
     fold = by_name["cv / cann / fold 2"].data
     assert fold.tags["mlflow.parentRunId"] == by_name["cv / cann"].info.run_id
-    assert {"test_gini", "train_log_score", "learning_curve_validation/a"} <= fold.metrics.keys()
+    assert {"test_frequency_gini", "train_log_score"} <= fold.metrics.keys()
+    assert "learning_curve/poisson/a/validation_max" in fold.metrics
+    kinds = defaultdict(set)
+    for own in by_name.values():
+        for column in own.data.metrics:
+            kinds[column].add(own.data.tags["kind"])
+    assert {column: own for column, own in kinds.items() if len(own) > 1} == {}
+    assert not runs.tracked(folder, NAME, run_view_type=2)  # live runs are completed, not replaced
     assert (fold.params["hidden"], len(fold.params["data_fingerprint"])) == ("[4]", 16)
 
     assert "4321.09" in (results / "tables/data_quality.csv").read_text()

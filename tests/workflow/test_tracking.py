@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from tests.workflow import runs
-from tests.workflow.runs import GLM, finish, run, set_up, stamps, start, wait_for
+from tests.workflow.runs import GLM, NETWORK, finish, run, set_up, stamps, start, wait_for
 from tests.workflow.servers import free_port, mlflow_server, serving
 
 pytestmark = pytest.mark.slow
@@ -29,7 +29,7 @@ def test_a_server_that_goes_down_and_stays_down_gets_everything_later(tmp_path, 
     )
     with mlflow_server(home, port):
         process = start(study, "run", "study.yaml")
-        wait_for(lambda: any(home.glob("mlartifacts/**/*.safetensors")))  # a job logs as it ends
+        wait_for(lambda: any(home.glob("mlartifacts/**/*.safetensors")))  # logged once scored
     outputs = [finish(process)]
     fits = stamps(study)
     outputs.append(run(study))
@@ -56,11 +56,13 @@ def test_a_server_that_goes_down_and_stays_down_gets_everything_later(tmp_path, 
 def test_a_server_that_never_answers_is_given_up_on(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         address = f"http://127.0.0.1:{silent.getsockname()[1]}"
-        output = run(
-            set_up(tmp_path), "--cores", "1", "--verbose", env={"MLFLOW_TRACKING_URI": address}
-        )
+        set_up(tmp_path, models={"network": NETWORK})
+        output = run(tmp_path, "--cores", "1", env={"MLFLOW_TRACKING_URI": address})
     assert "Warning: MLflow at" in output
-    assert output.count("  score ") == 1  # the first job's warning; the second did not wait
+    logs = tmp_path / "results/tiny/logs"
+    assert "could not be updated" in (logs / "track_live.log").read_text()
+    for log in [*logs.glob("fit/*/*"), *logs.glob("score/*")]:
+        assert "MLflow" not in log.read_text()
 
 
 def test_a_locked_store_is_caught_up_and_a_deleted_one_rebuilt(tmp_path, port):

@@ -18,30 +18,10 @@ rule report:
         "../scripts/report.py"
 
 
-rule track_scores:
-    """Copy the scores to MLflow. It has the report's inputs, so that the two run side by side."""
-    input:
-        graph.report_inputs(),
-    output:
-        touch(layout.scores_sent),
-    log:
-        layout.log("track_scores"),
-    localrule: True
-    conda:
-        session.conda_environment
-    threads: 1
-    resources:
-        mem_mb=resources.memory("track"),
-        runtime=resources.minutes("track"),
-    script:
-        "../scripts/track_scores.py"
-
-
 rule track:
     """Bring MLflow in line with the result files. If that fails, a later run tries again."""
     input:
         layout.summary,
-        layout.scores_sent,
     output:
         layout.receipt,
     log:

@@ -14,7 +14,6 @@ from perilnet.study.job_graph import JobGraph, numbers
 from perilnet.study.layout import ALL_ROWS, Layout
 from perilnet.study.schema import Study
 from perilnet.tables.bundle import read_bundle
-from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
     from perilnet.models.model import Model
@@ -28,14 +27,13 @@ class Job:
     """One job's study, with the portfolio, the folds and the fits that earlier jobs left."""
 
     study: Study
-    on_cluster: bool = False
     _folds: dict[str, Ints] = field(default_factory=dict)
 
     @classmethod
     def from_config(cls, config: dict[str, Any], threads: int) -> Self:
         study = Study.model_validate(config["study"])
         compute = study.compute.model_copy(update={"threads": threads})
-        return cls(study.model_copy(update={"compute": compute}), config["on_cluster"])
+        return cls(study.model_copy(update={"compute": compute}))
 
     @cached_property
     def graph(self) -> JobGraph:
@@ -44,16 +42,6 @@ class Job:
     @property
     def layout(self) -> Layout:
         return self.graph.layout
-
-    @property
-    def tracks_live(self) -> bool:
-        """Whether jobs log to MLflow: by default to a server, and on request to a local SQLite."""
-        live = self.study.tracking.live
-        return (
-            live is not False
-            if Store.of(self.study).file is None
-            else bool(live) and not self.on_cluster
-        )
 
     @cached_property
     def portfolio(self) -> Portfolio:

@@ -7,9 +7,9 @@ from perilnet.evaluation.scorecard import Scorecard
 from perilnet.evaluation.scored_rows import ALL
 from perilnet.files import write_file
 from perilnet.jobs.job import Job
-from perilnet.jobs.track import track_live
 from perilnet.pricing.build import build_tariff
 from perilnet.tables.bundle import parquet_bytes, stack_tables, write_bundle
+from perilnet.tracking.news import Scored, tell
 
 
 def score(job: Job, name: str) -> None:
@@ -20,7 +20,7 @@ def score(job: Job, name: str) -> None:
         ({"split": split, "model": name}, card.tables()) for split, card in cards.items()
     )
     write_bundle(job.layout.scores(name), tables)
-    track_live(job, name)
+    tell(job.layout, Scored(name))
 
 
 def _score_split(job: Job, name: str, split: str) -> Scorecard:

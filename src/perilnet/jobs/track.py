@@ -1,47 +1,33 @@
-"""Tracking from within the workflow, where a store that fails must never fail a study."""
+"""The last job, which brings MLflow in line with the results. A failing store fails no study."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+import filelock
 
 from perilnet.jobs.job import Job
 from perilnet.process import log
 from perilnet.tracking.failures import warning_for
 from perilnet.tracking.interruption import delivering
+from perilnet.tracking.news import LastJobBegun, tell
 from perilnet.tracking.ownership import owner_in
-from perilnet.tracking.runs import Run, contestant_runs, final_runs
+from perilnet.tracking.runs import contestant_runs, final_runs
 from perilnet.tracking.store import Receipt, Store
 
-
-def track_live(job: Job, name: str) -> None:
-    """Log one model as soon as it is scored."""
-    store, is_down = Store.of(job.study), job.layout.this_run / "tracking_is_down"
-    if not job.tracks_live or is_down.exists():
-        return
-    if try_mirror(job, store, contestant_runs(job.graph, name), complete=False):
-        with suppress(OSError):
-            is_down.touch()  # so that the other jobs do not wait for it too
+_SECONDS_FOR_THE_LIVE_TRACKER = 600
 
 
 def track(job: Job, token: str) -> None:
-    store = Store.of(job.study)
-    warning = try_mirror(job, store, [*scored_runs(job), *final_runs(job.graph)], complete=True)
-    receipt = Receipt(token, store.identity(job.study.study), warning, owner_in(store))
-    receipt.write(job.layout.receipt)
+    graph, layout, store = job.graph, job.layout, Store.of(job.study)
+    tell(layout, LastJobBegun())
+    scored = [run for name in job.study.contestants for run in contestant_runs(graph, name)]
+    runs, warning = [*scored, *final_runs(graph)], None
 
-
-def scored_runs(job: Job) -> list[Run]:
-    """The runs of every model and tariff, on every split."""
-    return [run for name in job.study.contestants for run in contestant_runs(job.graph, name)]
-
-
-def try_mirror(job: Job, store: Store, runs: Iterable[Run], *, complete: bool) -> str | None:
-    """A warning, if the runs did not all arrive."""
-    from perilnet.tracking.mirror import mirror  # late, since most jobs do without MLflow
+    from perilnet.tracking.mirror import mirror  # late, so that the live tracker ends meanwhile
 
     try:
-        with delivering(job.layout):
-            mirror(store, job.graph, runs, complete=complete)
+        with (
+            filelock.FileLock(layout.tracking_lock, timeout=_SECONDS_FOR_THE_LIVE_TRACKER),
+            delivering(layout),
+        ):
+            mirror(store, graph, runs, complete=True)
     except Exception as error:  # MLflow passes on those of SQLAlchemy, requests and the system
-        log.warning(warning := warning_for(error, store, job.layout.root))
-        return warning
-    return None
+        log.warning(warning := warning_for(error, store, layout.root))
+    Receipt(token, store.identity(job.study.study), warning, owner_in(store)).write(layout.receipt)

@@ -38,7 +38,7 @@ def running(snakemake: Any) -> Iterator["Job"]:
     os.environ.update(thread_limits(snakemake.threads))
     configure_mlflow()
     tune_for_numerics()
-    _start_log(Path(snakemake.log[0]), label)
+    start_log(Path(snakemake.log[0]), label)
 
     from perilnet.jobs.job import Job
 
@@ -57,6 +57,11 @@ def running(snakemake: Any) -> Iterator["Job"]:
         _fail(job.layout, f"{label} failed with {error!r}. {where}")
     finally:
         gc.freeze()  # or leaving would collect them all once more
+    log_cost(started)
+
+
+def log_cost(started: float) -> None:
+    """End the log with the memory of this process, and its time since `started`."""
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT / 2**20
     used = (time.perf_counter() - started, time.process_time(), peak)
     log.debug("done in %.1f s, with %.1f s of processor time and %.0f MB", *used)
@@ -73,7 +78,7 @@ def _leave_to_fork(snakemake: Any, label: str) -> None:
         sys.exit(status)
 
 
-def _start_log(path: Path, label: str) -> None:
+def start_log(path: Path, label: str) -> None:
     """Everything goes to the job's log file, and progress to a terminal that shows the full log."""
     logging.raiseExceptions = False  # a full disk is reported once, by the write that matters
     screen = logging.StreamHandler()

@@ -17,6 +17,7 @@ from perilnet.errors import PerilnetError
 from perilnet.files import remove
 from perilnet.process import status_after
 from perilnet.runner.fork_server.client import fork_server
+from perilnet.runner.live_tracker import live_tracker
 from perilnet.runner.progress import Progress
 from perilnet.runner.remote_storage import refuse_storage_settings
 from perilnet.runner.snakemake_fixes import (
@@ -70,10 +71,7 @@ class Session:
         allow_spaces_in_python()
         os.environ["PERILNET_PACKAGE"] = str(Path(__file__).parents[1])  # for a conda environment
         config.clear()
-        config |= {
-            "study": graph.study.model_dump(exclude_unset=True),
-            "on_cluster": workflow.remote_exec,
-        }
+        config["study"] = graph.study.model_dump(exclude_unset=True)
         token = Receipt.token_for(graph.layout.receipt, Store.of(graph.study), graph.study.study)
         return cls(graph, str(home / "envs" / "environment.yaml"), token)
 
@@ -100,6 +98,8 @@ class Session:
         spare_slurms_gpus()
         self._signals.listen()
         logging.getLogger("snakemake.logging").addHandler(StopRetrying(workflow, layout))
+        if self.graph.study.tracking.live is not False:
+            self._held.enter_context(live_tracker(self.graph.study, layout))
         if workflow.local_exec:  # a scheduler's job must stay within the limits that it was given
             self._held.enter_context(fork_server())
 

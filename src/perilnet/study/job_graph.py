@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -102,13 +103,20 @@ class JobGraph:
         folds = 1 if split == ALL_ROWS else len(self.study.splits[split].fold_numbers)
         return blocks(folds, self.study.compute.folds_per_job)
 
+    def seed_blocks(self, name: str) -> list[str]:
+        seeds = (self.study.all_models.get(name) or self.study.all_tariffs[name]).seed_count
+        return blocks(seeds, self.study.compute.seeds_per_job)
+
+    def fit_blocks(self, name: str, split: str) -> list[tuple[str, str]]:
+        """The folds and the seeds of each job that fits a model, or a tariff's history."""
+        return list(product(self.fold_blocks(split), self.seed_blocks(name)))
+
     def fits(self, model: str, split: str, folds: str | None = None) -> list[Path]:
         """All the seeds' files, for one block of folds or for all."""
-        seeds = (self.study.all_models.get(model) or self.study.all_tariffs[model]).seed_count
         return [
             self.layout.fits(model, split, fold_block, seed_block)
-            for fold_block in ([folds] if folds else self.fold_blocks(split))
-            for seed_block in blocks(seeds, self.study.compute.seeds_per_job)
+            for fold_block, seed_block in self.fit_blocks(model, split)
+            if folds in (None, fold_block)
         ]
 
     def prerequisites(self, job: Any) -> list[Path]:
@@ -125,6 +133,10 @@ class JobGraph:
         models = self.study.lineage(name).values() if own.traits.refits_its_parts else [own]
         trained = {model.predictor for model in models}
         return [known.traits for predictor, known in PREDICTORS.items() if predictor in trained]
+
+    def is_watched(self, name: str) -> bool:
+        """Whether its fit trains networks or trees, and so has a run in MLflow from its start."""
+        return any(traits.is_flexible for traits in self.trained_by(name))
 
     def fit_libraries(self, job: Any) -> list[str]:
         """What is worth importing once for all such jobs, and for those that use their fits."""

@@ -60,9 +60,9 @@ class Layout:
         return self.work / "report.html"
 
     @property
-    def scores_sent(self) -> Path:
-        """An empty file, which only orders the two jobs that write to MLflow."""
-        return self.work / "scores_sent"
+    def tracking_lock(self) -> Path:
+        """Held by the live tracker, and then by the job that completes its work."""
+        return self.work / "tracking.lock"
 
     @property
     def receipt(self) -> Path:
@@ -82,6 +82,11 @@ class Layout:
     @property
     def failures(self) -> Path:
         return self.this_run / "failures"
+
+    @property
+    def news(self) -> Path:
+        """The folder in which jobs leave word for the live tracker, if there is one."""
+        return self.this_run / "news"
 
     @property
     def hopeless(self) -> Path:
@@ -115,9 +120,13 @@ class Layout:
     def fits(self, model: str, split: str, folds: str, seeds: str) -> Path:
         return self.work / "fits" / model / split / f"folds_{folds}.seeds_{seeds}.safetensors"
 
-    def durations(self, fits: Path) -> Path:
-        """The seconds that each fold of these `fits` took. No result depends on it."""
-        return self.work / "durations" / fits.relative_to(self.work / "fits").with_suffix(".json")
+    def unfinished(self, fits: Path) -> Path:
+        """The folder with the folds that a job has done, until it has written all its `fits`."""
+        return self.work / "unfinished" / fits.relative_to(self.work / "fits").with_suffix("")
+
+    def journal(self, model: str, split: str, fold: int, seeds: str) -> Path:
+        """The times and the learning curves of one fit, for MLflow. No result depends on it."""
+        return self.work / "journals" / model / split / f"fold_{fold}.seeds_{seeds}.jsonl"
 
     def trends(self, split: str) -> Path:
         return self.work / "trends" / f"{split}.safetensors"

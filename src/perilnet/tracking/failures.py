@@ -35,8 +35,18 @@ _PASSING = re.compile(
 
 def warning_for(error: Exception, store: Store, folder: Path) -> str:
     """What to tell the user, whose files are safe in `folder`."""
-    text = store.scrub(f"{type(error).__name__}: {error}")
-    known = next((cause for sign, cause in _LASTING.items() if re.search(sign, text)), None)
-    cause = known or text.splitlines()[0][:300].rstrip(". ")
-    remedy = _AGAIN if not known and _PASSING.search(text) else _MEND
+    cause = cause_of(error, store)
+    may_pass = cause not in _LASTING.values() and _PASSING.search(_text_of(error, store))
+    remedy = _AGAIN if may_pass else _MEND
     return f"MLflow at {store} could not be updated: {cause}. All results are in {folder}. {remedy}"
+
+
+def cause_of(error: Exception, store: Store) -> str:
+    """In our own words if it is a known one, and never with a password."""
+    text = _text_of(error, store)
+    known = next((cause for sign, cause in _LASTING.items() if re.search(sign, text)), None)
+    return known or text.splitlines()[0][:300].rstrip(". ")
+
+
+def _text_of(error: Exception, store: Store) -> str:
+    return store.scrub(f"{type(error).__name__}: {error}")

@@ -27,13 +27,17 @@ def delivering(layout: Layout) -> Iterator[None]:
 
 
 def close_open_runs(store: Store, layout: Layout, experiment: str) -> None:
+    """Do `kill_open_runs`, if a job is `delivering` or was stopped at it."""
+    if any(layout.this_run.glob(f"{_MARK}.*")):
+        kill_open_runs(store, experiment)
+
+
+def kill_open_runs(store: Store, experiment: str) -> None:
     """Give this folder's open runs the status KILLED, which is MLflow's word for stopped."""
-    if not any(layout.this_run.glob(f"{_MARK}.*")):
-        return
     configure_mlflow()
     from perilnet.tracking.connection import connect
     from perilnet.tracking.retirement import pages
-    from perilnet.tracking.runs import OWNER
+    from perilnet.tracking.run import OWNER
 
     with connect(store) as client:
         if (found := client.get_experiment_by_name(experiment)) is None:

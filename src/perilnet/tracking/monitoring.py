@@ -13,8 +13,9 @@ from perilnet.reading.dates import iso
 from perilnet.study.layout import TARIFF_FILES
 from perilnet.tables.export import csv_text
 from perilnet.tracking.connection import connect
-from perilnet.tracking.mirror import experiment_named
-from perilnet.tracking.runs import VERSION, metric_name
+from perilnet.tracking.experiment import experiment_named
+from perilnet.tracking.names import metric_name
+from perilnet.tracking.run import VERSION
 from perilnet.tracking.store import Store
 from perilnet.version import __version__
 

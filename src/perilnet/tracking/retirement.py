@@ -9,7 +9,7 @@ from mlflow import MlflowClient, entities
 from mlflow.exceptions import MlflowException
 
 from perilnet.study.layout import ALL_ROWS
-from perilnet.tracking.runs import DIGEST, KEY, OUR_TAGS
+from perilnet.tracking.run import DIGEST, KEY, OUR_TAGS
 
 _DESCRIPTION = "mlflow.note.content"
 

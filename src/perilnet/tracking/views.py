@@ -9,6 +9,7 @@ from urllib.parse import quote, urlencode
 
 from perilnet.evaluation.metrics import headline
 from perilnet.study.schema import Study
+from perilnet.tracking.names import score_name
 
 _KEY, _BY_SPLIT = "perilnet", "tags.level = 'split'"
 VIEW = f"mlflow.sharedViewState.{_KEY}"
@@ -17,9 +18,12 @@ VIEW = f"mlflow.sharedViewState.{_KEY}"
 
 def view_of(study: Study) -> str:
     """The value of that tag."""
-    kinds = map(study.kind, [*study.tariffs, *study.models])
-    ranking = dict.fromkeys(headline(kind, study.splits[study.first_split]) for kind in kinds)
-    metrics = [f"metrics.`test_{name}`" for name in [*list(ranking)[:3], "gini"]]
+    kinds = list(dict.fromkeys(map(study.kind, [*study.tariffs, *study.models])))
+    split = study.splits[study.first_split]
+    names = [score_name("test", headline(kind, split), kind) for kind in kinds[:3]]
+    if kinds[0] != "quantile":
+        names.append(score_name("test", "gini", kinds[0]))
+    metrics = [f"metrics.`{name}`" for name in names]
     view = {
         "searchFilter": f"{_BY_SPLIT} and tags.split = '{study.first_split}'",
         "orderByKey": metrics[0],
