@@ -18,7 +18,13 @@ from perilnet.process import status_after, tune_for_numerics
 from perilnet.runner.fork_server.client import STARTED, Order
 
 # Not polars, nor any module that uses it: it starts threads, and a fork would lose them.
-_FOR_EVERY_JOB = ("snakemake.iocontainers", "scipy.special", "perilnet.study.job_graph")
+_FOR_EVERY_JOB = (
+    "snakemake.iocontainers",
+    "scipy.optimize",
+    "scipy.sparse.linalg",
+    "scipy.special",
+    "perilnet.study.job_graph",
+)
 
 
 def serve(listener: socket.socket) -> None:
