@@ -1,8 +1,8 @@
 """The process beside Snakemake that logs to MLflow while the jobs run.
 
-It alone talks to the store until the job `track` takes over. So a slow or dead store holds up no
-job, and on a cluster no node writes to SQLite. It outlives a run that is killed, for as long as it
-takes to say so in MLflow.
+It alone talks to the store. So a slow or dead store holds up no job but the last, and on a cluster
+no node writes to SQLite. It outlives a run that is killed, for as long as it takes to say so in
+MLflow.
 """
 
 import json
@@ -24,7 +24,7 @@ from perilnet.study.layout import Layout
 from perilnet.study.schema import Study
 from perilnet.tracking.environment import configure_mlflow
 from perilnet.tracking.failures import cause_of
-from perilnet.tracking.news import LastJobBegun, News, collect
+from perilnet.tracking.news import AllDone, News, collect
 from perilnet.tracking.store import Store
 
 if TYPE_CHECKING:
@@ -69,34 +69,40 @@ class _Tracker:
     def __init__(self, graph: JobGraph) -> None:
         self.graph, self.store = graph, Store.of(graph.study)
         self.runs: LiveRuns | None = None
+        self.all_done: AllDone | None = None
         self.paused_until = 0.0
 
     def serve(self) -> None:
-        """Work until the job `track` begins, or else until the run ends."""
+        """Work until all is done, or else until the run ends."""
         has_backlog = False
         while True:
             is_over = _has_run_ended(within=0 if has_backlog else _SECONDS_BETWEEN_ROUNDS)
-            news = collect(self.graph.layout)
-            is_relieved = any(isinstance(x, LastJobBegun) for x in news)
-            self._hear([x for x in news if not isinstance(x, LastJobBegun)])
+            for news in collect(self.graph.layout):
+                self._hear(news)
             if self.runs is not None:
                 self._try(self.runs.send_fits)
-                has_backlog = not is_relieved and self._try(self.runs.send_next_scores)
-            if is_relieved:
-                return
-            if is_over and not has_backlog:
+                has_backlog = self._try(self.runs.send_next_scores)
+            if self.all_done or (is_over and not has_backlog):
                 break
-        if self.runs is not None:
+        if self.runs is None:
+            return
+        if self.all_done:
+            from perilnet.tracking.delivery import deliver
+
+            deliver(self.graph, self.all_done.token)
+        else:
             self.paused_until = 0
             self._try(self.runs.close)
 
-    def _hear(self, news: list[News]) -> None:
-        for item in news:
-            if self.runs is None:
-                from perilnet.tracking.live import LiveRuns
+    def _hear(self, news: News) -> None:
+        if isinstance(news, AllDone):
+            self.all_done = news
+            return
+        if self.runs is None:
+            from perilnet.tracking.live import LiveRuns
 
-                self.runs = LiveRuns(self.store, self.graph)
-            self.runs.hear(item)
+            self.runs = LiveRuns(self.store, self.graph)
+        self.runs.hear(news)
 
     def _try(self, send: Callable[[], bool | None]) -> bool:
         if time.monotonic() < self.paused_until:

@@ -61,7 +61,7 @@ class Layout:
 
     @property
     def tracking_lock(self) -> Path:
-        """Held by the live tracker, and then by the job that completes its work."""
+        """Held by the live tracker until it ends."""
         return self.work / "tracking.lock"
 
     @property

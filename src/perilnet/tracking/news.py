@@ -25,20 +25,27 @@ class Scored(NamedTuple):
     name: str
 
 
-class LastJobBegun(NamedTuple):
-    """The job `track` takes over."""
+class AllDone(NamedTuple):
+    """The job `track` waits for the tracker to end, and for a receipt with this `token`."""
+
+    token: str
 
 
-News = FitBegun | Scored | LastJobBegun
-_KINDS = {kind.__name__: kind for kind in (FitBegun, Scored, LastJobBegun)}
+News = FitBegun | Scored | AllDone
+_KINDS = {kind.__name__: kind for kind in (FitBegun, Scored, AllDone)}
 
 
-def tell(layout: Layout, news: News) -> None:
-    """Leave the `news`, if this run has a live tracker. What is lost, `track` makes up for."""
+def tell(layout: Layout, news: News) -> bool:
+    """Leave the `news` if this run has a live tracker, and give whether that was done.
+
+    What is lost is made up for at the end of the study.
+    """
     if layout.news.is_dir():
         with suppress(PerilnetError):
             text = json.dumps([type(news).__name__, *news])
             write_file(layout.news / f"{uuid.uuid4().hex}.json", text)
+            return True
+    return False
 
 
 def collect(layout: Layout) -> list[News]:
