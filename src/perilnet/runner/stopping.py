@@ -1,9 +1,10 @@
 """Telling a run that was stopped from one that failed, which to Snakemake are the same."""
 
 import logging
+import os
+import select
 import signal
 import threading
-import time
 from collections.abc import Callable
 from functools import partial
 from types import FrameType
@@ -24,6 +25,10 @@ class StopSignals(logging.Filter):
 
     def listen(self) -> None:
         """Snakemake's own handlers still end the run."""
+        self._arrivals, writer = os.pipe()
+        self._reading = threading.Lock()
+        os.set_blocking(writer, False)
+        signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
         for number in _NAMES:
             if callable(handler := signal.getsignal(number)):
                 signal.signal(number, partial(self._note, handler))
@@ -41,9 +46,19 @@ class StopSignals(logging.Filter):
         if record.levelno < logging.ERROR:
             return True
         if self.received is None and threading.current_thread() is not threading.main_thread():
-            # A job's thread may see it end before the main thread has handled the same signal.
-            time.sleep(_SECONDS_TO_NOTICE)
+            self._await_signal()
         return self.received is None
+
+    def _await_signal(self) -> None:
+        """A job's thread may see it end before the main thread has handled the same signal.
+
+        The main thread may even sleep through it, if the system has handed it to another one.
+        """
+        with self._reading:
+            if self.received or not select.select([self._arrivals], [], [], _SECONDS_TO_NOTICE)[0]:
+                return
+            arrived = [number for number in os.read(self._arrivals, 64) if number in _NAMES]
+            self.received = self.received or next(iter(arrived), None)
 
     def _note(self, handler: Callable[..., Any], number: int, frame: FrameType | None) -> None:
         self.received = self.received or number
