@@ -25,7 +25,7 @@ from perilnet.storage.kinds import KINDS_OF_FITS
 from perilnet.study.declarations import declared_families
 from perilnet.study.job_graph import JobGraph
 from tests.portfolios import fit, predict, simulated, study_of
-from tests.workflow.runs import GLM, TINY, members, run_here, table
+from tests.workflow.runs import GLM, NETWORK, TINY, members, run_here, table
 
 MODULES = """\
 import torch
@@ -230,3 +230,11 @@ def test_a_tariff_file_that_names_a_module_is_not_opened():
     Path("weights.safetensors").write_bytes(weights)
     with pytest.raises(PerilnetError, match="Custom"):
         perilnet.load_tariff(".")
+
+
+@pytest.mark.parametrize("keys", [custom("Noise", seeds=2), NETWORK])
+def test_the_training_loss_is_that_of_all_training_rows_and_not_of_a_sample(keys):
+    Path("nets.py").write_text(MODULES.replace("0.5 * ", "0 * "))
+    standing_still = {"learning_rate": 1e-9, "validation": 0, "epochs": 4, "batch_size": 128}
+    curve = fitted({"m": keys | standing_still}).parts[0].predictor.curves[0]
+    assert_allclose(curve[1:, 0], curve[0, 1], rtol=1e-5)

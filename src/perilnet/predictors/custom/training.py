@@ -49,12 +49,13 @@ def _train(
 
 
 class _Batch(NamedTuple):
-    """Training rows. `inputs` are row × column, and `offsets` link × row."""
+    """Training rows. `inputs` are row × column, and the others as in a `Chunk`."""
 
     inputs: Tensor
     offsets: Tensor
     values: Tensor
     size: Tensor
+    luck: Tensor
 
 
 class _Seed(Trainee):
@@ -68,6 +69,7 @@ class _Seed(Trainee):
             rows,
             settings,
             offsets=start.offsets,
+            starting_losses=start.losses(start.task),
             inputs=start.inputs,
             base_terms=(),
             trains=~start.validates,
@@ -106,6 +108,7 @@ class _Seed(Trainee):
                         offsets=chunk.offsets[:, 0, trains],
                         values=chunk.values[:, trains],
                         size=chunk.size[trains],
+                        luck=chunk.luck[trains],
                     )
 
     def loss(self, batch: _Batch) -> Tensor:
@@ -120,7 +123,7 @@ class _Seed(Trainee):
         family, outcome = self.start.task.family, Outcome(batch.values, batch.size)
         links: list[Array] = assemble(family, varying, constants)
         with torch.no_grad():
-            self.losses.append(family.loss(links, outcome).mean())
+            self.losses.append((family.loss(links, outcome) - batch.luck).mean())
             slopes = family.gradient(links, outcome)
         terms = [(link * slope).mean() for link, slope in zip(links, slopes, strict=True)]
         return torch.stack(terms).sum()
@@ -139,6 +142,7 @@ class _Seed(Trainee):
 
     def end_epoch(self) -> tuple[float, float]:
         training_loss = torch.stack(self.losses).mean().item() if self.losses else torch.nan
+        training_loss += self.batches.mean_luck[0]
         self.losses.clear()
         (goes_on,) = self.watch.judge({0: Candidate(self._export(), training_loss)})
         self.is_done = not goes_on or self.epochs_begun == self.settings.epochs

@@ -39,6 +39,7 @@ class Chunk(NamedTuple):
         values: The observations, as peril × row.
         size: Each row's exposure, or the number of claims behind its average cost.
         training_counts: How many of a seed's training rows each row stands for, as seed × row.
+        luck: How far each row's loss at the start lay above the mean of all rows.
         dropout_masks: The factors on each hidden layer, as unit × row. Empty without dropout.
     """
 
@@ -48,6 +49,7 @@ class Chunk(NamedTuple):
     values: Tensor
     size: Tensor
     training_counts: Tensor
+    luck: Tensor
     dropout_masks: list[Tensor]
 
 
@@ -61,8 +63,11 @@ class Batches:
         base_terms: The terms of a base regression that is trained along.
         trains: Whether a seed trains on a row, as seed × original row.
         offsets: As in a `Chunk`, for all the distinct rows.
+        starting_losses: Those of the distinct rows, before any training.
 
     Attributes:
+        mean_luck: That of each seed's training rows. A sample's mean of the loss less the `luck`,
+            plus this, is the training loss without most of the sample's noise.
         original_batch_size: How many original rows a mini-batch stands for.
         batch_size: How many distinct rows it holds.
         steps: The number of mini-batches in an epoch.
@@ -79,6 +84,7 @@ class Batches:
         base_terms: Sequence[Term],
         trains: Mask,
         offsets: Floats,
+        starting_losses: Floats,
     ) -> None:
         task = repeats.task
         self.task = task
@@ -88,6 +94,8 @@ class Batches:
         self.offsets = offsets
         self._training_counts = np.array([repeats.counts(of_seed) for of_seed in trains])
         self._generator = random_generator(*task.stream, "batches")
+        self._luck = starting_losses - starting_losses.mean()
+        self.mean_luck = [np.average(self._luck, weights=x) for x in self._training_counts]
 
         self.original_batch_size = choose_batch_size(settings, rows=trains.shape[1])
         self.batch_size = int(self.original_batch_size / repeats.mean_count)
@@ -134,6 +142,7 @@ class Batches:
             values=_tensor(outcome.values),
             size=_tensor(outcome.size),
             training_counts=_tensor(self._training_counts.take(rows, axis=1)),
+            luck=_tensor(self._luck[rows]),
             dropout_masks=self._dropout_masks(len(rows)),
         )
 

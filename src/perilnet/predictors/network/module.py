@@ -48,7 +48,7 @@ class Ensemble(lightning.LightningModule):
         rival_of: The place of its penalty among those of the settings.
         lassos: That penalty, as the pull of one step at the learning rate 1.
         average: The moving average of its parameters, as network × entry.
-        loss_sums: Its training loss, summed over a sample of this epoch's rows.
+        loss_sums: Its training loss less the `luck`, summed over a sample of this epoch's rows.
         loss_counts: The number of those rows.
         step_shares: The share of a step that it takes after its plateaus, as network × 1.
     """
@@ -118,8 +118,8 @@ class Ensemble(lightning.LightningModule):
             links = self._links(output, offsets[..., rows])
             outcome = Outcome(chunk.values[:, rows], chunk.size[rows])
             if step % _LOSS_EVERY == 0:
-                losses = self.family.loss(links, outcome) * counts[:, rows]
-                self.loss_sums += losses.sum(1)
+                losses = self.family.loss(links, outcome) - chunk.luck[rows]
+                self.loss_sums += (losses * counts[:, rows]).sum(1)
                 self.loss_counts += counts[:, rows].sum(1)
             self._backpropagate(self.family.gradient(links, outcome), row_weights[..., rows])
             self._descend()
@@ -212,7 +212,8 @@ class Ensemble(lightning.LightningModule):
         by_seed: dict[int, dict[int, Candidate[Network]]] = {}
         for place, (seed, rival) in enumerate(self._seeds_and_rivals()):
             rivals = by_seed.setdefault(seed, {})
-            rivals[rival] = Candidate(networks.single(place), training_losses[place])
+            training_loss = training_losses[place] + self.batches.mean_luck[seed]
+            rivals[rival] = Candidate(networks.single(place), training_loss)
         goes_on = []
         for seed, rivals in by_seed.items():  # in the stack's order, where rivals are neighbours
             goes_on += self.watches[seed].judge(rivals)

@@ -88,6 +88,11 @@ class Start:
             self, generators=self.generators[one], validates=self.validates[one], offsets=offsets
         )
 
+    def losses(self, task: Task) -> Floats:
+        """Give the loss of each row of a `task` at the starting links."""
+        varying = plus_offsets(self.intercepts[:, None], task)
+        return task.family.loss(assemble(task.family, varying, self.constants), task.outcome)
+
     def constant_steps(self) -> tuple[Floats, Floats]:
         """Give each constant link's step size, and the most such steps that it may rise by.
 

@@ -54,6 +54,7 @@ def _train(
         repeats,
         settings,
         offsets=repeats.distinct(start.offsets),
+        starting_losses=start.losses(repeats.task),
         inputs=start.inputs,
         base_terms=base.terms,
         trains=~start.validates,
