@@ -11,7 +11,7 @@ import pytest
 
 import perilnet
 from benchmarks.proving_ground import conditions, monitoring, renewals, risk
-from benchmarks.proving_ground.books import ALL_ON, SWITCHES, study_of, write_book
+from benchmarks.proving_ground.books import ALL_ON, SWITCHES, first_day_priced, study_of, write_book
 from benchmarks.proving_ground.deliveries import write_untidy
 from benchmarks.proving_ground.trial import summary, try_books
 from perilnet.data.examples.insurer import Insurer
@@ -127,3 +127,40 @@ def test_conditions_that_past_costs_miss_are_priced_from_their_codes():
         assert abs(found[code]) < 15
     assert found["deviance"] < -3
     assert abs(found["level"]) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::perilnet.errors.PerilnetWarning")
+def test_a_custom_module_and_a_quantile_of_the_total_hold_with_all_switches_on(tmp_path):
+    insurer = Insurer(12_000, **ALL_ON)
+    study = study_of(insurer, excludes_dip=True)
+    plain = {key: study["tariffs"]["group"][key] for key in ("frequency", "severity")}
+    study["models"] |= {
+        "own": {
+            "family": "poisson",
+            "predictor": "custom",
+            "module": "torch.nn:Linear",
+            "seeds": 1,
+        },
+        "total": {"family": "quantile", "predictor": "glm", "perils": "together"},
+    }
+    study["tariffs"] = {
+        "plain": plain,
+        "custom": plain | {"frequency": "own"},
+        "filed": {"follows": "custom", "history": "group"},
+        "at_the_quantile": plain | {"quantile": "total", "weight": 0.999},
+    }
+    truth = write_book(insurer, tmp_path, study)
+    with chdir(tmp_path):
+        tariffs = perilnet.fit("study.yaml")
+        perilnet.save_tariff(tariffs["filed"], "filed")
+        tariffs["filed"] = perilnet.load_tariff("filed")
+    census, start = pl.read_parquet(tmp_path / "census.parquet"), first_day_priced(insurer)
+    prices = {name: own.price(census, start=start)["total"] for name, own in tariffs.items()}
+
+    assert prices["plain"].sum() == pytest.approx(truth["cost"].sum(), rel=0.1)
+    for name in ("custom", "filed"):
+        assert prices[name].sum() == pytest.approx(prices["plain"].sum(), rel=0.02)
+    expected = tariffs["filed"].quote(census, start=start)["expected"].sum()
+    assert expected == pytest.approx(prices["custom"].sum(), rel=0.01)
+    assert (truth["claimed"] > prices["at_the_quantile"]).mean() == pytest.approx(0.05, abs=0.012)
