@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks import tabm_module
 from benchmarks.harness import Figures, measure
 from benchmarks.portfolios import folds_of, shipped
+from perilnet.evaluation.paired import paired_difference
 from perilnet.families.counts import poisson_deviance
 
 TABM = {"predictor": "custom", "module": f"{tabm_module.__file__}:small_tabm", "seeds": 1}
@@ -40,9 +41,8 @@ def compare(
     by_row = {name: np.concatenate(parts) for name, parts in deviances.items()}
     reference = next(iter(by_row.values()))
     for name, own in by_row.items():
-        difference = own - reference
-        error = np.linalg.norm(np.bincount(cluster, difference - difference.mean()))
-        change, margin = 100 * np.array([difference.sum(), 1.96 * error]) / reference.sum()
+        change, low, high = 100 * np.array(paired_difference(own, reference, cluster))
+        change, margin = np.array([change, (high - low) / 2]) / reference.mean()
         print(
             f"  {name:<16} deviance {own.mean():.5f}, {change:+.3f}% ± {margin:.3f}, "
             f"{seconds[name] / len(clusters):.1f} processor seconds a fit",
