@@ -168,11 +168,14 @@ def test_a_module_that_diverges_is_restarted():
         (custom("wide", module="broken:wide"), r"No module named 'absent' \(.*broken.py, line 2\)"),
         (custom("wide", module="absent:wide"), "no Python file or package 'absent'"),
         (custom("wide", module="nets.inner:wide"), "no Python file or package 'nets.inner'"),
+        (custom("wide", module="json.nets:wide"), "already has another 'json'.*Rename"),
         (custom("wide", module="nets"), "after a colon the function"),
     ],
 )
 def test_a_faulty_module_is_refused_without_any_data(model, message):
     Path("broken.py").write_text("import math\nimport absent\n")
+    Path("json").mkdir()
+    Path("json/nets.py").write_text(MODULES)
     with pytest.raises(PerilnetError, match=rf"(?s)models\.m\.module.*{message}"):
         check_modules(study_of(ROWS, {"m": model}))
 

@@ -1,6 +1,6 @@
 """Running the user's code: from its address in the study to a module of the right shape."""
 
-import importlib
+import importlib.util
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
@@ -84,6 +84,8 @@ def _function(address: Address) -> Any:
     source = address.find()
     if str(source.folder) not in sys.path:
         sys.path.append(str(source.folder))  # last, so that no file there hides a library
+    if not source.is_lone:
+        _refuse_if_hidden(source.file)
     with _blaming(f"importing {address.source} failed"):
         code = _run_file(source.file) if source.is_lone else importlib.import_module(address.source)
     if not callable(function := getattr(code, address.function, None)):
@@ -93,6 +95,16 @@ def _function(address: Address) -> Any:
             f"{suggest(address.function, known)}"
         )
     return function
+
+
+def _refuse_if_hidden(package: Path) -> None:
+    importlib.invalidate_caches()  # the folder may be newer than this process
+    found = importlib.util.find_spec(package.name)
+    if found and str(package) not in (found.submodule_search_locations or []):
+        raise PerilnetError(
+            f"Python already has another '{package.name}', which hides the folder {package}. "
+            "Rename the folder."
+        )
 
 
 def _run_file(file: Path) -> ModuleType:
