@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from mlflow.exceptions import MlflowException
 
 from perilnet.jobs import fit, prepare, score
 from perilnet.jobs.job import Job
@@ -17,7 +18,7 @@ from perilnet.tracking.experiment import Experiment
 from perilnet.tracking.live import LiveRuns
 from perilnet.tracking.news import collect
 from perilnet.tracking.store import Store
-from tests.workflow.runs import NETWORK, TINY, curve, members, statuses, tracked
+from tests.workflow.runs import NETWORK, TINY, client, curve, members, statuses, tracked
 
 STUDY = TINY | {"splits": {"cv": {"folds": 3}}, "models": {"net": NETWORK | {"seeds": 3}}}
 JOB = ("net", "cv", "1-3", "1-3")
@@ -143,8 +144,21 @@ def test_after_a_failure_of_the_store_no_point_is_lost_or_doubled(job, live, tmp
         patch.setattr(Experiment, "log", timing_out)
         catch_up(live)
     catch_up(live)
-    assert [run.info.status for run in tracked(tmp_path)] == ["FINISHED"] * 4
+    assert [run.info.status for run in tracked(tmp_path, run_view_type=3)] == ["FINISHED"] * 4
     assert [point.step for point in curve(tmp_path, FOLD)] == [0, 1, 2, 3]
+
+
+def test_a_live_run_that_somebody_deletes_begins_anew(job, live, tmp_path, monkeypatch):
+    fit_until_fold_2(job, monkeypatch, Killed)
+    catch_up(live)
+    for run in tracked(tmp_path):
+        client(tmp_path).delete_run(run.info.run_id)
+    with journal.journal_of_fit(job.layout.journal("net", "cv", 2, "1-3")):
+        pass
+    with pytest.raises(MlflowException):
+        catch_up(live)
+    catch_up(live)
+    assert len(curve(tmp_path, FOLD)) == 4
 
 
 @pytest.mark.parametrize("change", [None, "settings", "data"])

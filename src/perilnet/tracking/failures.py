@@ -36,9 +36,14 @@ _PASSING = re.compile(
 def warning_for(error: Exception, store: Store, folder: Path) -> str:
     """What to tell the user, whose files are safe in `folder`."""
     cause = cause_of(error, store)
-    may_pass = cause not in _LASTING.values() and _PASSING.search(_text_of(error, store))
-    remedy = _AGAIN if may_pass else _MEND
+    remedy = _AGAIN if may_pass(error, store) else _MEND
     return f"MLflow at {store} could not be updated: {cause}. All results are in {folder}. {remedy}"
+
+
+def may_pass(error: Exception, store: Store) -> bool:
+    """Whether the same call may succeed later, as after an outage or a lock."""
+    is_lasting = cause_of(error, store) in _LASTING.values()
+    return not is_lasting and bool(_PASSING.search(_text_of(error, store)))
 
 
 def cause_of(error: Exception, store: Store) -> str:

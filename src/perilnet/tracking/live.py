@@ -7,6 +7,7 @@ from mlflow import entities
 from perilnet.study.job_graph import JobGraph
 from perilnet.tracking.connection import connect
 from perilnet.tracking.experiment import Experiment, by_key
+from perilnet.tracking.failures import may_pass
 from perilnet.tracking.interruption import kill_open_runs
 from perilnet.tracking.journal import FINISHED, RUNNING
 from perilnet.tracking.mirror import mirror
@@ -23,6 +24,7 @@ class _Sent:
     """What MLflow has of one run."""
 
     id: str
+    has_params: bool = False
     status: str = RUNNING
     points: set[Point] = field(default_factory=set)
 
@@ -62,7 +64,12 @@ class LiveRuns:
                 continue
             run = live_run(self.graph, name, split, watched.jobs)
             if any(_has_news(own, watched) for own in (run, *run.children)):
-                self._send(run, watched)
+                try:
+                    self._send(run, watched)
+                except Exception as error:
+                    if not may_pass(error, self.store):  # as when somebody has deleted the run
+                        watched.sent.clear()
+                    raise
             watched.is_up_to_date = all(x.status != RUNNING for x in (run, *run.children))
 
     def send_next_scores(self) -> bool:
@@ -83,8 +90,8 @@ class LiveRuns:
             kill_open_runs(self.store, self.graph.study.study)
 
     def _send(self, run: Run, watched: _Watched) -> None:
-        # A call that fails may yet have arrived, so what was sent counts only once all calls pass.
-        sent, watched.sent = watched.sent, {}
+        """A call that failed may yet have arrived, but MLflow keeps the same point only once."""
+        sent = watched.sent
         with connect(self.store) as client:
             experiment = Experiment.of(client, self.store, self.graph)
             self._has_begun_runs = True
@@ -95,23 +102,25 @@ class LiveRuns:
                 if own.name not in sent:
                     parent_id = None if own is run else sent[run.name].id
                     sent[own.name] = _Sent(experiment.begin(own, run.name, parent_id))
-                    experiment.log(sent[own.name].id, [], own.params.items())
                 _update(experiment, own, sent[own.name])
-        watched.sent = sent
 
 
 def _has_news(run: Run, watched: _Watched) -> bool:
     sent = watched.sent.get(run.name)
-    return sent is None or run.status != sent.status or len(run.curves) != len(sent.points)
+    if sent is None or not sent.has_params:
+        return True
+    return run.status != sent.status or len(run.curves) != len(sent.points)
 
 
 def _update(experiment: Experiment, run: Run, sent: _Sent) -> None:
     client = experiment.client
     new = [point for point in run.curves if point not in sent.points]
-    experiment.log(sent.id, [entities.Metric(*point) for point in new])
-    sent.points.update(new)
+    params = {} if sent.has_params else run.params
+    experiment.log(sent.id, [entities.Metric(*point) for point in new], params.items())
     if run.status == FINISHED and (new or sent.status != FINISHED):
         client.set_tag(sent.id, TRAINED, run.digest_of_training())
+    sent.has_params = True
+    sent.points.update(new)
     if run.status != sent.status:
         if run.status == RUNNING:  # a further job has begun
             client.update_run(sent.id, RUNNING)

@@ -51,7 +51,8 @@ def contestant_runs(graph: JobGraph, name: str) -> Iterator[Run]:
 def final_runs(graph: JobGraph) -> Iterator[Run]:
     """The fits on all rows that were watched, each tariff, and the report."""
     study, layout = graph.study, graph.layout
-    for name in filter(graph.is_watched, graph.final_models()):
+    fitted = dict.fromkeys(own for name in graph.final_models() for own in study.lineage(name))
+    for name in filter(graph.is_watched, fitted):
         yield trained_run(graph, name, ALL_ROWS)
     for name in study.fitted_tariffs:
         metrics = read_bundle(layout.scores(name), "metrics")["metrics"]
