@@ -11,6 +11,7 @@ from perilnet.pricing.assumptions import assumptions_table
 from perilnet.pricing.steps import Assumption
 from perilnet.report.chapters.comparison import made_of
 from perilnet.report.results import Results
+from perilnet.study.model_settings import FamilyModel
 from perilnet.study.schema import Study
 from perilnet.study.tariffs import TariffSettings
 from perilnet.study.trend_rates import DEFAULT_PRIOR
@@ -144,7 +145,12 @@ def _tariff(results: Results, name: str) -> Iterator[Assumption]:
     else:
         yield Assumption("Rates", "Level", "Not balanced to the claims", "given")
     if tariff.quantile:
-        value = f"{tariff.weight:.0%} of the way to the quantile of {tariff.quantile}"
+        lineage = results.study.lineage(tariff.quantile).values()
+        quantiles = next(own for own in lineage if isinstance(own, FamilyModel))
+        value = (
+            f"{tariff.weight:.0%} of the way to the {tariff.level or quantiles.level:g} quantile of "
+            f"{'the total' if quantiles.perils else 'each peril'}, by {tariff.quantile}"
+        )
         source = "given" if "weight" in tariff.model_fields_set else "default"
         yield Assumption("Rates", "Risk loading", value, source)
     for peril, own in results.study.data.perils.items():
