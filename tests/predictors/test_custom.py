@@ -66,6 +66,21 @@ def fixed(inputs, outputs):
 def forgetful(inputs, outputs):
     nn.Linear(inputs, outputs)
 
+BODY = nn.Linear(8, 8)
+FROZEN = nn.Linear(8, 8).requires_grad_(False)
+
+def sharing(inputs, outputs, frozen=False):
+    return nn.Sequential(nn.Linear(inputs, 8), FROZEN if frozen else BODY, nn.Linear(8, outputs))
+
+class Slip(nn.Linear):
+    def __init__(self, inputs, outputs, code):
+        super().__init__(inputs, outputs)
+        nn.init.zeros_(self.weight)
+        self.code = code
+
+    def forward(self, x):
+        return eval(self.code, globals(), {"x": x, "line": super().forward, "self": self})
+
 def frozen(inputs, outputs):
     return nn.Linear(inputs, outputs).requires_grad_(False)
 """
@@ -82,6 +97,10 @@ def folder(tmp_path, monkeypatch):
 def custom(function, family="poisson", **more):
     keys = {"family": family, "predictor": "custom", "module": f"nets:{function}", "seeds": 1}
     return keys | more
+
+
+def slip(code):
+    return custom("Slip", arguments={"code": code})
 
 
 def fitted(models, seeds=None):
@@ -135,9 +154,19 @@ def test_a_seed_learns_the_same_in_any_company_and_survives_a_file_and_a_pickle(
     assert_allclose(predict(pickle.loads(pickle.dumps(together)), ROWS)["a"], expected)
 
 
+def test_what_a_file_draws_on_import_is_the_same_each_time_and_moves_no_seed():
+    predictions = []
+    for edit in ("# one", "# two", "# two"):  # the first two are imported anew
+        Path("nets.py").write_text(MODULES + edit)
+        model = fitted({"m": custom("sharing", arguments={"frozen": True}, epochs=3)})
+        predictions.append(predict(model, ROWS)["a"])
+    assert np.ptp(predictions, axis=0).max() == 0 < np.ptp(predictions[0] / ROWS.exposure).round(3)
+
+
 def test_a_cann_whose_module_only_harms_remains_its_base():
     cann = fitted({"glm": GLM, "m": custom("Noise", base="glm", patience=2)})
     assert len(cann.parts[0].predictor.curves[0]) == 3
+    assert "a: Seed 1 never beat its start, and predicts without the module." in cann.notes
     assert_allclose(predict(cann, ROWS)["a"], predict(fit(ROWS, "poisson"), ROWS)["a"], rtol=1e-6)
 
 
@@ -160,7 +189,15 @@ def test_a_module_that_diverges_is_restarted():
     [
         (custom("flat"), r"gives the shape \(13,\)\. It must give .* \(13, 1\)"),
         (custom("single", "negative_multinomial"), r"the shape \(13, 1\)\. It must .* \(13, 2\)"),
-        (custom("fixed"), "fails on 13 rows of 17 inputs. RuntimeError"),
+        (custom("fixed"), "fails on 13 rows of 17 inputs in float32. RuntimeError"),
+        (custom("sharing"), "share a layer"),
+        (slip("line(nn.functional.dropout(x))"), "other outputs each time"),
+        (slip("line(x - x.mean(0))"), "depends on the other rows"),
+        (slip("line(x.log())"), "NaN or infinity"),
+        (slip("line(x).detach()"), "cannot be trained"),
+        (slip("self.noise if self.training else line(x)"), r"in training.*nets.py, line \d+"),
+        (custom("wide", module="__main__:wide"), "Put it into a file"),
+        (custom("wide", module=print), "Put it into a file"),
         (custom("forgetful"), "gives nothing. It must return a torch.nn.Module"),
         (custom("frozen"), "no parameter to train"),
         (custom("wid"), "no function 'wid'. Did you mean 'wide'"),

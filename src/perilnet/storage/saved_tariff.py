@@ -98,7 +98,8 @@ def load_tariff(directory: str | PathLike[str]) -> Tariff:
 def _why_not(name: str) -> str:
     return (
         f"'{name}' prices with a custom module, and a saved tariff never runs foreign code. "
-        f"Add a tariff with `follows: {name}` to the study, and use that one's rate table."
+        f"Add a rate table with `follows: {name}` to the study. "
+        "Any `history` must move to that one."
     )
 
 

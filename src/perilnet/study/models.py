@@ -207,9 +207,9 @@ class CustomSettings(TrainedSettings):
     arguments: dict[str, JsonValue] = {}
     learning_rate: PositiveFloat = 0.002
 
-    @field_validator("module")
+    @field_validator("module", mode="before")
     @classmethod
-    def _is_an_address(cls, module: str) -> str:
+    def _is_an_address(cls, module: Any) -> Any:
         Address.parse(module)
         return module
 

@@ -46,12 +46,17 @@ class Address(NamedTuple):
     function: str
 
     @classmethod
-    def parse(cls, text: str) -> Self:
+    def parse(cls, text: object) -> Self:
         """
         >>> Address.parse("nets/wide.py:build")
         Address(source='nets/wide.py', function='build')
         """
-        if not (found := _ADDRESS.fullmatch(text)):
+        if callable(text) or str(text).startswith("__main__:"):
+            raise ValueError(
+                "a function of a script or a notebook cannot be imported again. Put it into a "
+                'file of its own, and name it as in "my_networks:wide".'
+            )
+        if not (found := _ADDRESS.fullmatch(str(text))):
             raise ValueError(
                 "name a Python file or package, and after a colon the function in it that gives "
                 'the torch module, as in "my_networks:wide".'

@@ -14,7 +14,7 @@ _UNKNOWN_PERILS = 3
 
 
 def check_modules(study: Study) -> None:
-    """Raise one error that lists each module which fails to import, or has the wrong shape."""
+    """Raise one error that lists each module which fails to import, or fails its trial."""
     problems = []
     for name, model in study.models.items():
         if isinstance(model, CustomSettings):
@@ -27,10 +27,10 @@ def check_modules(study: Study) -> None:
 
 
 def _try(model: CustomSettings, perils: int) -> None:
-    from perilnet.predictors.custom.loading import build_module  # late, for its torch
+    from perilnet.predictors.custom.trial import try_module  # late, for its torch
 
     family = make_family(model)
     if "groups" in model.declaration.keys:
         family = family.suited_to(Outcome(np.ones((perils, 1)), np.ones(1)))
     outputs = int(varying_mask(family).sum())
-    build_module(model.module, model.arguments, inputs=_INPUTS, outputs=outputs)
+    try_module(model, inputs=_INPUTS, outputs=outputs)

@@ -1,4 +1,4 @@
-"""Running the user's code: from its address in the study to a module of the right shape."""
+"""Running the user's code: from its address in the study to a module."""
 
 import importlib.util
 import sys
@@ -11,45 +11,25 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from perilnet.arrays import Floats
 from perilnet.errors import PerilnetError, suggest
 from perilnet.files import fingerprint
 from perilnet.study.own_code import Address
 
-_TRIAL_ROWS = 13  # a size that an axis of another meaning is unlikely to have
-
 
 def build_module(
     address: str, arguments: Mapping[str, Any], *, inputs: int, outputs: int
 ) -> nn.Module:
-    """Give a new module from the function at that `address`, once it has passed a trial."""
+    """Give a new module from the function at that `address`."""
     function = _function(Address.parse(address))
-    with _blaming(f"{address}({inputs}, {outputs}) failed"):
+    with blaming(f"{address}({inputs}, {outputs}) failed"):
         module = function(inputs, outputs, **arguments)
     if not isinstance(module, nn.Module):
-        raise PerilnetError(
-            f"{address} gives {_in_words(module)}. It must return a torch.nn.Module."
-        )
-    with _blaming(f"its module fails on {_TRIAL_ROWS} rows of {inputs} inputs"), torch.no_grad():
-        module.eval()
-        result = module(torch.zeros(_TRIAL_ROWS, inputs))
-    check_shape(result, rows=_TRIAL_ROWS, outputs=outputs)
-    if not any(parameter.requires_grad for parameter in module.parameters()):
-        raise PerilnetError(f"the module of {address} has no parameter to train.")
+        given = "nothing" if module is None else f"a {type(module).__name__}"
+        raise PerilnetError(f"{address} gives {given}. It must return a torch.nn.Module.")
     return module.train()
-
-
-def check_shape(result: Any, *, rows: int, outputs: int) -> None:
-    """Refuse what is neither row × output nor row × submodel × output."""
-    shape = tuple(result.shape) if isinstance(result, Tensor) else ()
-    if len(shape) not in (2, 3) or (shape[0], shape[-1]) != (rows, outputs):
-        raise PerilnetError(
-            f"for {rows} rows its module gives {_in_words(result)}. It must give a tensor of the "
-            f"shape ({rows}, {outputs}), or ({rows}, k, {outputs}) for k submodels. The "
-            "function's second argument is the number of outputs."
-        )
 
 
 def run_module(module: nn.Module, columns: Floats) -> Floats:
@@ -75,7 +55,7 @@ def restored_module(
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         module = build_module(address, arguments, inputs=inputs, outputs=outputs)
-    with _blaming(f"{address} no longer suits the weights that it was trained with"):
+    with blaming(f"{address} no longer suits the weights that it was trained with"):
         module.load_state_dict({name: torch.tensor(values) for name, values in state.items()})
     return module.eval()
 
@@ -86,7 +66,9 @@ def _function(address: Address) -> Any:
         sys.path.append(str(source.folder))  # last, so that no file there hides a library
     if not source.is_lone:
         _refuse_if_hidden(source.file)
-    with _blaming(f"importing {address.source} failed"):
+    # What the code draws on import must be the same in each process, and move no seed's draws.
+    with blaming(f"importing {address.source} failed"), torch.random.fork_rng(devices=[]):
+        torch.manual_seed(0)
         code = _run_file(source.file) if source.is_lone else importlib.import_module(address.source)
     if not callable(function := getattr(code, address.function, None)):
         known = [name for name, value in vars(code).items() if callable(value) and name[0] != "_"]
@@ -122,7 +104,7 @@ def _run_file(file: Path) -> ModuleType:
 
 
 @contextmanager
-def _blaming(failure: str) -> Iterator[None]:
+def blaming(failure: str) -> Iterator[None]:
     """Turn whatever the user's code raises into our error, with its file and line."""
     try:
         yield
@@ -130,15 +112,12 @@ def _blaming(failure: str) -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         places = [f" ({x.filename}, line {x.lineno})" for x in frames if _is_users(x.filename)]
         cause = f"{type(error).__name__}: {error}".rstrip(". ")
-        raise PerilnetError(f"{failure}. {cause}{''.join(places[-1:])}.") from error
+        message = f"{failure}. {cause}{''.join(places[-1:])}."
+        if "relative import" in cause:
+            message += " Name a file of a package with dots, as in lab.nets:wide."
+        raise PerilnetError(message) from error
 
 
 def _is_users(file: str) -> bool:
     libraries = (sys.prefix, sys.base_prefix, str(Path(__file__).parent))
     return Path(file).is_file() and not any(map(Path(file).is_relative_to, libraries))
-
-
-def _in_words(value: Any) -> str:
-    if isinstance(value, Tensor):
-        return f"the shape {tuple(value.shape)}"
-    return "nothing" if value is None else f"a {type(value).__name__}"

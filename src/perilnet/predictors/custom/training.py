@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -10,10 +11,12 @@ from torch import Tensor, nn
 from torch.optim import Optimizer
 
 from perilnet.arrays import Floats
+from perilnet.errors import PerilnetError
 from perilnet.families.family import Outcome
 from perilnet.families.special import Array
 from perilnet.predictors.custom.custom import Custom
-from perilnet.predictors.custom.loading import build_module, check_shape
+from perilnet.predictors.custom.loading import build_module
+from perilnet.predictors.custom.trial import check_shape, try_module
 from perilnet.predictors.network.autograd import Trainee, train_seeds
 from perilnet.predictors.network.batches import Batches
 from perilnet.predictors.network.repeats import Repeats
@@ -32,13 +35,20 @@ def fit_custom(
 ) -> Custom:
     """Train a module for each of the `seeds`, and give them as one ensemble, in that order."""
     fits = with_restarts(partial(_train, task, base, compute), settings, seeds)
-    return reduce(Custom.joined, fits)
+    ensemble = reduce(Custom.joined, fits)
+    idle = [seed for seed, state in zip(seeds, ensemble.states, strict=True) if not state]
+    notes = [f"Seed {seed} never beat its start, and predicts without the module." for seed in idle]
+    return replace(ensemble, notes=ensemble.notes + notes)
 
 
 def _train(
     task: Task, base: Base, compute: Compute, settings: CustomSettings, seeds: Sequence[int]
 ) -> list[Watch[Custom]]:
     start = Start.of(task, settings, seeds, base)
+    try:
+        try_module(settings, inputs=start.inputs.width, outputs=len(start.intercepts))
+    except PerilnetError as error:
+        raise PerilnetError(f"module: {error}") from error
     makers = []
     for place, generator in enumerate(start.generators):
         torch_seed = int(generator.integers(2**31))
@@ -81,6 +91,9 @@ class _Seed(Trainee):
             inputs=start.inputs.width,
             outputs=len(start.intercepts),
         )
+        with torch.no_grad():  # which makes the weights of any lazy layer
+            self.own.eval()(torch.zeros(_FEWEST_ROWS, start.inputs.width))
+        self.own.train()
         self.multiples = nn.Parameter(torch.zeros(len(start.constants)))
         self.step_sizes, self.largest_multiples = start.constant_steps()
         self.averages: dict[Tensor, Tensor] = {}

@@ -38,7 +38,9 @@ def with_restarts(
             return [fitted[seed] for seed in seeds]
         settings = settings.model_copy(update={"learning_rate": lower_rate})
     lost = ", ".join(str(seed) for seed in waiting)
+    remedy = "Set a `cap` for large claims, or choose a smaller network."
+    if settings.traits.runs_users_code:
+        remedy = "Let the module's output start near zero, or set a `cap` if claims are large."
     raise PerilnetError(
-        f"The network still diverges after {RESTARTS} restarts (seeds {lost}). "
-        "Set a `cap` for large claims, or choose a smaller network."
+        f"The network still diverges after {RESTARTS} restarts (seeds {lost}). {remedy}"
     )

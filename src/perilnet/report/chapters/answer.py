@@ -88,7 +88,8 @@ def warnings(results: Results) -> list[str]:
         found.append("This is a quick run. Its networks and trees are not fully trained.")
     if best in study.tariffs and study.runs_users_code(best):
         found.append(
-            f"“{best}” has a custom module, and so is not saved. A tariff that `follows` it is."
+            f"“{best}” has a custom module, and no such tariff is saved. To price, use a rate "
+            "table that `follows` its models' tariff, and give any `history` to that table."
         )
     found += odd_levels(results)
     found += _money_left_out(results)
