@@ -147,8 +147,9 @@ def _tariff(results: Results, name: str) -> Iterator[Assumption]:
     if tariff.quantile:
         lineage = results.study.lineage(tariff.quantile).values()
         quantiles = next(own for own in lineage if isinstance(own, FamilyModel))
+        level = tariff.level or quantiles.level
         value = (
-            f"{tariff.weight:.0%} of the way to the {tariff.level or quantiles.level:g} quantile of "
+            f"{tariff.weight:.0%} of the way to the {level:g} quantile of "
             f"{'the total' if quantiles.perils else 'each peril'}, by {tariff.quantile}"
         )
         source = "given" if "weight" in tariff.model_fields_set else "default"
