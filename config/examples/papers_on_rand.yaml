@@ -1,5 +1,8 @@
 # Each paper's main claim on real members: the RAND Health Insurance Experiment, with the papers'
 # architectures and likelihoods. docs/papers.md gives the verdicts.
+# For so few rows, the training is not the papers', which their own studies have. The networks get
+# one-hot categories, several seeds, and our defaults for the optimiser, averaging and stopping.
+# Models and tariffs are balanced, and the regressions for costs have a spline in age alone.
 study: papers_on_rand
 
 data: {example: rand_hie}
@@ -21,18 +24,23 @@ models:
   gamma_network: {<<: *plain, family: gamma, hidden: [30, 20, 10]}
 
   # Laporta (2022)
-  qr: {family: quantile, predictor: glm, splines: [age], levels: &levels [0.3, 0.7, 0.8, 0.9, 0.95]}
-  qrnn: {<<: *plain, family: quantile, levels: *levels, hidden: [20, 15, 10], activation: tanh}
-  q_cann: {<<: *plain, family: quantile, levels: *levels, hidden: [20, 15, 10], base: qr}
+  qr:
+    <<: &quantiles {family: quantile, perils: together, levels: [0.3, 0.7, 0.8, 0.9, 0.95]}
+    predictor: glm
+    splines: [age]
+  qrnn: {<<: [*plain, *quantiles], hidden: [20, 15, 10], activation: tanh}
+  q_cann: {<<: [*plain, *quantiles], hidden: [20, 15, 10], base: qr, train_base: true}
 
   # Jose et al. (2022)
   nb_cann:
     <<: *plain
     family: negative_binomial
     base: nb_glm
+    dispersion: nb_glm
     hidden: [20, 15, 10]
     activation: tanh
     dropout: 0.02
+    balance: glm
     seeds: 10
 
   # Lim (2021)
@@ -42,7 +50,7 @@ models:
   gamma_dnetwork: {<<: *plain, family: gamma, count_dependent: true, hidden: [25, 25], activation: elu}
 
   # Acar, Karabey and Gregori. Their mixed models need single claims, which RAND lacks.
-  hurdle_nb: {family: hurdle_negative_binomial, predictor: glm, zero_link: probit}
+  hurdle_nb: {family: hurdle_negative_binomial, predictor: glm}
 
 tariffs:
   regression: {frequency: nm_glm, severity: gamma_glm}
