@@ -1,11 +1,12 @@
 # Lim (2021), section 4: the GLM, the dGLM and NeurFS on his SIMULATED portfolio, whose truth is
 # π = 0.2, γ = 0.5 and φ = 1. His real data is in lim_2021_fremtpl2.yaml.
+# An average of n claims has the dispersion φ/n here, and φ in the paper's eq. 11.
 study: lim_2021
 
 data: {example: simulated_dependence}
 
 splits:
-  cv5: {folds: 5}
+  cv5: {folds: 5} # the paper fits all rows, and measures its errors on a grid
 
 models:
   zip_glm: {family: zero_inflated_poisson, predictor: glm, zero: constant, balance: none}
@@ -23,14 +24,16 @@ models:
       decay_every: 5
       batch_size: 512
       epochs: 50
-      patience: 50
-      seeds: 5
+      validation: 0
+      averaging: false
+      balance: none
+      seeds: 1
       lasso: 0
       split_weight: 1 # the plain likelihood
     family: zero_inflated_poisson
     zero: constant
     learning_rate: 0.01
-  gamma_network: {<<: *paper, family: gamma, count_dependent: true, learning_rate: 0.02, balance: none}
+  gamma_network: {<<: *paper, family: gamma, count_dependent: true, learning_rate: 0.02}
 
 tariffs:
   glm: {frequency: zip_glm, severity: gamma_glm, balance: none}
