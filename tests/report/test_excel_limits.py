@@ -39,6 +39,7 @@ def sheets_of(monkeypatch):
             "lookups": pl.DataFrame({"content": [json.dumps(content)]}),
         }
         study = SimpleNamespace(study="s", all_tariffs=tariffs, saved_tariffs={})
+        study.runs_users_code = lambda name: False
         study.data = SimpleNamespace(is_simulated=False)
         results = SimpleNamespace(study=study, kinds=[])
         results.table = lambda name, **_: tables.get(name, pl.DataFrame())

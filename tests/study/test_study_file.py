@@ -80,7 +80,10 @@ def test_broken_yaml_is_located(tmp_path, text, message):
             {"models": {"m": TREES | {"rarity": ["age"], "monotone": {"age": "increasing"}}}},
             "would undo its `monotone` trend",
         ),
-        ({"models": {"m": GLM | {"seeds": 3}}}, "seeds: unknown key. It is for .* network or b"),
+        (
+            {"models": {"m": GLM | {"seeds": 3}}},
+            "seeds: unknown key. It is for .* network or custom or b",
+        ),
         ({"models": {"m": NETWORK | {"lasso": []}}}, r"at least 1 item, but it is \[\]"),
         ({"explain": {"surface": ["age", "age"]}}, "two different features"),
         ({"models": {"m": GLM | {"zero": "constant"}}}, "'poisson' has no such setting"),

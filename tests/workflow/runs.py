@@ -21,6 +21,7 @@ from perilnet.jobs.report import report as write_report
 from perilnet.runner.command import workflow_home
 from perilnet.study.job_graph import ASPECTS, blocks
 from perilnet.study.study_file import parse_study
+from perilnet.tracking.names import score_name
 from tests.portfolios import simulated
 
 PERILNET = [sys.executable, "-m", "perilnet"]
@@ -148,18 +149,18 @@ def assert_mirrored(where, folder, study="tiny"):
         (split, model, str(fold)): x
         for split, model, fold, x in rows["split", "model", "fold", "value"].rows()
     }
-    runs = [
-        run.data for run in tracked(where, study) if "test_poisson_deviance" in run.data.metrics
-    ]
+
+    def deviance(run):
+        return run.metrics.get(score_name("test", "poisson_deviance", run.tags["kind"]))
+
+    runs = [run.data for run in tracked(where, study) if deviance(run.data) is not None]
     keys = [tuple(run.tags.get(key) for key in ("split", "model", "fold")) for run in runs]
 
     assert Counter(keys) == Counter(
         [*expected, *{(split, model, None) for split, model, _ in expected}]
     )
     for key, data in zip(keys, runs, strict=True):
-        assert (
-            key[2] is None or abs(data.metrics["test_poisson_deviance"] / expected[key] - 1) < 1e-12
-        )
+        assert key[2] is None or abs(deviance(data) / expected[key] - 1) < 1e-12
     assert all(run.info.status != "RUNNING" for run in tracked(where, study, run_view_type=3))
 
 
