@@ -29,7 +29,7 @@ models:
     patience: 3 # the paper runs all epochs, and keeps the best
     balance: none
     seeds: 1
-  cann: {<<: *paper, base: poisson_glm} # the paper's, in Table 8, has a dropout of 0.02
+  cann: {<<: *paper, base: poisson_glm, dropout: 0.02} # as in Table 8
 
   # The paper tries more layers and batch sizes, and crosses them with 100 to 2,000 epochs. It
   # trains these variants for a fixed number of epochs, while ours stop early, but for `unstopped`.
@@ -45,7 +45,7 @@ models:
   # The paper adjusts the regression's dispersion once, by the test loss.
   nb_nn: &nb {<<: *paper, family: negative_binomial, dispersion: nb_glm, dropout: 0.02}
   bias: {<<: *nb, grid: {balance: [scale, glm]}}
-  nagged_nn: &nagged {<<: *nb, balance: scale, seeds: 50} # the paper has `balance: glm`
+  nagged_nn: &nagged {<<: *nb, balance: glm, seeds: 50}
   nagged_cann: {<<: *nagged, base: nb_glm}
 
 explain: {models: [poisson_glm, nn], rows: 40000}
