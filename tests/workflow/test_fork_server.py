@@ -25,10 +25,13 @@ pathlib.Path("facts.partial").write_text(json.dumps(facts))
 os.replace("facts.partial", "facts.json")
 {ending}
 """
+THREADED = "import threading as t; t.Thread(target=t.Event().wait, daemon=True).start()"
 
 
 @pytest.fixture
-def server():
+def server(tmp_path, monkeypatch):
+    (tmp_path / "threaded.py").write_text(THREADED)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     with fork_server():
         yield
 
@@ -48,11 +51,18 @@ def test_a_script_runs_in_a_fork_with_its_own_folder_and_variables(server, tmp_p
     assert process.wait() == 0
     assert facts["pid"] != process.pid
     assert facts["greeting"] == "héllo"
-    assert {"fractions", "scipy.special"} <= set(facts["modules"])
+    assert {"fractions", "scipy.special", "polars"} <= set(facts["modules"])
 
     process, later = launch(tmp_path)
     assert process.wait() == 0
     assert "wave" not in later["modules"]
+
+
+def test_polars_computes_in_a_fork(server, tmp_path):
+    query = "import polars as pl; assert pl.LazyFrame({'x': [1, 2]}).sum().collect().item() == 3"
+    process, facts = launch(tmp_path, query)
+    assert process.wait(60) == 0
+    assert facts["pid"] != process.pid
 
 
 def test_the_slow_libraries_are_still_safe_to_fork(server, tmp_path):
@@ -82,7 +92,7 @@ def test_a_fork_ends_with_its_script(server, tmp_path):
 
 @pytest.mark.parametrize(
     "obstacle",
-    [{"libraries": ["polars"]}, {"libraries": ["no_such_library"]}, {ADDRESS_VARIABLE: "gone"}],
+    [{"libraries": ["threaded"]}, {"libraries": ["no_such_library"]}, {ADDRESS_VARIABLE: "gone"}],
     ids=["threads", "failed import", "no server"],
 )
 def test_a_script_runs_alone_if_a_fork_is_unsafe_or_not_to_be_had(server, tmp_path, obstacle):

@@ -33,7 +33,8 @@ def running(snakemake: Any) -> Iterator["Job"]:
     started, label = time.perf_counter(), " ".join([snakemake.rule, *snakemake.wildcards])
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C needs no traceback from each job
-    if snakemake.threads == 1:  # as in the fork server, whose pools are sized already
+    # The fork server's pools are sized for one thread, and its polars suits no large file.
+    if snakemake.threads == 1 and snakemake.rule != "prepare":
         _leave_to_fork(snakemake, label)
     os.environ.update(thread_limits(snakemake.threads))
     configure_mlflow()

@@ -15,8 +15,10 @@ from perilnet.process import thread_limits
 
 ADDRESS_VARIABLE = "PERILNET_FORK_SERVER"
 STARTED = b"s"
-# LightGBM imports pandas, and pandas Arrow, whose allocator would start a thread.
-_ARROW_WITHOUT_A_THREAD = {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
+# The allocators of polars and of Arrow, which LightGBM imports through pandas, would start threads.
+_ALLOCATORS_WITHOUT_THREADS = dict.fromkeys(
+    ("_RJEM_MALLOC_CONF", "JE_ARROW_MALLOC_CONF"), "background_thread:false"
+)
 
 
 class Order(NamedTuple):
@@ -50,7 +52,7 @@ def _start(listener: socket.socket) -> subprocess.Popen[bytes]:
         [sys.executable, "-P", "-m", "perilnet.runner.fork_server.server", str(listener.fileno())],
         stdin=subprocess.PIPE,  # which closes however this process ends, and so ends the server
         pass_fds=[listener.fileno()],
-        env=os.environ | thread_limits(1) | _ARROW_WITHOUT_A_THREAD,
+        env=os.environ | thread_limits(1) | _ALLOCATORS_WITHOUT_THREADS,
     )
 
 

@@ -1,5 +1,6 @@
 """The process that imports the libraries once, and forks for each job."""
 
+import gc
 import importlib
 import json
 import os
@@ -17,14 +18,15 @@ from typing import NoReturn
 from perilnet.process import status_after, tune_for_numerics
 from perilnet.runner.fork_server.client import STARTED, Order
 
-# Not polars, nor any module that uses it: it starts threads, and a fork would lose them.
 _FOR_EVERY_JOB = (
     "snakemake.iocontainers",
-    "scipy.optimize",
-    "scipy.sparse.linalg",
-    "scipy.special",
-    "perilnet.study.job_graph",
+    "perilnet.jobs.fit",
+    "perilnet.jobs.score",
+    "perilnet.jobs.save_tariff",
 )
+# A fork loses all other threads, and can do without this one alone. polars starts it on import, and
+# it only deletes what a query has spilled to disk, which the next import of polars does too.
+_DISPENSABLE_THREAD = "polars-ooc-clea"
 
 
 def serve(listener: socket.socket) -> None:
@@ -50,7 +52,9 @@ def _prepare(connection: socket.socket) -> Order | None:
             importlib.import_module(name)
     except Exception:  # the script meets the same fault on its own, and reports it
         return None
-    return order if len(list(Path("/proc/self/task").iterdir())) == 1 else None
+    gc.freeze()  # or each fork would search the libraries' objects, and so copy their pages
+    threads = [path.read_text().strip() for path in Path("/proc/self/task").glob("*/comm")]
+    return order if len(threads) - threads.count(_DISPENSABLE_THREAD) == 1 else None
 
 
 def _run(order: Order, connection: socket.socket) -> NoReturn:
