@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from perilnet.tracking.live import LiveRuns
 
 _NAME = "track_live"
-_SECONDS_BETWEEN_ROUNDS = 2
+_SECONDS_BETWEEN_LOOKS = 0.5  # at the news
+_SECONDS_BETWEEN_ROUNDS = 5  # over the journals, while there is no news
 _SECONDS_AFTER_A_FAILURE = 30
 _SECONDS_TO_END = 60
 
@@ -74,13 +75,16 @@ class _Tracker:
 
     def serve(self) -> None:
         """Work until all is done, or else until the run ends."""
-        has_backlog = False
+        has_backlog, next_round = False, 0.0
         while True:
-            is_over = _has_run_ended(within=0 if has_backlog else _SECONDS_BETWEEN_ROUNDS)
-            for news in collect(self.graph.layout):
+            is_over = _has_run_ended(within=0 if has_backlog else _SECONDS_BETWEEN_LOOKS)
+            all_news = collect(self.graph.layout)
+            for news in all_news:
                 self._hear(news)
             if self.runs is not None:
-                self._try(self.runs.send_fits)
+                if all_news or is_over or time.monotonic() > next_round:
+                    self._try(self.runs.send_fits)
+                    next_round = time.monotonic() + _SECONDS_BETWEEN_ROUNDS
                 has_backlog = self._try(self.runs.send_next_scores)
             if self.all_done or (is_over and not has_backlog):
                 break
