@@ -102,9 +102,9 @@ def _interactions(results: Results) -> Iterator[Block]:
     yield Chart.of(
         "interactions",
         figures.interactions(table, results.palette),
-        "The strongest pairs, on the log scale, on which a plain regression has none. Friedman's "
-        "H² is the interaction's share of the pair's joint effect. It can be large for two weak "
-        "features, so the bars show the size.",
+        "The strongest pairs, on the log scale, on which a plain regression of a mean has none. "
+        "Friedman's H² is the interaction's share of the pair's joint effect. It can be large for "
+        "two weak features, so the bars show the size.",
     )
     if len(grouped := results.table("grouped_dependence")):
         units = {name: UNITS[results.study.kind(name)] for name in results.study.contestants}
