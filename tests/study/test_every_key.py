@@ -15,6 +15,7 @@ SMALL = {
     "glm": {},
     "gam": {},
     "network": {"seeds": 1, "epochs": 1, "hidden": [3], "bins": 2},
+    "custom": {"seeds": 1, "epochs": 1, "bins": 2, "module": "torch.nn:Linear"},
     "boosting": {"seeds": 1, "rounds": 2, "min_leaf_rows": 20},
 }
 VALUES = {
@@ -27,6 +28,9 @@ VALUES = {
     "dispersion": [2.0, "claims", "plain"],
     "levels": [[0.9]],
     "backtest": [[0.5]],
+    "perils": ["together"],
+    "module": ["torch.nn:Linear"],
+    "arguments": [{"bias": False}],
     "splines": [["age"]],
     "interactions": [[["age", "region"]], "auto"],
     "base": ["plain", "trees"],
