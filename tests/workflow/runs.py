@@ -142,8 +142,11 @@ def curve(where, run_name, metric="learning_curve/poisson/a/validation"):
     return sorted(points, key=lambda point: point.step)
 
 
-def assert_mirrored(where, folder, study="tiny"):
-    """One finished run per split, model and fold, with the deviance that the tables hold."""
+def assert_mirrored(where, folder, study="tiny", names_kinds=True):
+    """One finished run per split, model and fold, with the deviance that the tables hold.
+
+    Earlier releases did not name the kind in a metric.
+    """
     rows = table(folder, study=study).filter(peril="all", sample="test", metric="poisson_deviance")
     expected = {
         (split, model, str(fold)): x
@@ -151,7 +154,8 @@ def assert_mirrored(where, folder, study="tiny"):
     }
 
     def deviance(run):
-        return run.metrics.get(score_name("test", "poisson_deviance", run.tags["kind"]))
+        kind = run.tags["kind"] if names_kinds else "frequency"
+        return run.metrics.get(score_name("test", "poisson_deviance", kind))
 
     runs = [run.data for run in tracked(where, study) if deviance(run.data) is not None]
     keys = [tuple(run.tags.get(key) for key in ("split", "model", "fold")) for run in runs]

@@ -132,7 +132,7 @@ def test_its_tariffs_with_history_renew_and_quote_alike(release, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*listed more than once")
 def test_its_store_opens_with_its_models_and_fits(folder, study):
-    runs.assert_mirrored(folder, folder)
+    runs.assert_mirrored(folder, folder, names_kinds=False)
     by_name = {found.info.run_name: found.info for found in runs.tracked(folder)}
     for name in study["tariffs"]:
         model = mlflow.pyfunc.load_model(f"{by_name[f'all / {name}'].artifact_uri}/model")
