@@ -10,7 +10,6 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
-from perilnet.arrays import Floats
 from perilnet.errors import PerilnetError
 from perilnet.families.family import Outcome
 from perilnet.families.special import Array
@@ -19,6 +18,7 @@ from perilnet.predictors.custom.loading import build_module
 from perilnet.predictors.custom.trial import check_shape, try_module
 from perilnet.predictors.network.autograd import Trainee, train_seeds
 from perilnet.predictors.network.batches import Batches
+from perilnet.predictors.network.products import as_array
 from perilnet.predictors.network.repeats import Repeats
 from perilnet.predictors.network.restarts import with_restarts
 from perilnet.predictors.network.start import Base, Start
@@ -170,7 +170,7 @@ class _Seed(Trainee):
         state = self.own.state_dict(keep_vars=True) if self.steps_taken else {}
         constants = self._constants(self._averaged(self.multiples))
         return Custom(
-            constants=_array(constants).astype(float)[None],
+            constants=as_array(constants).astype(float)[None],
             notes=[],
             curves=[],
             module=self.settings.module,
@@ -178,12 +178,8 @@ class _Seed(Trainee):
             inputs=self.start.inputs,
             intercepts=self.start.intercepts,
             torch_seeds=[self.torch_seed],
-            states=[{name: _array(self._averaged(values)) for name, values in state.items()}],
+            states=[{name: as_array(self._averaged(values)) for name, values in state.items()}],
         )
 
     def _averaged(self, values: Tensor) -> Tensor:
         return self.averages.get(values, values)
-
-
-def _array(values: Tensor) -> Floats:
-    return values.detach().cpu().numpy().copy()

@@ -16,6 +16,7 @@ from perilnet.families.special import Array
 from perilnet.predictors.network.batches import Batches, Chunk
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.network.parameter_row import Matrices
+from perilnet.predictors.network.products import as_array
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.start import Start
 from perilnet.predictors.network.stopping import Candidate, Watch
@@ -237,16 +238,16 @@ class Ensemble(lightning.LightningModule):
         parameters = self.average if self.settings.averaging else self.stack.parameter_rows.detach()
         matrices = self.stack.layout.matrices(parameters)
         layers = self.stack.plain_layers(matrices)
-        weights = [_array(layer.weights) for layer in layers]
-        biases = [_array(layer.biases) for layer in layers]
+        weights = [as_array(layer.weights) for layer in layers]
+        biases = [as_array(layer.biases) for layer in layers]
 
         # The base's columns were centred and scaled for training, and will not be in prediction.
-        base_changes = _array(matrices["base", self.stack.depth]) / self.batches.base_ranges
+        base_changes = as_array(matrices["base", self.stack.depth]) / self.batches.base_ranges
         at_centres = base_changes @ self.batches.base_centres
-        shift = _array(self.intercepts) - at_centres[..., None]
+        shift = as_array(self.intercepts) - at_centres[..., None]
         biases[-1] = biases[-1] + shift.astype(float)
         return Network(
-            constants=_array(self._constants(matrices)).astype(float),
+            constants=as_array(self._constants(matrices)).astype(float),
             notes=[],
             curves=[],
             inputs=self.batches.inputs,
@@ -293,7 +294,3 @@ def _one_cycle(share_done: float) -> float:
 
 def _float32_buffer(values: Floats) -> Tensor:
     return nn.Buffer(torch.tensor(values, dtype=torch.float32))
-
-
-def _array(tensor: Tensor) -> Floats:
-    return tensor.cpu().numpy().copy()

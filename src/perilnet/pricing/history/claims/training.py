@@ -16,6 +16,7 @@ from torch.optim.lr_scheduler import OneCycleLR
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.predictors.listeners import Listener
 from perilnet.predictors.network.autograd import Trainee, train_seeds
+from perilnet.predictors.network.products import as_array
 from perilnet.pricing.history.claims.lesson import Lesson, tweedie_deviance
 from perilnet.pricing.history.claims.network import ClaimsNetwork, pooled
 from perilnet.pricing.history.claims.vocabulary import Vocabulary
@@ -189,16 +190,12 @@ class _Module(Trainee):
         """The weights as they now are, without the outputs for the counts."""
         output = _weights_of(self.output)[:, : self.perils]
         return ClaimsNetwork(
-            _array(self.embeddings), _weights_of(self.hidden), output.copy(), np.array(self.curve)
+            as_array(self.embeddings), _weights_of(self.hidden), output.copy(), np.array(self.curve)
         )
 
 
 def _weights_of(layer: nn.Linear) -> Floats:
-    return np.vstack([_array(layer.weight).T, _array(layer.bias)])
-
-
-def _array(values: Tensor) -> Floats:
-    return values.detach().cpu().numpy().copy()
+    return np.vstack([as_array(layer.weight).T, as_array(layer.bias)])
 
 
 def train_networks(
