@@ -73,9 +73,10 @@ class Scorecard:
                 self._add(name, table, fold=fold)
         if trend and model.kind not in ("frequency", "probability"):
             factors = trend.of_amounts(self.portfolio)
-            trains = training_rows(self.folds, fold, self._split)
-            costs = [rows.amounts[peril][trains].sum() for peril in factors]
-            factors[TOTAL] = np.average(list(factors.values()), axis=0, weights=costs)
+            if TOTAL in predictions:
+                trains = training_rows(self.folds, fold, self._split)
+                costs = [rows.amounts[peril][trains].sum() for peril in factors]
+                factors[TOTAL] = np.average(list(factors.values()), axis=0, weights=costs)
             self._keep(fold, {peril: x * factors[peril] for peril, x in predictions.items()})
 
     def add_table(self, name: str, table: pl.DataFrame) -> None:
