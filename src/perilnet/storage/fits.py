@@ -31,10 +31,9 @@ def read_fits(path: str | Path) -> dict[int, Any]:
     """The models by fold, also from the files that earlier releases logged to MLflow."""
     arrays = safetensors.numpy.load(Path(path).read_bytes())
     version = int(arrays["format"][0]) if "format" in arrays else 1
-    text = (
-        arrays["json"].tobytes()
-        if "json" in arrays
-        else zlib.decompress(arrays["packed json"].data)
-    )
+    if "packed json" in arrays:
+        text = zlib.decompress(arrays["packed json"].data)
+    else:
+        text = arrays["json"].tobytes()
     stored = migrated(json.loads(text), version)
     return restore(stored, arrays, KINDS_OF_FITS)

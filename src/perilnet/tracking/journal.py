@@ -17,7 +17,7 @@ import numpy as np
 from perilnet.arrays import Floats
 from perilnet.predictors.listeners import Listener, Listeners
 
-RUNNING, FINISHED, FAILED, KILLED = "RUNNING", "FINISHED", "FAILED", "KILLED"
+RUNNING, FINISHED, FAILED = "RUNNING", "FINISHED", "FAILED"
 """MLflow's words for how a run stands."""
 
 

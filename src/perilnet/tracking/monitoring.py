@@ -1,6 +1,5 @@
 """A tariff's monitoring in MLflow: a run for the tariff, and under it one for each look at it."""
 
-import time
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +13,7 @@ from perilnet.study.layout import TARIFF_FILES
 from perilnet.tables.export import csv_text
 from perilnet.tracking.connection import connect
 from perilnet.tracking.experiment import experiment_named
+from perilnet.tracking.journal import now
 from perilnet.tracking.names import metric_name
 from perilnet.tracking.run import VERSION
 from perilnet.tracking.store import Store
@@ -67,7 +67,9 @@ def _runs_with(client: MlflowClient, experiment: str, tags: dict[str, str]) -> l
 
 
 def _metrics(monitoring: Monitoring) -> list[entities.Metric]:
-    now, step = int(time.time() * 1000), len(monitoring.book.months)
+    time, step = now(), len(monitoring.book.months)
     rows = monitoring.rows_of("all", "peril").select("level", pl.exclude("by", "level"))
     figures = rows.unpivot(index="level").rows()
-    return [entities.Metric(metric_name(x, peril), value, now, step) for peril, x, value in figures]
+    return [
+        entities.Metric(metric_name(x, peril), value, time, step) for peril, x, value in figures
+    ]

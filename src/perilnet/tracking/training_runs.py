@@ -85,7 +85,9 @@ def _curves(journals: Journals, graph: JobGraph, name: str) -> list[Point]:
     has_blocks = len(graph.seed_blocks(name)) > 1
     points = []
     for seeds, journal in journals.items():
-        for epoch in journal.epochs if journal else []:
+        if journal is None:
+            continue
+        for epoch in journal.epochs:
             for figure, value in epoch.figures.items():
                 curve = curve_name(epoch.loss, epoch.perils, figure, seeds if has_blocks else None)
                 points.append(Point(curve, value, epoch.time, epoch.step))
