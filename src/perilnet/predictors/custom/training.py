@@ -16,9 +16,8 @@ from perilnet.families.special import Array
 from perilnet.predictors.custom.custom import Custom
 from perilnet.predictors.custom.loading import build_module
 from perilnet.predictors.custom.trial import check_shape, try_module
-from perilnet.predictors.network.autograd import Trainee, train_seeds
+from perilnet.predictors.network.autograd import Trainee, as_array, train_seeds
 from perilnet.predictors.network.batches import Batches
-from perilnet.predictors.network.products import as_array
 from perilnet.predictors.network.repeats import Repeats
 from perilnet.predictors.network.restarts import with_restarts
 from perilnet.predictors.network.start import Base, Start

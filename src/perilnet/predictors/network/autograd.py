@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from perilnet.arrays import Floats
 from perilnet.predictors.listeners import Listener
 from perilnet.predictors.network.trainer import quiet_trainer
 from perilnet.study.schema import Compute
@@ -72,6 +73,11 @@ def train_seeds(
             random_states.append(torch.get_rng_state())
         trainer.fit(_Together(trainees, random_states, listener), _Turns(trainees))
     return trainees
+
+
+def as_array(values: Tensor) -> Floats:
+    """Give a copy for NumPy, which further training leaves as it is."""
+    return values.detach().cpu().numpy().copy()
 
 
 class _Turns:

@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from perilnet.arrays import Floats
 from perilnet.families.family import Outcome
 from perilnet.families.special import Array
+from perilnet.predictors.network.autograd import as_array
 from perilnet.predictors.network.batches import Batches, Chunk
 from perilnet.predictors.network.network import Network
 from perilnet.predictors.network.parameter_row import Matrices
-from perilnet.predictors.network.products import as_array
 from perilnet.predictors.network.stack import Stack
 from perilnet.predictors.network.start import Start
 from perilnet.predictors.network.stopping import Candidate, Watch

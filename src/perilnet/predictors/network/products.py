@@ -9,8 +9,6 @@ import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from perilnet.arrays import Floats
-
 _SMALL = 100**3  # multiplications a network, up to which OpenBLAS has kernels that skip packing
 
 
@@ -35,11 +33,6 @@ def tanh_(values: Tensor) -> Tensor:
         return values.tanh_()
     np.tanh(values.numpy(), out=values.numpy())
     return values
-
-
-def as_array(values: Tensor) -> Floats:
-    """Give a copy for NumPy, which further training leaves as it is."""
-    return values.detach().cpu().numpy().copy()
 
 
 @contextmanager

@@ -15,8 +15,7 @@ from torch.optim.lr_scheduler import OneCycleLR
 
 from perilnet.arrays import Floats, Ints, Mask
 from perilnet.predictors.listeners import Listener
-from perilnet.predictors.network.autograd import Trainee, train_seeds
-from perilnet.predictors.network.products import as_array
+from perilnet.predictors.network.autograd import Trainee, as_array, train_seeds
 from perilnet.pricing.history.claims.lesson import Lesson, tweedie_deviance
 from perilnet.pricing.history.claims.network import ClaimsNetwork, pooled
 from perilnet.pricing.history.claims.vocabulary import Vocabulary
